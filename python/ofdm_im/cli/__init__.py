@@ -1,0 +1,1 @@
+"""The `ofdm-im` command, one file a subcommand."""

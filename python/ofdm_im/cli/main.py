@@ -1,0 +1,60 @@
+"""Finds the subcommand and turns its errors into a message and an exit status.
+
+A subcommand is a module of this package with `add_arguments(parser)` and `run(args) -> int`. Only
+the one that is asked for is imported, and it loads NumPy and GNU Radio no sooner than in `run`.
+"""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from .. import __version__
+from .errors import BadInput, JobFailed
+
+COMMANDS = {
+    "loopback": "carry a file through transmitter, amplifier, channel and receiver",
+    "tx": "send a file, a pipe or UDP to a radio or a recording",
+    "rx": "receive from a radio or a recording",
+    "paper": "draw the paper's result figures",
+    "ccdf": "measure the distribution of the PAPR",
+    "ber": "measure bit errors and packet loss",
+    "backoff": "measure what SLM is worth at the amplifier",
+    "design": "design a set of candidates",
+    "fit-hpa": "fit an amplifier model to measurements",
+    "doctor": "check the installation and say how to fix it",
+}
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="ofdm-im",
+        description="OFDM with index modulation and selected mapping.",
+        epilog="Exit status: 0 done, 1 the job failed or data is missing, 2 bad usage or input.",
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name in argv[:1]:
+            module = import_module(f".{name.replace('-', '_')}", __package__)
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser.parse_args(argv)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run `ofdm-im` and return its exit status."""
+    args = _parse(sys.argv[1:] if argv is None else argv)
+    try:
+        return args.run(args)
+    except JobFailed as error:
+        message, status = str(error), error.status
+    except ValueError as error:
+        message, status = str(error), BadInput.status
+    except (OSError, ImportError) as error:
+        message, status = str(error), JobFailed.status
+    except KeyboardInterrupt:
+        message, status = "interrupted", 130
+    print(f"ofdm-im {args.command}: {message}", file=sys.stderr)
+    return status

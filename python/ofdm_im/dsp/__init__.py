@@ -1,0 +1,1 @@
+"""The paper, on arrays: index modulation, candidate sets, PAPR and amplifiers."""

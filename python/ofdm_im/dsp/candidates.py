@@ -1,0 +1,184 @@
+"""Selected mapping (SLM) with permutation: U ways to send a block, of which the lowest goes out."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import checks
+from .arrays import Floats, Integers, Samples
+from .index_modulation import MOST_CARRIERS, IndexModulation
+from .papr import MOST_OVERSAMPLING
+from .selector import Selector
+from .sequences import maximum_length_sequence, splitmix64
+
+MOST_CANDIDATES = 256
+PHASE_BITS = {"binary": 1, "quaternary": 2, "uniform": 16}
+
+
+class CandidateSet:
+    """U candidates, each a permutation of the carriers followed by a phase sequence.
+
+    Both tables have shape (U, N). As in the paper, candidate u of a block X is phases[u]·X_u,
+    where X_u[permutations[u][i]] = X[i]. Phases are complex numbers of magnitude 1. Without
+    `permutations` the carriers stay in place. With `groups`, each must stay in its group.
+
+    >>> slm = CandidateSet([[1, 1, 1, 1], [1, 1, 1, -1]])
+    >>> slm.select([[1, 1, 1, 1], [1, 1, 1, -1]])
+    array([1, 0])
+    """
+
+    def __init__(
+        self, phases: ArrayLike, permutations: ArrayLike | None = None, groups: int | None = None
+    ) -> None:
+        self.phases: Samples = checks.numeric("phases", phases, np.complex64).copy()
+        if self.phases.ndim != 2:
+            raise ValueError(f"phases must have shape (U, N), not {self.phases.shape}")
+        self.count = checks.whole("the row count of phases", len(self.phases), 1, MOST_CANDIDATES)
+        self.carriers = checks.whole(
+            "the row length of phases", self.phases.shape[1], 1, MOST_CARRIERS
+        )
+        if not np.all(np.abs(np.abs(self.phases) - 1) < 1e-3):
+            raise ValueError("phases must all have magnitude 1: pass exp(1j * angle), not angles")
+
+        in_place = np.broadcast_to(np.arange(self.carriers), self.phases.shape)
+        table = in_place if permutations is None else permutations
+        self.permutations: Integers = checks.indices("permutations", table, self.carriers).copy()
+        if self.permutations.shape != self.phases.shape:
+            raise ValueError(
+                f"permutations must have the shape of phases, {self.phases.shape}, "
+                f"not {self.permutations.shape}"
+            )
+        if np.any(np.sort(self.permutations, axis=1) != in_place):
+            raise ValueError("permutations must name every carrier once in each row")
+        if groups is not None:
+            groups = checks.whole("groups", groups, 1, self.carriers)
+            if self.carriers % groups or not self.keeps_groups(groups):
+                raise ValueError(
+                    f"permutations must keep each of {self.carriers} carriers in its group: "
+                    f"permutations[u][i] % {groups} == i % {groups}"
+                )
+        self._source = np.argsort(self.permutations, axis=1)
+        self.phases.flags.writeable = self.permutations.flags.writeable = False
+        self._selectors: dict[int, Selector] = {}
+
+    @classmethod
+    def random(
+        cls,
+        im: IndexModulation,
+        count: int,
+        seed: int = 0,
+        phases: str = "uniform",
+        permute: bool = True,
+    ) -> "CandidateSet":
+        """Random `phases` ("binary", "quaternary" or "uniform") and permutations within groups.
+
+        The first candidate is the block itself. A seed gives the same set everywhere, and a
+        smaller set is the start of a larger one.
+        """
+        count = checks.whole("count", count, 1, MOST_CANDIDATES)
+        bits = PHASE_BITS[checks.one_of("phases", phases, PHASE_BITS)]
+        draws = _draws(im, count, seed)
+        steps = draws[:, 0] >> np.uint64(64 - bits)
+        steps[0] = 0
+        turns = np.exp(2j * np.pi * steps / 2**bits).round(15)
+        return cls(turns, _shuffles(im, draws[:, 1]) if permute else None)
+
+    @classmethod
+    def hadamard(
+        cls, im: IndexModulation, count: int, permute: bool = False, seed: int = 0
+    ) -> "CandidateSet":
+        """The first rows of the cyclic Hadamard matrix, with random permutations if `permute`.
+
+        The matrix is the cyclic shifts of a maximum-length sequence, bordered by ones. If N is not
+        a power of two, the rows of the next larger matrix are cut short and only nearly orthogonal.
+        """
+        degree = max(1, (checks.instance("im", im, IndexModulation).carriers - 1).bit_length())
+        count = checks.whole("count", count, 1, min(MOST_CANDIDATES, 2**degree))
+        sequence = 1 - 2.0 * maximum_length_sequence(degree)
+        matrix = np.ones((count, 2**degree))
+        for u in range(1, count):
+            matrix[u, 1:] = np.roll(sequence, 1 - u)
+        permutations = _shuffles(im, _draws(im, count, seed)[:, 1]) if permute else None
+        return cls(matrix[:, : im.carriers], permutations)
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __repr__(self) -> str:
+        return f"<CandidateSet of {self.count} candidates on {self.carriers} carriers>"
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, CandidateSet)
+            and np.array_equal(self.phases, other.phases)
+            and np.array_equal(self.permutations, other.permutations)
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.permutations.tobytes())
+
+    def keeps_groups(self, groups: int) -> bool:
+        """Whether every carrier stays in its group, of `groups` interleaved ones."""
+        return not np.any((self.permutations - np.arange(self.carriers)) % groups)
+
+    def check_fits(self, im: IndexModulation) -> None:
+        """Raise `ValueError` unless this set suits the blocks of `im`."""
+        if self.carriers != im.carriers:
+            raise ValueError(f"candidates have {self.carriers} carriers, not {im.carriers}")
+        if not self.keeps_groups(im.groups):
+            raise ValueError(f"candidates move carriers between groups: make a set for n={im.n}")
+
+    def selector(self, oversampling: int) -> Selector:
+        """The prepared search, for callers that have already checked their blocks."""
+        oversampling = checks.whole("oversampling", oversampling, 1, MOST_OVERSAMPLING)
+        if oversampling not in self._selectors:
+            self._selectors[oversampling] = Selector(self.phases, self._source, oversampling)
+        return self._selectors[oversampling]
+
+    def search(self, blocks: ArrayLike, oversampling: int = 1) -> tuple[Integers, Floats]:
+        """`select`, and the peak power of the chosen signal. Over k/n, that is its PAPR."""
+        blocks = checks.rows("blocks", blocks, self.carriers, np.complex64)
+        index, peak = self.selector(oversampling)(blocks.reshape(-1, self.carriers))
+        return index.reshape(blocks.shape[:-1]), peak.reshape(blocks.shape[:-1])
+
+    def select(self, blocks: ArrayLike, oversampling: int = 1) -> Integers:
+        """For blocks (..., N), the index (...) of the candidate with the lowest PAPR."""
+        return self.search(blocks, oversampling)[0]
+
+    def expand(self, blocks: ArrayLike) -> Samples:
+        """Every candidate of blocks (..., N), shape (..., U, N)."""
+        blocks = checks.rows("blocks", blocks, self.carriers, np.complex64)
+        return blocks[..., self._source] * self.phases
+
+    def apply(self, blocks: ArrayLike, index: ArrayLike) -> Samples:
+        """Candidate `index` of each block: permute, then turn."""
+        blocks, index = self._paired(blocks, index)
+        return np.take_along_axis(blocks, self._source[index], axis=-1) * self.phases[index]
+
+    def invert(self, sent: ArrayLike, index: ArrayLike) -> Samples:
+        """The inverse of `apply`."""
+        sent, index = self._paired(sent, index)
+        turned_back = sent * self.phases[index].conj()
+        return np.take_along_axis(turned_back, self.permutations[index], axis=-1)
+
+    def _paired(self, blocks: ArrayLike, index: ArrayLike) -> tuple[Samples, Integers]:
+        blocks = checks.rows("blocks", blocks, self.carriers, np.complex64)
+        index = checks.indices("index", index, self.count)
+        try:
+            return blocks, np.broadcast_to(index, blocks.shape[:-1])
+        except ValueError:
+            message = f"index must have shape {blocks.shape[:-1]}, one a block, not {index.shape}"
+            raise ValueError(message) from None
+
+
+def _draws(im: IndexModulation, count: int, seed: int) -> Integers:
+    """For each candidate, N numbers for its phases and N for its permutation."""
+    carriers = checks.instance("im", im, IndexModulation).carriers
+    seed = checks.whole("seed", seed, 0, 2**64 - 1)
+    return splitmix64(seed, count * 2 * carriers).reshape(count, 2, carriers)
+
+
+def _shuffles(im: IndexModulation, keys: Integers) -> Integers:
+    """Permutations that send position r of a group to where its r-th smallest key is."""
+    positions = np.argsort(keys.reshape(-1, im.n, im.groups), axis=1, kind="stable")
+    positions[0] = np.arange(im.n)[:, None]
+    return (im.groups * positions + np.arange(im.groups)).reshape(keys.shape)

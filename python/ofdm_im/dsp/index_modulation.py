@@ -1,0 +1,199 @@
+"""OFDM with index modulation: bits choose which carriers are on, and what those carry."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..kernels import demapper, mapper
+from ..kernels.vector_types import LANES
+from . import checks
+from .arrays import Bits, Floats, Integers, Samples
+
+ORDERS = (2, 4, 16, 64)
+MOST_CARRIERS = 4096
+MOST_USER_PATTERNS = 65536
+_MOST_LISTED = 256  # beyond this many patterns, a search is quicker than trying each
+_GROUPS_AT_ONCE = 8192
+
+
+def gray_levels(bits: int) -> Floats:
+    """The amplitudes of Gray-coded PAM, by label. A first bit of 0 is the positive half.
+
+    >>> gray_levels(2)
+    array([ 3.,  1., -3., -1.])
+    """
+    step = np.arange(2**bits)
+    levels = np.empty(2**bits)
+    levels[step ^ (step >> 1)] = 2**bits - 1 - 2 * step
+    return levels
+
+
+class IndexModulation:
+    """Maps bits to blocks of N = n·groups carriers, with k of each group's n switched on.
+
+    Carrier `groups·r + g` is position r of group g. A group's bits are its index bits, then its
+    symbols' bits from the lowest active carrier up, most significant first. `order` is 2, 4, 16
+    or 64: Gray-coded BPSK, QPSK or QAM of unit power, with the real axis's bits first.
+
+    The index bits are the pattern's rank in combinadic order, or its row in `patterns`: 2^p1 rows
+    of k positions each. k = n is plain OFDM.
+
+    >>> im = IndexModulation(n=4, k=2, groups=1, order=2)
+    >>> im.map([1, 0, 0, 1]).real
+    array([ 0.,  1., -1.,  0.], dtype=float32)
+    """
+
+    def __init__(
+        self, n: int, k: int, groups: int, order: int = 4, patterns: ArrayLike | None = None
+    ) -> None:
+        self.n = checks.whole("n", n, 1, mapper.LARGEST_GROUP)
+        self.k = checks.whole("k", k, 1, self.n)
+        self.groups = checks.whole("groups", groups, 1, MOST_CARRIERS // self.n)
+        self.order = checks.one_of("order", order, ORDERS)
+        self.carriers = self.n * self.groups
+        self.mean_power = self.k / self.n
+
+        self._own_patterns = patterns is not None
+        if patterns is None:
+            self.index_bits = math.comb(self.n, self.k).bit_length() - 1
+            table = self._combinadic(2**self.index_bits * (2**self.index_bits <= _MOST_LISTED))
+        else:
+            table = self._checked(patterns)
+            self.index_bits = len(table).bit_length() - 1
+        self.symbol_bits = self.order.bit_length() - 1
+        self.bits_per_group = self.index_bits + self.k * self.symbol_bits
+        self.bits_per_block = self.groups * self.bits_per_group
+
+        axes = min(self.symbol_bits, 2)
+        levels = gray_levels(self.symbol_bits // axes)
+        levels /= np.sqrt(axes * np.mean(levels**2))
+        points = levels if axes == 1 else np.add.outer(levels, 1j * levels).ravel()
+        self.constellation: Samples = points.astype(np.complex64)
+        self.alphabet = mapper.Alphabet(
+            self.n,
+            self.k,
+            self.index_bits,
+            axes,
+            self.symbol_bits // axes,
+            levels.astype(np.float32),
+            self.constellation.copy(),
+            table,
+        )
+
+    def __repr__(self) -> str:
+        return f"IndexModulation(n={self.n}, k={self.k}, groups={self.groups}, order={self.order})"
+
+    @property
+    def patterns(self) -> Integers:
+        """The active positions of each pattern in use, shape (2^p1, k)."""
+        if self._own_patterns:
+            return self.alphabet.patterns.copy()
+        if self.index_bits > 20:
+            raise ValueError(f"patterns: 2^{self.index_bits} are too many to list (limit 2^20)")
+        return self._combinadic(2**self.index_bits)
+
+    def map(self, bits: ArrayLike) -> Samples:
+        """Blocks (..., N) for bits (..., bits_per_block)."""
+        bits = checks.rows("bits", bits, self.bits_per_block)
+        if bits.dtype != np.uint8 or bits.max(initial=0) > 1:
+            bits = checks.indices("bits", bits, 2).astype(np.uint8)
+        blocks = np.zeros((*bits.shape[:-1], self.carriers), np.complex64)
+        columns = np.arange(self.carriers, dtype=np.int32)
+        self.map_into(bits.reshape(-1), columns, blocks.reshape(-1, self.carriers))
+        return blocks
+
+    def map_into(self, bits: Bits, columns: Integers, rows: Samples) -> None:
+        """`map` without checks, writing carrier i of each block to column columns[i] of `rows`."""
+        ranks = np.empty((len(rows), self.groups), np.int64)
+        labels = np.empty((len(rows), self.groups, self.k), np.uint8)
+        mapper.split_bits(self.alphabet, bits, ranks, labels)
+        mapper.place_symbols(self.alphabet, ranks, labels, columns, rows)
+
+    def random_blocks(
+        self, rng: np.random.Generator, count: int, all_patterns: bool = False
+    ) -> Samples:
+        """`count` blocks of random data, shape (count, N).
+
+        With `all_patterns`, all C(n, k) patterns are equally likely, as the paper's analysis
+        assumes, and not only the 2^p1 that bits can choose.
+        """
+        if all_patterns and self._own_patterns:
+            raise ValueError("all_patterns cannot be used with a table of patterns")
+        patterns = math.comb(self.n, self.k) if all_patterns else 2**self.index_bits
+        alphabet = self.alphabet
+        if all_patterns and patterns <= _MOST_LISTED:
+            alphabet = alphabet._replace(patterns=self._combinadic(patterns))
+        ranks = rng.integers(patterns, size=(count, self.groups))
+        labels = rng.integers(self.order, size=(count, self.groups, self.k), dtype=np.uint8)
+        blocks = np.zeros((count, self.carriers), np.complex64)
+        columns = np.arange(self.carriers, dtype=np.int32)
+        mapper.place_symbols(alphabet, ranks, labels, columns, blocks)
+        return blocks
+
+    def demap(self, blocks: ArrayLike, gain: ArrayLike = 1.0, noise: ArrayLike = 1.0) -> Bits:
+        """The most likely bits, (..., bits_per_block), given blocks = gain·sent + noise.
+
+        `gain` (complex) and `noise` (a power) are given for each carrier, or broadcast. The
+        decision is exact maximum likelihood over the patterns in use, however many they are.
+        """
+        return (self.soft_bits(blocks, gain, noise) < 0).view(np.uint8)
+
+    def soft_bits(self, blocks: ArrayLike, gain: ArrayLike = 1.0, noise: ArrayLike = 1.0) -> Floats:
+        """log P(0)/P(1) of each bit in the max-log approximation. Arguments are as for `demap`.
+
+        Above 256 combinadic patterns, only the best pattern and its 16 nearest rivals are weighed.
+        """
+        blocks = checks.rows("blocks", blocks, self.carriers, np.complex64)
+        gain = self._for_each_carrier("gain", gain, blocks).astype(np.complex64, copy=False)
+        noise = self._for_each_carrier("noise", noise, blocks)
+        if noise.dtype.kind == "c" or not np.all(noise > 0):
+            raise ValueError("noise must be a power above 0")
+        weight = np.conj(gain) / noise.astype(np.float32)
+        matched = self._by_group(blocks * weight)
+        strength = self._by_group(np.broadcast_to((gain * weight).real, blocks.shape))
+
+        soft = np.empty((len(matched), self.bits_per_group), np.float32)
+        scratch = demapper.new_scratch(self.alphabet)
+        for first in range(0, len(soft), _GROUPS_AT_ONCE):
+            part = slice(first, first + _GROUPS_AT_ONCE)
+            groups = demapper.new_groups(self.alphabet, len(soft[part]))
+            chunk, lane = np.divmod(np.arange(groups.used), LANES)
+            groups.matched[chunk, :, lane] = matched[part]
+            groups.gain[chunk, :, lane] = strength[part]
+            demapper.demap_groups(self.alphabet, groups, scratch)
+            soft[part] = groups.soft[chunk, :, lane]
+        return soft.reshape(*blocks.shape[:-1], self.bits_per_block)
+
+    def _by_group(self, blocks: np.ndarray) -> np.ndarray:
+        return blocks.reshape(-1, self.n, self.groups).swapaxes(1, 2).reshape(-1, self.n)
+
+    @staticmethod
+    def _for_each_carrier(name: str, value: ArrayLike, blocks: Samples) -> np.ndarray:
+        array = checks.numeric(name, value)
+        try:
+            np.broadcast_to(array, blocks.shape)
+        except ValueError:
+            message = f"{name} of shape {array.shape} does not fit blocks of shape {blocks.shape}"
+            raise ValueError(message) from None
+        return array
+
+    def _combinadic(self, count: int) -> Integers:
+        table = np.empty((count, self.k), np.int32)
+        mapper.list_patterns(self.n, table)
+        return table
+
+    def _checked(self, patterns: ArrayLike) -> Integers:
+        table = checks.indices("patterns", patterns, self.n)
+        if table.ndim != 2 or table.shape[1] != self.k:
+            raise ValueError(f"patterns must have rows of k={self.k} positions, not {table.shape}")
+        if len(table).bit_count() != 1 or len(table) > MOST_USER_PATTERNS:
+            raise ValueError(
+                f"patterns must have 1, 2, 4, … or {MOST_USER_PATTERNS} rows, not {len(table)}"
+            )
+        table = np.sort(table, axis=1)
+        if np.any(np.diff(table, axis=1) == 0):
+            raise ValueError("patterns must not name a position twice in one row")
+        if len(np.unique(table, axis=0)) < len(table):
+            raise ValueError("patterns must all differ")
+        return np.ascontiguousarray(table, np.int32)

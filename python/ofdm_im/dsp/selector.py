@@ -1,0 +1,57 @@
+"""Finds the candidate with the lowest peak: on the SIMD kernel if N is a power of two."""
+
+import numpy as np
+
+from ..kernels import fft
+from ..kernels.selector import select_lowest
+from .arrays import Floats, Integers, Samples
+from .papr import oversample
+
+_SAMPLES_AT_ONCE = 1 << 16
+
+
+class Selector:
+    """The search over candidates phases[u]·blocks[source[u]], both tables of shape (U, N).
+
+    L× oversampling is L transforms of N points, each of the signal advanced by l/L of a sample.
+    That shift is a phase ramp over the carriers, so it is folded into the phases beforehand.
+    """
+
+    def __init__(self, phases: Samples, source: Integers, oversampling: int) -> None:
+        self._phases, self._source, self._oversampling = phases, source, oversampling
+        carriers = phases.shape[1]
+        self.on_kernel = carriers.bit_count() == 1
+        if not self.on_kernel:
+            return
+        # Far-apart shifts come first, as they are the likeliest to show a losing candidate's peak.
+        shifts = [shift for shift in fft.bit_reversal(8) if shift < oversampling]
+        ramps = np.exp(2j * np.pi * np.outer(shifts, np.arange(carriers)) / oversampling / carriers)
+        # Fewer carriers than the kernel's smallest size are spread out: the signal just repeats.
+        self._size = max(carriers, fft.SMALLEST)
+        order, between = np.divmod(fft.bit_reversal(self._size), self._size // carriers)
+        ramps = (ramps[:, order] * (between == 0) / np.sqrt(carriers)).astype(np.complex64)
+        self._factors = np.ascontiguousarray(phases[:, None, order] * ramps, np.complex64)
+        self._order = np.ascontiguousarray(source[:, order], np.int32)
+        self._twiddles = fft.twiddle_table(self._size)
+
+    def __call__(self, blocks: Samples) -> tuple[Integers, Floats]:
+        """The best index and its peak power, for contiguous complex64 blocks (count, N)."""
+        index, peak = np.zeros(len(blocks), np.int64), np.full(len(blocks), np.inf, np.float32)
+        if not self.on_kernel:
+            self._with_scipy(blocks, index, peak)
+            return index, peak
+        if blocks.shape[1] < self._size:
+            blocks = np.pad(blocks, ((0, 0), (0, self._size - blocks.shape[1])))
+        floats = np.ascontiguousarray(blocks).view(np.float32)
+        select_lowest(floats, self._order, self._factors, self._twiddles, index, peak)
+        return index, peak
+
+    def _with_scipy(self, blocks: Samples, index: Integers, peak: Floats) -> None:
+        step = max(1, _SAMPLES_AT_ONCE // (blocks.shape[1] * self._oversampling))
+        for first in range(0, len(blocks), step):
+            part = slice(first, first + step)
+            for u, (phases, source) in enumerate(zip(self._phases, self._source, strict=True)):
+                signal = oversample(blocks[part, source] * phases, self._oversampling)
+                highest = np.abs(signal).max(axis=1) ** 2
+                index[part][highest < peak[part]] = u
+                np.fmin(peak[part], highest, out=peak[part])

@@ -1,0 +1,177 @@
+"""Eight inverse FFTs at once, one in each SIMD lane: radix 4, decimation in time, unscaled.
+
+Sizes are powers of two from 16. Decimation in time reads its input in bit-reversed order. Since
+the first pass reads through a table anyway, a permutation of the carriers costs nothing more, and
+a phase sequence one multiplication.
+"""
+
+import functools
+
+import numpy as np
+
+from .jit import Array, inline, routine
+from .lanes import (
+    Lanes,
+    at,
+    load,
+    load_split,
+    maximum,
+    power,
+    rect,
+    splat,
+    store,
+    store_split,
+    swap_halves,
+    weave,
+)
+from .vector_types import LANES
+
+SMALLEST = 16
+
+
+@functools.cache
+def bit_reversal(size: int) -> Array:
+    """The order in which the first pass wants the carriers."""
+    order = np.zeros(1, np.int32)
+    while len(order) < size:
+        order = np.concatenate([2 * order, 2 * order + 1])
+    return order
+
+
+@functools.cache
+def twiddle_table(size: int) -> Array:
+    """exp(j2πi/size) for every i."""
+    return np.exp(2j * np.pi * np.arange(size) / size).astype(np.complex64)
+
+
+@inline
+def _butterfly(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The 4-point inverse DFT of (a, c, b, d)."""
+    p, q, r, s = a + b, a - b, c + d, c - d
+    return (
+        p + r,
+        rect(q.real - s.imag, q.imag + s.real),
+        p - r,
+        rect(q.real + s.imag, q.imag - s.real),
+    )
+
+
+@inline
+def _combine(
+    work: Array, i: int, span: int, twiddles: Array, turn: int
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Four outputs of a transform of 4·span points, from four transforms of `span` points."""
+    return _butterfly(
+        load_split(work, i),
+        load_split(work, i + span) * at(twiddles, 2 * turn),
+        load_split(work, i + 2 * span) * at(twiddles, turn),
+        load_split(work, i + 3 * span) * at(twiddles, 3 * turn),
+    )
+
+
+@inline
+def _put(work: Array, i: int, span: int, four: tuple[Lanes, Lanes, Lanes, Lanes]) -> None:
+    store_split(work, i, four[0])
+    store_split(work, i + span, four[1])
+    store_split(work, i + 2 * span, four[2])
+    store_split(work, i + 3 * span, four[3])
+
+
+@inline
+def _passes(
+    carriers: Array, source: Array, factors: Array, twiddles: Array, work: Array, until: int
+) -> None:
+    """Fill `work` with transforms of `until` points of carriers[source[i]]·factors[i]."""
+    size = len(twiddles)
+    for quad in range(size >> 2):
+        i = 4 * quad
+        four = _butterfly(
+            load_split(carriers, at(source, i)) * at(factors, i),
+            load_split(carriers, at(source, i + 1)) * at(factors, i + 1),
+            load_split(carriers, at(source, i + 2)) * at(factors, i + 2),
+            load_split(carriers, at(source, i + 3)) * at(factors, i + 3),
+        )
+        _put(work, i, 1, four)
+    span, count = 4, size >> 2
+    if size & 0xAAAAAAAA:  # an odd power of two takes one pass of radix 2
+        span, count = 8, size >> 3
+        for block in range(count):
+            for j in range(4):
+                a = load_split(work, 8 * block + j)
+                b = load_split(work, 8 * block + j + 4) * at(twiddles, j * count)
+                store_split(work, 8 * block + j, a + b)
+                store_split(work, 8 * block + j + 4, a - b)
+    while span < until:
+        count >>= 2
+        for block in range(count):
+            for j in range(span):
+                i = 4 * span * block + j
+                _put(work, i, span, _combine(work, i, span, twiddles, j * count))
+        span *= 4
+
+
+@routine
+def inverse_fft(
+    carriers: Array, source: Array, factors: Array, twiddles: Array, work: Array
+) -> None:
+    """Leave in `work` the transform of the input whose bit-reversed form is as in `_passes`."""
+    _passes(carriers, source, factors, twiddles, work, len(twiddles))
+
+
+@inline
+def peak_power(
+    carriers: Array, source: Array, factors: Array, twiddles: Array, work: Array
+) -> Lanes:
+    """The largest |x|² of what `inverse_fft` would give. The last pass stores nothing."""
+    span = len(twiddles) >> 2
+    _passes(carriers, source, factors, twiddles, work, span)
+    peak = splat(0.0)
+    for j in range(span):
+        a, b, c, d = _combine(work, j, span, twiddles, j)
+        peak = maximum(peak, maximum(maximum(power(a), power(b)), maximum(power(c), power(d))))
+    return peak
+
+
+@inline
+def _transpose_halves(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    p, q = weave(a, c)
+    r, s = weave(b, d)
+    return weave(p, r) + weave(q, s)
+
+
+@inline
+def _transpose(source: Array, i: int, step: int, target: Array, j: int, stride: int) -> None:
+    """Transpose 8×8 floats, from rows `step` apart at source[i] to rows `stride` apart."""
+    low = _transpose_halves(
+        load(source, i),
+        load(source, i + step),
+        load(source, i + 2 * step),
+        load(source, i + 3 * step),
+    )
+    high = _transpose_halves(
+        load(source, i + 4 * step),
+        load(source, i + 5 * step),
+        load(source, i + 6 * step),
+        load(source, i + 7 * step),
+    )
+    for row in range(4):
+        left, right = swap_halves(low[row], high[row])
+        store(target, j + row * stride, left)
+        store(target, j + (row + 4) * stride, right)
+
+
+@routine
+def rows_to_lanes(rows: Array, first: int, size: int, lanes: Array) -> None:
+    """Put 8 rows of `size` complex numbers, from row `first`, one in each lane.
+
+    `rows` is viewed as float32, and `size` is a multiple of 4.
+    """
+    for quad in range(size >> 2):
+        _transpose(rows, 2 * size * first + LANES * quad, 2 * size, lanes, 64 * quad, LANES)
+
+
+@routine
+def lanes_to_rows(lanes: Array, size: int, rows: Array) -> None:
+    """The inverse of `rows_to_lanes`."""
+    for quad in range(size >> 2):
+        _transpose(lanes, 64 * quad, LANES, rows, LANES * quad, 2 * size)

@@ -1,0 +1,70 @@
+"""How kernels are compiled, and where the machine code is kept."""
+
+import functools
+import hashlib
+import os
+import re
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+_FOLDER = Path(__file__).parent
+# Sums may be reordered and fused, but NaN and infinity keep their meaning.
+_OPTIONS = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy"}
+_PRIVATE = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that Python calls. It releases the GIL and is cached on disk."""
+    folder = _cache_folder(Path(function.__code__.co_filename).stem)
+    usual = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder or usual
+    try:
+        return numba.njit(nogil=True, cache=folder is not None, **_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+def routine(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that only kernels call. It cannot allocate, and counts no references."""
+    return numba.njit(_nrt=False, **_PRIVATE, **_OPTIONS)(function)
+
+
+def inline(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A small `routine` that melts into its caller."""
+    return numba.njit(_nrt=False, forceinline=True, **_PRIVATE, **_OPTIONS)(function)
+
+
+@functools.cache
+def _fingerprint(module: str) -> str:
+    """A hash of a kernel module and of all that it imports from this folder.
+
+    Numba's cache watches one file only, so it would keep running the old code of an import.
+    """
+    source = (_FOLDER / f"{module}.py").read_bytes()
+    imports = re.findall(rb"^from \.(\w+) import", source, re.MULTILINE)
+    others = [_fingerprint(name.decode()) for name in imports]
+    return hashlib.sha256(source + repr((others, numba.config.BOUNDSCHECK)).encode()).hexdigest()
+
+
+@functools.cache
+def _cache_folder(module: str) -> str | None:
+    """The first writable place of: $NUMBA_CACHE_DIR, the package, the user's cache."""
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for root in (numba.config.CACHE_DIR, _FOLDER / "__pycache__", Path(user_cache, "gr-ofdm-im")):
+        if not root:
+            continue
+        folder = Path(root, f"{module}-{_fingerprint(module)[:12]}")
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return str(folder)
+    return None

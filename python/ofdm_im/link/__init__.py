@@ -1,0 +1,1 @@
+"""Packets: the frame format, the modulator and the receiver, without GNU Radio."""

@@ -1,0 +1,1 @@
+"""Theory, Monte Carlo runs and plots."""
