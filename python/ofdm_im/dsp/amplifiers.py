@@ -5,16 +5,21 @@ To drive one at a given back-off without aliasing, see `amplify`.
 
 import abc
 import cmath
+import os
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
 from .arrays import Samples
+from .documents import FilePath, Format, checked_path, from_pairs, save_document, to_pairs
 
 MOST_ORDERS = 15
 MOST_TAPS = 64
+MODEL_FORMAT = Format("gr-ofdm-im amplifier model", 1, made_by="ofdm-im fit-hpa")
 
 
 class AmplifierModel(abc.ABC):
@@ -152,6 +157,32 @@ class MemoryPolynomial(AmplifierModel):
         self.limit = checks.real("limit", limit, 1e-9, 1e9)
         self.lead = checks.whole("lead", lead, 0, table.shape[1] - 1)
 
+    @staticmethod
+    def from_dict(document: Mapping[str, Any]) -> "MemoryPolynomial":
+        """The inverse of `to_dict`."""
+        MODEL_FORMAT.check(document, "model", "limit", "lead", "coefficients")
+        checks.one_of("model", str(document["model"]), ["memory polynomial"])
+        coefficients = from_pairs("coefficients", document["coefficients"])
+        return MemoryPolynomial(coefficients, document["limit"], document["lead"])
+
+    @staticmethod
+    def load(path: FilePath) -> "MemoryPolynomial":
+        """The model in a file that `save` or `ofdm-im fit-hpa` wrote."""
+        return MODEL_FORMAT.load(path, MemoryPolynomial.from_dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        """This model, exactly, as a versioned document of JSON's types."""
+        return MODEL_FORMAT.wrap(
+            model="memory polynomial",
+            limit=self.limit,
+            lead=self.lead,
+            coefficients=to_pairs(self.coefficients),
+        )
+
+    def save(self, path: FilePath) -> None:
+        """Write this model as JSON. If that fails, an existing file stays as it was."""
+        save_document(path, self.to_dict())
+
     def __repr__(self) -> str:
         orders, taps = self.coefficients.shape
         return f"<MemoryPolynomial of order {orders} with {taps} taps>"
@@ -184,3 +215,22 @@ class MemoryPolynomial(AmplifierModel):
 
 
 MODELS = {"rapp": Rapp, "saleh": Saleh, "limiter": SoftLimiter}
+
+
+def amplifier_model(spec: AmplifierModel | FilePath) -> AmplifierModel:
+    """`spec` as a model. It may be one already, or a name in `MODELS`, or a saved model's path.
+
+    >>> amplifier_model("rapp").p
+    3.0
+    """
+    if isinstance(spec, AmplifierModel):
+        return spec
+    if isinstance(spec, str) and spec.lower() in MODELS:
+        return MODELS[spec.lower()]()
+    if isinstance(spec, str | os.PathLike) and spec and os.path.exists(checked_path(spec)):
+        return MemoryPolynomial.load(spec)
+    shown = os.fspath(spec) if isinstance(spec, os.PathLike) else spec
+    raise ValueError(
+        f"model must be {', '.join(MODELS)} or a file from `ofdm-im fit-hpa`, "
+        f"but {shown!r} is no such name and no such file"
+    )

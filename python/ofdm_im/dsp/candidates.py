@@ -1,10 +1,14 @@
 """Selected mapping (SLM) with permutation: U ways to send a block, of which the lowest goes out."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
 from .arrays import Floats, Integers, Samples
+from .documents import FilePath, Format, from_pairs, save_document, to_pairs
 from .index_modulation import MOST_CARRIERS, IndexModulation
 from .papr import MOST_OVERSAMPLING
 from .selector import Selector
@@ -12,6 +16,7 @@ from .sequences import maximum_length_sequence, splitmix64
 
 MOST_CANDIDATES = 256
 PHASE_BITS = {"binary": 1, "quaternary": 2, "uniform": 16}
+SET_FORMAT = Format("gr-ofdm-im candidate set", 1, made_by="ofdm-im design")
 
 
 class CandidateSet:
@@ -99,6 +104,27 @@ class CandidateSet:
             matrix[u, 1:] = np.roll(sequence, 1 - u)
         permutations = _shuffles(im, _draws(im, count, seed)[:, 1]) if permute else None
         return cls(matrix[:, : im.carriers], permutations)
+
+    @classmethod
+    def from_dict(cls, document: Mapping[str, Any]) -> "CandidateSet":
+        """The inverse of `to_dict`."""
+        SET_FORMAT.check(document, "phases", "permutations")
+        return cls(from_pairs("phases", document["phases"]), document["permutations"])
+
+    @classmethod
+    def load(cls, path: FilePath) -> "CandidateSet":
+        """The set in a file that `save` or `ofdm-im design` wrote."""
+        return SET_FORMAT.load(path, cls.from_dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        """This set, exactly, as a versioned document of JSON's types."""
+        return SET_FORMAT.wrap(
+            permutations=self.permutations.tolist(), phases=to_pairs(self.phases)
+        )
+
+    def save(self, path: FilePath) -> None:
+        """Write this set as JSON. If that fails, an existing file stays as it was."""
+        save_document(path, self.to_dict())
 
     def __len__(self) -> int:
         return self.count
