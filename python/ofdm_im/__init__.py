@@ -16,6 +16,10 @@ _MODULES = {
     "dsp.papr": ["ccdf", "oversample", "papr_db", "stream_papr_db"],
     "dsp.amplifiers": ["MemoryPolynomial", "Rapp", "Saleh", "SoftLimiter"],
     "dsp.amplify": ["amplify"],
+    # Packets
+    "link.settings": ["FRAME_POWER", "Link"],
+    "link.modulator": ["modulate"],
+    "link.receiver": ["Demodulator", "Packet", "demodulate"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted(_HOMES)

@@ -29,6 +29,14 @@ def gray_levels(bits: int) -> Floats:
     return levels
 
 
+def map_into(alphabet: mapper.Alphabet, bits: Bits, columns: Integers, rows: Samples) -> None:
+    """Map unchecked `bits`, writing each block's active carrier i to column columns[i] of `rows`."""
+    ranks = np.empty((len(rows), len(columns) // alphabet.n), np.int64)
+    labels = np.empty((*ranks.shape, alphabet.k), np.uint8)
+    mapper.split_bits(alphabet, bits, ranks, labels)
+    mapper.place_symbols(alphabet, ranks, labels, columns, rows)
+
+
 class IndexModulation:
     """Maps bits to blocks of N = n·groups carriers, with k of each group's n switched on.
 
@@ -93,6 +101,11 @@ class IndexModulation:
             raise ValueError(f"patterns: 2^{self.index_bits} are too many to list (limit 2^20)")
         return self._combinadic(2**self.index_bits)
 
+    def scaled_alphabet(self, amplitude: float) -> mapper.Alphabet:
+        """The kernels' description of a group, with the constellation scaled by `amplitude`."""
+        scale, alphabet = np.float32(amplitude), self.alphabet
+        return alphabet._replace(levels=alphabet.levels * scale, points=alphabet.points * scale)
+
     def map(self, bits: ArrayLike) -> Samples:
         """Blocks (..., N) for bits (..., bits_per_block)."""
         bits = checks.rows("bits", bits, self.bits_per_block)
@@ -100,15 +113,8 @@ class IndexModulation:
             bits = checks.indices("bits", bits, 2).astype(np.uint8)
         blocks = np.zeros((*bits.shape[:-1], self.carriers), np.complex64)
         columns = np.arange(self.carriers, dtype=np.int32)
-        self.map_into(bits.reshape(-1), columns, blocks.reshape(-1, self.carriers))
+        map_into(self.alphabet, bits.reshape(-1), columns, blocks.reshape(-1, self.carriers))
         return blocks
-
-    def map_into(self, bits: Bits, columns: Integers, rows: Samples) -> None:
-        """`map` without checks, writing carrier i of each block to column columns[i] of `rows`."""
-        ranks = np.empty((len(rows), self.groups), np.int64)
-        labels = np.empty((len(rows), self.groups, self.k), np.uint8)
-        mapper.split_bits(self.alphabet, bits, ranks, labels)
-        mapper.place_symbols(self.alphabet, ranks, labels, columns, rows)
 
     def random_blocks(
         self, rng: np.random.Generator, count: int, all_patterns: bool = False

@@ -13,13 +13,24 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import Array, inline, kernel, routine
-from .lanes import Lanes, at, load, maximum, minimum, rect, splat, store, total, where_greater
+from .lanes import (
+    Lanes,
+    at,
+    lane_numbers,
+    load,
+    maximum,
+    minimum,
+    rect,
+    splat,
+    store,
+    total,
+    where_greater,
+)
 from .mapper import Alphabet
 from .shortlist import Shortlist, new_shortlist, shortlist_patterns
 from .vector_types import LANES
 
 _NEVER = np.float32(-1e37)
-_LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
 
 
 class Groups(NamedTuple):
@@ -207,7 +218,7 @@ def demap(alphabet: Alphabet, groups: Groups, s: Scratch) -> float:
             if not listed:
                 patterns = s.shortlist.patterns
                 count = shortlist_patterns(alphabet, s.metric, lane, s.shortlist)
-                distance = load(_LANE_NUMBERS, 0) - lane
+                distance = lane_numbers() - lane
                 wanted -= distance * distance
             likelihood += _weigh_patterns(alphabet, groups, chunk, s, patterns, count, wanted)
     return total(likelihood)

@@ -1,0 +1,198 @@
+"""Demodulates a payload symbol by symbol, while following what drifts.
+
+Once a symbol is decided, all its carriers serve as pilots. They feed three loops, whose gains
+follow from the noise, so that each is slow at low SNR and quick at high:
+
+- the common phase and its rate, for phase noise and what is left of the carrier offset;
+- the phase slope across carriers and its rate, for the sample clock, which also moves the windows;
+- each carrier's own gain, for fading.
+"""
+
+import numpy as np
+
+from .jit import Array, inline, kernel
+from .lanes import (
+    at,
+    cis,
+    complex_total,
+    gather,
+    load,
+    power,
+    splat,
+    store,
+    times_conjugate,
+    total,
+)
+from .ofdm import Grid, Lock, analyse, prepare_analysis
+from .side_information import OVERHEAD, Detector, detect
+from .training import QUIETEST
+from .vector_types import LANES
+
+_PHASE_NOISE = 0.025**2  # expected change of phase in a symbol, rad²
+_FREQUENCY_NOISE = 0.001**2  # and of its rate
+_CLOCK_ERROR = 50e-6  # expected; at most four times this is followed
+_MEMORY = 0.1  # weight of the newest symbol in running means
+
+Covariance = tuple[float, float, float]  # of a value and its rate: (value², value·rate, rate²)
+
+
+@inline
+def _predict(p: Covariance, wander: float, rate_wander: float) -> Covariance:
+    return p[0] + 2 * p[1] + p[2] + wander, p[1] + p[2], p[2] + rate_wander
+
+
+@inline
+def _correct(p: Covariance, error: float, variance: float) -> tuple[float, float, Covariance]:
+    """A Kalman update: what to add to the value and to the rate, and the new covariance."""
+    gain, rate_gain = p[0] / (p[0] + variance), p[1] / (p[0] + variance)
+    after = p[0] * (1 - gain), p[1] * (1 - gain), p[2] - rate_gain * p[1]
+    return gain * error, rate_gain * error, after
+
+
+@inline
+def _after_training(variance: float, count: int) -> Covariance:
+    """The covariance at the end of a straight line fitted to `count` values."""
+    rate, end = 12 * variance / (count * (count**2 - 1)), (count - 1) / 2
+    return variance / count + rate * end**2, rate * end, rate
+
+
+@inline
+def _turn(grid: Grid, channel: Array, phase: float, slope: float) -> None:
+    for c in range(0, len(channel), LANES):
+        store(channel, c, load(channel, c) * cis(load(grid.frequency, c) * slope + phase))
+
+
+@inline
+def _rebuild(d: Detector, u: int, sent: Array) -> None:
+    """The carriers as they were sent, if the decisions in d.groups are right."""
+    data, places = len(sent) - OVERHEAD, d.source.shape[1]
+    for i in range(0, places, LANES):
+        store(d.groups.decided, i, load(d.groups.decided, i) * load(d.phases, places * u + i))
+    for c in range(0, data, LANES):
+        store(sent, c, gather(d.groups.decided, d.places, data * u + c))
+    store(sent, data, load(d.words, OVERHEAD * u))
+
+
+@inline
+def _compare(
+    grid: Grid, seen: Array, channel: Array, sent: Array
+) -> tuple[complex, complex, float, float]:
+    """Σ seen·expected*, its moment in frequency, and the energies of expected and of seen."""
+    matched, moment, energy, received = splat(0j), splat(0j), splat(0.0), splat(0.0)
+    for c in range(0, len(sent), LANES):
+        expected = load(channel, c) * load(sent, c)
+        product = times_conjugate(load(seen, c), expected)
+        matched, moment = matched + product, moment + product * load(grid.frequency, c)
+        energy, received = energy + power(expected), received + power(load(seen, c))
+    return complex_total(matched), complex_total(moment), total(energy), total(received)
+
+
+@inline
+def _follow_fading(
+    seen: Array, sent: Array, channel: Array, trend: Array, noise: float, doubt: float, heed: float
+) -> tuple[float, float]:
+    """Move each carrier's gain towards what was seen, given the power `doubt` of its error.
+
+    Returns the misfit's power and the next `doubt`. Noise averages out of each carrier's running
+    mean error, `trend`. What stays in it is the channel's drift.
+    """
+    misfit, drift = splat(0.0), splat(0.0)
+    for c in range(0, len(sent), LANES):
+        x = load(sent, c)
+        error = load(seen, c) - load(channel, c) * x
+        pull = times_conjugate(error, x) * heed
+        store(channel, c, load(channel, c) + pull * (doubt / (power(x) * doubt + noise)))
+        mean = load(trend, c) * (1 - _MEMORY) + pull * _MEMORY
+        store(trend, c, mean)
+        misfit, drift = misfit + power(error), drift + power(mean)
+    drift_power = total(drift) / len(sent)
+    return total(misfit) / len(sent), max(0.0, drift_power - 0.8 * _MEMORY * noise)
+
+
+@kernel
+def demodulate_payload(
+    grid: Grid,
+    d: Detector,
+    samples: Array,
+    lock: Lock,
+    channel: Array,
+    noise: float,
+    trained: int,
+    polarity: Array,
+    prior: Array,
+    told: Array,
+    soft: Array,
+    equalised: Array,
+) -> tuple[float, int]:
+    """Write the soft bits (symbols, bits) of the payload that follows `trained` known symbols.
+
+    `channel` is updated in place. Three arrays may have no
+    rows: `prior`, soft bits from the decoder, which help every decision but are left out of the
+    result; `told`, each symbol's candidate; and the output `equalised` (symbols, places).
+    Returns the misfit's energy over the signal's, and how far the windows were moved.
+    """
+    carriers, (symbols, bits) = len(channel), soft.shape
+    batch, sent = np.empty((LANES, carriers), np.complex64), np.empty(carriers, np.complex64)
+    trend = np.zeros(carriers, np.complex64)
+    margins = d.groups.soft.reshape(-1)
+    priors = d.groups.prior.reshape(-1)
+    priors[:] = 0
+
+    signal = 1e-30
+    for c in range(carriers):
+        signal += (channel[c].real ** 2 + channel[c].imag ** 2) / carriers
+    per_sample, spread = 2 * np.pi / grid.size, (carriers + 1) ** 2 / 12
+    clock_error = _CLOCK_ERROR * grid.period * per_sample
+    phase_p = _after_training(noise / (2 * carriers * signal) + _PHASE_NOISE, trained)
+    slope_p = noise / (2 * carriers * signal * spread * trained), 0.0, clock_error**2
+    phase_rate, slope_rate, slipped, moved = 0.0, 0.0, 0.0, 0
+    doubt, misfit_sum, signal_sum = 0.0, 0.0, 1e-30
+
+    prepare_analysis(grid, lock)
+    for s in range(symbols):
+        if s % LANES == 0:
+            late = int(-slipped / per_sample - moved) if abs(slipped) < 1e4 else 0
+            moved += late
+            _turn(grid, channel, 0.0, late * per_sample)
+            elapsed = grid.period * (trained + s) + moved
+            analyse(grid, samples, lock, elapsed, min(LANES, symbols - s), batch)
+        seen = batch[s % LANES]
+        store(seen, carriers - OVERHEAD, load(seen, carriers - OVERHEAD) * polarity[s])
+
+        phase_p = _predict(phase_p, _PHASE_NOISE + doubt / (8 * signal), _FREQUENCY_NOISE)
+        slope_p = _predict(slope_p, 0.0, 0.0)
+        slipped += slope_rate
+        _turn(grid, channel, phase_rate, slope_rate)
+        for c in range(0, carriers, LANES):
+            h = load(channel, c)
+            store(d.matched, c, times_conjugate(load(seen, c), h) * (1 / noise))
+            store(d.gain, c, power(h) * (1 / noise))
+        for b in range(bits if len(prior) else 0):
+            priors[d.bit_places[b]] = prior[s, b]
+        u, lead = detect(d, 1 / (2 * phase_p[0]), told[s] if len(told) else -1)
+        for i in range(0, equalised.shape[1] if len(equalised) else 0, LANES):
+            point = load(d.groups.matched, i) / (load(d.groups.gain, i) + 1e-30)
+            store(equalised, equalised.shape[1] * s + i, point)
+
+        _rebuild(d, u, sent)
+        matched, moment, energy, received = _compare(grid, seen, channel, sent)
+        length = np.sqrt(matched.real**2 + matched.imag**2) + 1e-30
+        variance = max(noise, (received + energy - 2 * length) / carriers) / (2 * energy + 1e-30)
+        heed = min(1.0, 3 * noise / (2 * energy * variance + 1e-30))  # little, if a burst struck
+        phase, change, phase_p = _correct(phase_p, np.arctan2(matched.imag, matched.real), variance)
+        phase_rate += change
+        tilt = (moment * np.conj(matched)).imag / (length**2 * spread)
+        slope, change, slope_p = _correct(slope_p, tilt, variance / spread)
+        slope_rate = min(max(slope_rate + change, -4 * clock_error), 4 * clock_error)
+        slipped += slope
+        _turn(grid, channel, phase, slope)
+        misfit, doubt = _follow_fading(seen, sent, channel, trend, noise, doubt, heed)
+
+        weight, limit = np.float32(min(1.0, 1.5 * noise / (misfit + 1e-30))), np.float32(lead)
+        for b in range(bits):
+            place = at(d.bit_places, b)
+            value = at(margins, place) - at(priors, place)
+            soft[s, b] = min(max(value, -limit), limit) * weight if abs(value) < 1e30 else 0
+        misfit_sum, signal_sum = misfit_sum + misfit * carriers, signal_sum + energy
+        noise = max(noise + _MEMORY * (min(misfit, 10 * noise) - noise), QUIETEST * signal)
+    return misfit_sum / signal_sum, moved

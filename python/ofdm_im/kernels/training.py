@@ -1,0 +1,186 @@
+"""Channel, noise and fine carrier offset, from symbols whose contents are known."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import Array, inline, kernel, routine
+from .lanes import cis, complex_total, load, power, splat, store, times_conjugate, total
+from .ofdm import Grid, Lock, analyse, prepare_analysis
+from .search import estimate_dc
+from .vector_types import LANES
+
+QUIETEST = 1e-6  # noise is taken to be at least this, of the signal's power
+_PHASE_WANDER = 0.03**2  # how far phase noise may take a symbol off the straight line, rad²
+
+
+class Training(NamedTuple):
+    """Working memory and results. Rows are symbols, and columns the C used carriers."""
+
+    basis: Array  # float32 (D, C): orthonormal, spanning the channels whose echoes fit the prefix
+    seen: Array  # complex64 (8, C): the preamble's and the header's symbols
+    raw: Array  # complex64 (C,): the least-squares channel
+    rest: Array  # complex64 (C,)
+    misfit: Array  # float32 (C,): what `raw` leaves unexplained on each carrier
+    phases: Array  # float64 (8,)
+    channel: Array  # complex64 (C,): the estimate
+
+
+@inline
+def _least_squares(t: Training, known: Array) -> tuple[float, float]:
+    """Fit t.raw to each carrier alone. Returns the noise power, and the power of raw's error."""
+    count, carriers = known.shape
+    noise, error = splat(0.0), splat(0.0)
+    for c in range(0, carriers, LANES):
+        matched, sent, misfit = splat(0j), splat(0.0), splat(0.0)
+        for s in range(count):
+            x = load(known, carriers * s + c)
+            matched += times_conjugate(load(t.seen, carriers * s + c), x)
+            sent += power(x)
+        for s in range(count):
+            x = load(known, carriers * s + c)
+            misfit += power(load(t.seen, carriers * s + c) - x * matched / sent)
+        store(t.raw, c, matched / sent)
+        store(t.misfit, c, misfit / (count - 1))
+        noise, error = noise + misfit / (count - 1), error + 1.0 / sent
+    return total(noise) / carriers, total(noise) * total(error) / carriers**2
+
+
+@inline
+def _strongest_path(grid: Grid, raw: Array) -> tuple[complex, float]:
+    """The gain and the phase slope of the single path that best explains `raw`."""
+    carriers, reach = len(raw), grid.period - grid.size - grid.window + 2
+    slope, strongest = 0.0, 0.0
+    for delay in range(-reach, reach + 1):
+        matched = splat(0j)
+        for c in range(0, carriers, LANES):
+            matched += load(raw, c) * cis(load(grid.frequency, c) * (2 * np.pi * delay / grid.size))
+        if abs(complex_total(matched)) > strongest:
+            slope, strongest = -2 * np.pi * delay / grid.size, abs(complex_total(matched))
+    gain, limit = 0j, np.pi / grid.size
+    for newton in range(4):  # to a fraction of a sample
+        matched, moment = splat(0j), splat(0j)
+        for c in range(0, carriers, LANES):
+            flat = times_conjugate(load(raw, c), cis(load(grid.frequency, c) * slope))
+            matched, moment = matched + flat, moment + flat * load(grid.frequency, c)
+        gain = complex_total(matched) / carriers
+        if newton < 3 and abs(gain) > 0:
+            step = (complex_total(moment) / gain).imag * 12 / (carriers * (carriers + 1) ** 2)
+            slope += min(max(step, -limit), limit)
+    return gain, slope
+
+
+@inline
+def _trust(energy: float, dimensions: int, error: float) -> float:
+    """The share of `energy` that is not noise (James–Stein shrinkage), erring towards none."""
+    return max(0.0, 1 - (dimensions + np.sqrt(dimensions)) * error / (energy + 1e-30))
+
+
+@routine
+def _denoise(grid: Grid, t: Training, error: float) -> float:
+    """Estimate t.channel from t.raw, whose error has power `error`. Returns the main path's slope.
+
+    The estimate has three parts: the strongest path, other echoes within the prefix, and the rest.
+    The last two count only as far as they stand out of the noise, so a clean channel costs the
+    noise of one parameter and a rich one is still followed in full.
+    """
+    dimensions, carriers = t.basis.shape
+    gain, slope = _strongest_path(grid, t.raw)
+    for c in range(0, carriers, LANES):
+        store(t.rest, c, load(t.raw, c) - cis(load(grid.frequency, c) * slope) * gain)
+        store(t.channel, c, splat(0j))
+    inside, outside = 0.0, splat(0.0)
+    for d in range(dimensions):
+        matched = splat(0j)
+        for c in range(0, carriers, LANES):
+            matched += load(t.rest, c) * load(t.basis, carriers * d + c)
+        weight = complex_total(matched)
+        inside += weight.real**2 + weight.imag**2
+        for c in range(0, carriers, LANES):
+            store(t.channel, c, load(t.channel, c) + load(t.basis, carriers * d + c) * weight)
+    for c in range(0, carriers, LANES):
+        outside += power(load(t.rest, c) - load(t.channel, c))
+    near = _trust(inside, dimensions - 1, error)
+    far = min(near, _trust(total(outside), carriers - dimensions, error))
+    for c in range(0, carriers, LANES):
+        rest, echoes = load(t.rest, c), load(t.channel, c)
+        store(t.channel, c, load(t.raw, c) - rest + echoes * near + (rest - echoes) * far)
+    return slope
+
+
+@inline
+def _turn_back(t: Training, symbol: int, phase: float) -> None:
+    back, carriers = np.exp(-1j * phase), len(t.raw)
+    for c in range(carriers * symbol, carriers * (symbol + 1), LANES):
+        store(t.seen, c, load(t.seen, c) * back)
+
+
+@inline
+def _align_phases(t: Training, known: Array, phase_noise: float) -> float:
+    """Turn all eight rows of t.seen to the last known one's phase. Returns the turn a symbol."""
+    count, carriers = known.shape
+    middle, mean, turn = (count - 1) / 2, 0.0, 0.0
+    for s in range(count):
+        matched = splat(0j)
+        for c in range(0, carriers, LANES):
+            expected = load(t.channel, c) * load(known, carriers * s + c)
+            matched += times_conjugate(load(t.seen, carriers * s + c), expected)
+        t.phases[s] = np.arctan2(total(matched.imag), total(matched.real))
+        mean += t.phases[s] / count
+        turn += t.phases[s] * (s - middle) * 12 / (count * (count**2 - 1))
+    wander = 0.0
+    for s in range(LANES):
+        line = mean + turn * (s - middle)
+        if s < count:
+            wander = (t.phases[s] - line) * _PHASE_WANDER / (_PHASE_WANDER + phase_noise)
+        t.phases[s] = line + wander
+    for s in range(LANES):
+        _turn_back(t, s, t.phases[s] - t.phases[count - 1])
+    return turn
+
+
+@inline
+def _mean_power(values: Array) -> float:
+    sum_ = splat(0.0)
+    for c in range(0, len(values), LANES):
+        sum_ += power(load(values, c))
+    return total(sum_) / len(values)
+
+
+@kernel
+def train(
+    grid: Grid, t: Training, samples: Array, lock: Lock, known: Array
+) -> tuple[float, complex, float, float, float, float]:
+    """Estimate t.channel from a frame's first symbols, `known` (count, C).
+
+    Returns the better carrier offset and DC, a carrier's signal and noise power, the strongest
+    path's delay from lock.start, and the worst carrier's misfit over the noise, which shows a tone.
+    The channel holds for the last known symbol under the returned offset. So does all of t.seen.
+    """
+    count, carriers = known.shape
+    dc, worth = estimate_dc(grid, samples, lock.start, lock.offset)
+    lock = Lock(lock.start, lock.offset, dc, lock.scale)
+    prepare_analysis(grid, lock)
+    analyse(grid, samples, lock, np.int64(0), np.int64(LANES - 1), t.seen)
+    turn, noise, slope = 0.0, 0.0, 0.0
+    for final in range(2):
+        noise, error = _least_squares(t, known)
+        slope = _denoise(grid, t, error)
+        if not final:
+            turn = _align_phases(t, known, noise / (2 * carriers * _mean_power(t.channel) + 1e-30))
+
+    signal = _mean_power(t.channel)
+    noise = max(noise, QUIETEST * signal, 1e-20)
+    worst = 0.0
+    for c in range(carriers):
+        worst = max(worst, t.misfit[c])
+    back = np.exp(-1j * turn * (count - 1))
+    for c in range(0, carriers, LANES):
+        store(t.channel, c, load(t.channel, c) * back)
+    for s in range(LANES):
+        _turn_back(t, s, turn * (count - 1))
+    offset = lock.offset + turn / grid.period
+    dc = estimate_dc(grid, samples, lock.start, offset)[0]
+    dc *= _trust(abs(dc * lock.scale) ** 2, 1, 2 * noise / worth)
+    delay = -slope * grid.size / (2 * np.pi)
+    return offset, dc, signal, noise, delay, worst / max(noise, 1e-3 * signal)

@@ -1,0 +1,79 @@
+"""From a place where a preamble was seen to a frame that is ready to decode."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..dsp.arrays import Floats, Samples
+from ..kernels.ofdm import Lock
+from ..kernels.training import Training, train
+from ..kernels.vector_types import LANES
+from . import header, preamble, tones
+from .layout import Layout
+
+_MOST_TONES = 4
+_TONE = 6.0  # a carrier whose misfit is this many times the noise has a tone on it
+
+
+@dataclass
+class Frame:
+    """What the opening says of a frame. Positions count from the start of its own samples."""
+
+    header: header.Header
+    lock: Lock
+    channel: Samples  # of the used carriers, after `lock.scale`
+    signal: float  # power of a carrier
+    noise: float
+    delay: float  # of the strongest path, from `lock.start`
+    tones: list[tones.Tone]
+
+
+def _echo_basis(layout: Layout) -> Floats:
+    """The frequency responses that echoes within half a prefix can make, as orthonormal rows."""
+    span = layout.prefix / layout.fft_size
+    f = layout.frequencies
+    weights, vectors = np.linalg.eigh(span * np.sinc(span * (f[:, None] - f)))
+    return np.ascontiguousarray(vectors[:, weights > 1e-3].T, np.float32)
+
+
+class Acquirer:
+    """Trains on the preamble, reads the header, and trains again on both."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._grid = layout, layout.new_grid()
+        self._preamble, self._modem = preamble.carriers(layout), header.modem(layout)
+        used = layout.used
+        self._training = Training(
+            _echo_basis(layout),
+            np.zeros((LANES, used), np.complex64),
+            np.zeros(used, np.complex64),
+            np.zeros(used, np.complex64),
+            np.zeros(used, np.float32),
+            np.zeros(LANES),
+            np.zeros(used, np.complex64),
+        )
+        self._header_symbols = self._training.seen[preamble.SYMBOLS : header.OPENING]
+
+    def __call__(self, samples: Samples, lock: Lock) -> Frame | None:
+        """The frame at `lock` in `samples`, which hold its opening, or None for a bad header."""
+        found: list[tones.Tone] = []
+        lock, _, noise, _, misfit = self._train(samples, lock, self._preamble)
+        while misfit > _TONE and len(found) < _MOST_TONES:
+            samples = samples.copy()
+            found.append(tones.strongest_tone(self._grid, samples, lock))
+            tones.cancel(samples, lock, found[-1])
+            lock, _, noise, _, misfit = self._train(samples, lock, self._preamble)
+        fields = self._modem.read(self._header_symbols, self._training.channel, noise)
+        if fields is None:
+            return None
+        known = header.opening(self._layout, fields)
+        lock, signal, noise, delay, _ = self._train(samples, lock, known)
+        return Frame(fields, lock, self._training.channel.copy(), signal, noise, delay, found)
+
+    def _train(
+        self, samples: Samples, lock: Lock, known: Samples
+    ) -> tuple[Lock, float, float, float, float]:
+        offset, dc, signal, noise, delay, misfit = train(
+            self._grid, self._training, samples, lock, known
+        )
+        return Lock(lock.start, offset, dc, lock.scale), signal, noise, delay, misfit

@@ -1,0 +1,86 @@
+"""From a frame's samples to its payload."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from ..dsp.arrays import Integers, Samples
+from ..kernels.side_information import Detector
+from ..kernels.tracker import demodulate_payload
+from . import side_information, tones
+from .acquisition import Frame
+from .coding import Code, payload_code, verify
+from .header import OPENING, Header
+from .mode import Mode, modulation
+from .settings import Link
+
+_NO_PRIOR = np.zeros((0, 0), np.float32)
+_NO_POINTS = np.zeros((0, 0), np.complex64)
+NOT_TOLD = np.zeros(0, np.int64)
+_DAMPING = np.float32(0.75)  # max-log decoders are overconfident by about this much
+
+
+class Decoded(NamedTuple):
+    payload: bytes | None  # None if the CRC fails
+    misfit: float  # the error vector's power over the signal's
+    moved: int  # samples by which the frame ended later than its length says
+    constellation: Samples | None
+
+
+class PayloadDecoder:
+    """Demodulates and decodes, and if the CRC fails, goes round again up to `iterations` times.
+
+    An index bit moves a whole symbol, so what the code knows of a group's other bits helps to
+    detect each. A further round hands that back to the demodulator (BICM with iterative
+    decoding), where it also helps the vote on the candidate and the tracking loops.
+    """
+
+    def __init__(self, link: Link, iterations: int) -> None:
+        self._link, self._iterations = link, iterations
+        self._layout, self._grid = link.grid, link.grid.new_grid()
+        self._detector = functools.lru_cache(maxsize=8)(self._new_detector)
+
+    def code(self, header: Header) -> Code:
+        """The code of the payload that `header` announces."""
+        bits = len(self._detector(header.mode).bit_places)
+        return payload_code(header.length, header.mode.rate, bits)
+
+    def __call__(
+        self, samples: Samples, frame: Frame, constellation: bool = False, told: Integers = NOT_TOLD
+    ) -> Decoded:
+        """Decode `frame`. `told` gives each symbol's candidate, to measure what detection costs."""
+        if frame.tones:
+            samples, payload_start = samples.copy(), frame.lock.start + OPENING * self._grid.period
+            for tone in frame.tones:
+                tones.cancel_in_frame(samples, frame.lock, tone, payload_start)
+        detector, code = self._detector(frame.header.mode), self.code(frame.header)
+        soft = np.empty((code.symbols, code.bits_per_symbol), np.float32)
+        points = _NO_POINTS
+        if constellation:
+            points = np.empty((code.symbols, detector.source.shape[1]), np.complex64)
+        polarity = side_information.polarity(code.symbols)
+
+        prior, confidence = _NO_PRIOR, 0.0
+        for rounds_left in range(self._iterations * code.is_coded, -1, -1):
+            misfit, moved = demodulate_payload(
+                self._grid, detector, samples, frame.lock, frame.channel.copy(), frame.noise,
+                OPENING, polarity, prior, told, soft, points,
+            )  # fmt: skip
+            payload = verify(code.decode(soft))
+            if payload is not None or not rounds_left:
+                break
+            prior = _DAMPING * code.extrinsic(soft)
+            before, confidence = confidence, float(np.abs(prior).mean())
+            if not confidence > 1.01 * before:
+                break
+        if not constellation:
+            return Decoded(payload, misfit, moved, None)
+        mode = frame.header.mode  # candidate 0 of any set shows which places hold a carrier
+        carriers = points[:, np.sort(detector.places[0])] * np.float32((mode.k / mode.n) ** 0.5)
+        return Decoded(payload, misfit, moved, carriers)
+
+    def _new_detector(self, mode: Mode) -> Detector:
+        im = modulation(self._layout, mode)
+        slm = self._link.candidate_set(mode)
+        return side_information.new_detector(im, slm, im.mean_power**-0.5)
