@@ -16,10 +16,38 @@ _MODULES = {
     "dsp.papr": ["ccdf", "oversample", "papr_db", "stream_papr_db"],
     "dsp.amplifiers": ["MemoryPolynomial", "Rapp", "Saleh", "SoftLimiter"],
     "dsp.amplify": ["amplify"],
+    "dsp.fitting": ["fit_hpa"],
+    "study.theory": [
+        "candidate_covariance",
+        "correlation_variance",
+        "covariance_bound",
+        "gaussian_ccdf",
+        "independent_ccdf",
+        "mu",
+        "pattern_correlation",
+        "worst_covariance",
+        "worst_mu",
+    ],
     # Packets
     "link.settings": ["FRAME_POWER", "Link"],
     "link.modulator": ["modulate"],
     "link.receiver": ["Demodulator", "Packet", "demodulate"],
+    "link.scheme": ["Scheme"],
+    # Blocks
+    "blocks.transmitters": ["stream_transmitter", "transmitter"],
+    "blocks.receiver": ["receiver"],
+    "blocks.amplifier": ["amplifier"],
+    "blocks.papr_probe": ["papr_probe"],
+    "blocks.stages": [
+        "candidate_generator",
+        "demapper",
+        "inverse_slm",
+        "mapper",
+        "papr_selector",
+        "side_information_detector",
+        "side_information_inserter",
+        "slm",
+    ],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted(_HOMES)

@@ -5,6 +5,7 @@ the one that is asked for is imported, and it loads NumPy and GNU Radio no soone
 """
 
 import argparse
+import json
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -22,6 +23,7 @@ COMMANDS = {
     "backoff": "measure what SLM is worth at the amplifier",
     "design": "design a set of candidates",
     "fit-hpa": "fit an amplifier model to measurements",
+    "companion": "open GNU Radio Companion with the blocks in its list",
     "doctor": "check the installation and say how to fix it",
 }
 
@@ -54,7 +56,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         message, status = str(error), BadInput.status
     except (OSError, ImportError) as error:
         message, status = str(error), JobFailed.status
-    except KeyboardInterrupt:
-        message, status = "interrupted", 130
-    print(f"ofdm-im {args.command}: {message}", file=sys.stderr)
+    except KeyboardInterrupt as stop:
+        message, status = str(stop) or "interrupted", getattr(stop, "status", 130)
+    if getattr(args, "json", False):
+        print(json.dumps({"event": "error", "message": message, "status": status}), file=sys.stderr)
+    else:
+        print(f"ofdm-im {args.command}: {message}", file=sys.stderr)
     return status

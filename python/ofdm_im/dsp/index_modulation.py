@@ -101,9 +101,9 @@ class IndexModulation:
             raise ValueError(f"patterns: 2^{self.index_bits} are too many to list (limit 2^20)")
         return self._combinadic(2**self.index_bits)
 
-    def scaled_alphabet(self, amplitude: float) -> mapper.Alphabet:
-        """The kernels' description of a group, with the constellation scaled by `amplitude`."""
-        scale, alphabet = np.float32(amplitude), self.alphabet
+    def unit_power_alphabet(self) -> mapper.Alphabet:
+        """The kernels' description of a group, scaled so that a carrier's mean power is 1."""
+        scale, alphabet = np.float32(self.mean_power**-0.5), self.alphabet
         return alphabet._replace(levels=alphabet.levels * scale, points=alphabet.points * scale)
 
     def map(self, bits: ArrayLike) -> Samples:

@@ -3,8 +3,10 @@
 import numpy as np
 
 from .jit import Array, kernel
-from .lanes import load, splat, store
+from .lanes import at, complex_total, load, splat, store, times_conjugate
 from .vector_types import LANES
+
+_PHASE_WANDER = 0.05**2  # allowed for in each symbol, rad²
 
 
 @kernel
@@ -17,17 +19,33 @@ def despread(
     mirrored `pairs` that say the same, and each pair is equalised as one.
     """
     carriers = len(channel)
-    gain = np.full(carriers, noise)
+    gain, signal = np.full(carriers, noise), 1e-30
     for c in range(carriers):
         alone = pairs[c] == 0 or pairs[c] == carriers // 2
-        gain[pairs[c]] += abs(channel[c] * spreading[c, 0]) ** 2 * carriers * (1 + alone)
-    weighed = np.empty(carriers, np.complex64)
+        share = channel[c] * spreading[c, 0]
+        gain[pairs[c]] += (share.real**2 + share.imag**2) * carriers * (1 + alone)
+        signal += share.real**2 + share.imag**2
+    weight = np.empty(carriers, np.complex64)
+    for c in range(carriers):
+        weight[c] = np.conj(channel[c]) * (1 / gain[pairs[c]])
+
+    weighed, turned = np.empty(carriers, np.complex64), np.empty(carriers, np.complex64)
+    variance = noise / signal * (1 + noise / signal) / (2 * carriers)
+    phase, doubt = 0.0, 0.0
     for s in range(len(chips)):
-        for c in range(carriers):
-            weighed[c] = seen[s, c] * np.conj(channel[c]) / gain[pairs[c]]
+        for c in range(0, carriers, LANES):
+            store(weighed, c, load(seen, carriers * s + c) * load(weight, c))
+        squares = splat(0j)
         for m in range(0, carriers, LANES):
-            sum_ = splat(0.0)
+            chip = splat(0j)
             for c in range(carriers):
-                share = load(spreading, carriers * c + m)
-                sum_ += share.real * weighed[c].real + share.imag * weighed[c].imag
-            store(chips, carriers * s + m, sum_)
+                chip += times_conjugate(splat(at(weighed, c)), load(spreading, carriers * c + m))
+            store(turned, m, chip)
+            squares += chip * chip
+        # The squares of real chips show twice the phase that has crept in since the preamble.
+        error = complex_total(squares) * np.exp(-2j * phase)
+        doubt += _PHASE_WANDER + variance / 2
+        phase += np.arctan2(error.imag, error.real) / 2 * doubt / (doubt + variance)
+        doubt *= variance / (doubt + variance)
+        for m in range(0, carriers, LANES):
+            store(chips, carriers * s + m, (load(turned, m) * np.exp(-1j * phase)).real)

@@ -23,6 +23,7 @@ from .lanes import (
     sqrt,
     store,
     times_conjugate,
+    total,
 )
 from .mapper import Alphabet
 from .vector_types import LANES
@@ -111,7 +112,12 @@ def detect(d: Detector, certainty: float, told: int) -> tuple[int, float]:
         _demap_as(d, u, np.conj(turn))
         return u, np.inf
 
-    cutoff, winner, best, second, last = side - _CLOSE, u, -np.inf, -np.inf, u
+    # No candidate can explain more than all the energy on the data carriers, less their noise.
+    data, energy = len(d.matched) - 1 - OVERHEAD, splat(0.0)
+    for c in range(0, data - LANES + 1, LANES):
+        energy += power(load(d.matched, c)) / (load(d.gain, c) + 1e-30)
+    attainable = np.float64(total(energy)) - 1.3 * data
+    cutoff, winner, best, second, last = np.float64(side) - _CLOSE, u, -np.inf, -np.inf, u
     for _ in range(_MOST_VOTES):
         likelihood, last = np.float64(side) + _demap_as(d, u, np.conj(turn)), u
         if likelihood > best:
@@ -119,7 +125,7 @@ def detect(d: Detector, certainty: float, told: int) -> tuple[int, float]:
         else:
             second = max(second, likelihood)
         u, side = _take_best(d.likelihood)
-        if not side > cutoff:
+        if not (side > cutoff or side + attainable > best):
             break
     if last != winner:
         _demap_as(d, winner, np.conj(turn))

@@ -25,11 +25,10 @@ from .lanes import (
 )
 from .ofdm import Grid, Lock, analyse, prepare_analysis
 from .side_information import OVERHEAD, Detector, detect
-from .training import QUIETEST
+from .training import PHASE_WANDER, QUIETEST, Quality
 from .vector_types import LANES
 
-_PHASE_NOISE = 0.025**2  # expected change of phase in a symbol, rad²
-_FREQUENCY_NOISE = 0.001**2  # and of its rate
+_FREQUENCY_NOISE = 0.001**2  # expected change of the phase's rate in a symbol, rad²
 _CLOCK_ERROR = 50e-6  # expected; at most four times this is followed
 _MEMORY = 0.1  # weight of the newest symbol in running means
 
@@ -116,7 +115,7 @@ def demodulate_payload(
     samples: Array,
     lock: Lock,
     channel: Array,
-    noise: float,
+    quality: Quality,
     trained: int,
     polarity: Array,
     prior: Array,
@@ -138,12 +137,10 @@ def demodulate_payload(
     priors = d.groups.prior.reshape(-1)
     priors[:] = 0
 
-    signal = 1e-30
-    for c in range(carriers):
-        signal += (channel[c].real ** 2 + channel[c].imag ** 2) / carriers
+    signal, noise, wander = quality.signal + 1e-30, quality.noise, quality.wander
     per_sample, spread = 2 * np.pi / grid.size, (carriers + 1) ** 2 / 12
     clock_error = _CLOCK_ERROR * grid.period * per_sample
-    phase_p = _after_training(noise / (2 * carriers * signal) + _PHASE_NOISE, trained)
+    phase_p = _after_training(noise / (2 * carriers * signal) + wander, trained)
     slope_p = noise / (2 * carriers * signal * spread * trained), 0.0, clock_error**2
     phase_rate, slope_rate, slipped, moved = 0.0, 0.0, 0.0, 0
     doubt, misfit_sum, signal_sum = 0.0, 0.0, 1e-30
@@ -159,7 +156,7 @@ def demodulate_payload(
         seen = batch[s % LANES]
         store(seen, carriers - OVERHEAD, load(seen, carriers - OVERHEAD) * polarity[s])
 
-        phase_p = _predict(phase_p, _PHASE_NOISE + doubt / (8 * signal), _FREQUENCY_NOISE)
+        phase_p = _predict(phase_p, wander + doubt / (8 * signal), _FREQUENCY_NOISE)
         slope_p = _predict(slope_p, 0.0, 0.0)
         slipped += slope_rate
         _turn(grid, channel, phase_rate, slope_rate)
@@ -179,7 +176,9 @@ def demodulate_payload(
         length = np.sqrt(matched.real**2 + matched.imag**2) + 1e-30
         variance = max(noise, (received + energy - 2 * length) / carriers) / (2 * energy + 1e-30)
         heed = min(1.0, 3 * noise / (2 * energy * variance + 1e-30))  # little, if a burst struck
-        phase, change, phase_p = _correct(phase_p, np.arctan2(matched.imag, matched.real), variance)
+        error = np.arctan2(matched.imag, matched.real)
+        wander = max(PHASE_WANDER, wander + _MEMORY / 2 * (error**2 - 2 * variance - wander))
+        phase, change, phase_p = _correct(phase_p, error, variance)
         phase_rate += change
         tilt = (moment * np.conj(matched)).imag / (length**2 * spread)
         slope, change, slope_p = _correct(slope_p, tilt, variance / spread)

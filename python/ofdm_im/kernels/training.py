@@ -11,7 +11,7 @@ from .search import estimate_dc
 from .vector_types import LANES
 
 QUIETEST = 1e-6  # noise is taken to be at least this, of the signal's power
-_PHASE_WANDER = 0.03**2  # how far phase noise may take a symbol off the straight line, rad²
+PHASE_WANDER = 0.025**2  # phase noise is taken to add at least this in each symbol, rad²
 
 
 class Training(NamedTuple):
@@ -24,6 +24,16 @@ class Training(NamedTuple):
     misfit: Array  # float32 (C,): what `raw` leaves unexplained on each carrier
     phases: Array  # float64 (8,)
     channel: Array  # complex64 (C,): the estimate
+
+
+class Quality(NamedTuple):
+    """What training measures besides the channel."""
+
+    signal: float  # power of a carrier
+    noise: float
+    wander: float  # of the phase in one symbol, rad²
+    delay: float  # of the strongest path, in samples from the lock's start
+    worst: float  # the largest misfit of a carrier, over the noise: a tone makes it large
 
 
 @inline
@@ -116,8 +126,11 @@ def _turn_back(t: Training, symbol: int, phase: float) -> None:
 
 
 @inline
-def _align_phases(t: Training, known: Array, phase_noise: float) -> float:
-    """Turn all eight rows of t.seen to the last known one's phase. Returns the turn a symbol."""
+def _align_phases(t: Training, known: Array, phase_noise: float) -> tuple[float, float]:
+    """Turn all rows of t.seen to the last known one's phase, measured with `phase_noise` rad².
+
+    Returns the steady turn a symbol, and the variance of the random one.
+    """
     count, carriers = known.shape
     middle, mean, turn = (count - 1) / 2, 0.0, 0.0
     for s in range(count):
@@ -128,15 +141,19 @@ def _align_phases(t: Training, known: Array, phase_noise: float) -> float:
         t.phases[s] = np.arctan2(total(matched.imag), total(matched.real))
         mean += t.phases[s] / count
         turn += t.phases[s] * (s - middle) * 12 / (count * (count**2 - 1))
-    wander = 0.0
+    scatter = 0.0
+    for s in range(count):
+        scatter += (t.phases[s] - mean - turn * (s - middle)) ** 2 / (count - 2)
+    wander = max(PHASE_WANDER, 2 * (scatter - 3 * phase_noise))
+    off_line = 0.0
     for s in range(LANES):
         line = mean + turn * (s - middle)
         if s < count:
-            wander = (t.phases[s] - line) * _PHASE_WANDER / (_PHASE_WANDER + phase_noise)
-        t.phases[s] = line + wander
+            off_line = (t.phases[s] - line) * wander / (wander + phase_noise)
+        t.phases[s] = line + off_line
     for s in range(LANES):
         _turn_back(t, s, t.phases[s] - t.phases[count - 1])
-    return turn
+    return turn, wander
 
 
 @inline
@@ -150,24 +167,24 @@ def _mean_power(values: Array) -> float:
 @kernel
 def train(
     grid: Grid, t: Training, samples: Array, lock: Lock, known: Array
-) -> tuple[float, complex, float, float, float, float]:
+) -> tuple[float, complex, tuple[float, float, float, float, float]]:
     """Estimate t.channel from a frame's first symbols, `known` (count, C).
 
-    Returns the better carrier offset and DC, a carrier's signal and noise power, the strongest
-    path's delay from lock.start, and the worst carrier's misfit over the noise, which shows a tone.
-    The channel holds for the last known symbol under the returned offset. So does all of t.seen.
+    Returns the better carrier offset and DC, and the fields of a `Quality`. The channel holds for
+    the last known symbol under the returned offset. So does all of t.seen.
     """
     count, carriers = known.shape
     dc, worth = estimate_dc(grid, samples, lock.start, lock.offset)
     lock = Lock(lock.start, lock.offset, dc, lock.scale)
     prepare_analysis(grid, lock)
     analyse(grid, samples, lock, np.int64(0), np.int64(LANES - 1), t.seen)
-    turn, noise, slope = 0.0, 0.0, 0.0
+    turn, wander, noise, slope = 0.0, 0.0, 0.0, 0.0
     for final in range(2):
         noise, error = _least_squares(t, known)
         slope = _denoise(grid, t, error)
         if not final:
-            turn = _align_phases(t, known, noise / (2 * carriers * _mean_power(t.channel) + 1e-30))
+            phase_noise = noise / (2 * carriers * _mean_power(t.channel) + 1e-30)
+            turn, wander = _align_phases(t, known, phase_noise)
 
     signal = _mean_power(t.channel)
     noise = max(noise, QUIETEST * signal, 1e-20)
@@ -183,4 +200,4 @@ def train(
     dc = estimate_dc(grid, samples, lock.start, offset)[0]
     dc *= _trust(abs(dc * lock.scale) ** 2, 1, 2 * noise / worth)
     delay = -slope * grid.size / (2 * np.pi)
-    return offset, dc, signal, noise, delay, worst / max(noise, 1e-3 * signal)
+    return offset, dc, (signal, noise, wander, delay, worst / max(noise, 1e-3 * signal))

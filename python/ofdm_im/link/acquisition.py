@@ -6,7 +6,7 @@ import numpy as np
 
 from ..dsp.arrays import Floats, Samples
 from ..kernels.ofdm import Lock
-from ..kernels.training import Training, train
+from ..kernels.training import Quality, Training, train
 from ..kernels.vector_types import LANES
 from . import header, preamble, tones
 from .layout import Layout
@@ -22,9 +22,7 @@ class Frame:
     header: header.Header
     lock: Lock
     channel: Samples  # of the used carriers, after `lock.scale`
-    signal: float  # power of a carrier
-    noise: float
-    delay: float  # of the strongest path, from `lock.start`
+    quality: Quality
     tones: list[tones.Tone]
 
 
@@ -57,23 +55,19 @@ class Acquirer:
     def __call__(self, samples: Samples, lock: Lock) -> Frame | None:
         """The frame at `lock` in `samples`, which hold its opening, or None for a bad header."""
         found: list[tones.Tone] = []
-        lock, _, noise, _, misfit = self._train(samples, lock, self._preamble)
-        while misfit > _TONE and len(found) < _MOST_TONES:
+        lock, quality = self._train(samples, lock, self._preamble)
+        while quality.worst > _TONE and len(found) < _MOST_TONES:
             samples = samples.copy()
             found.append(tones.strongest_tone(self._grid, samples, lock))
             tones.cancel(samples, lock, found[-1])
-            lock, _, noise, _, misfit = self._train(samples, lock, self._preamble)
-        fields = self._modem.read(self._header_symbols, self._training.channel, noise)
+            lock, quality = self._train(samples, lock, self._preamble)
+        fields = self._modem.read(self._header_symbols, self._training.channel, quality.noise)
         if fields is None:
             return None
         known = header.opening(self._layout, fields)
-        lock, signal, noise, delay, _ = self._train(samples, lock, known)
-        return Frame(fields, lock, self._training.channel.copy(), signal, noise, delay, found)
+        lock, quality = self._train(samples, lock, known)
+        return Frame(fields, lock, self._training.channel.copy(), quality, found)
 
-    def _train(
-        self, samples: Samples, lock: Lock, known: Samples
-    ) -> tuple[Lock, float, float, float, float]:
-        offset, dc, signal, noise, delay, misfit = train(
-            self._grid, self._training, samples, lock, known
-        )
-        return Lock(lock.start, offset, dc, lock.scale), signal, noise, delay, misfit
+    def _train(self, samples: Samples, lock: Lock, known: Samples) -> tuple[Lock, Quality]:
+        offset, dc, quality = train(self._grid, self._training, samples, lock, known)
+        return Lock(lock.start, offset, dc, lock.scale), Quality(*quality)

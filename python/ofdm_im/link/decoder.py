@@ -50,10 +50,20 @@ class PayloadDecoder:
         self, samples: Samples, frame: Frame, constellation: bool = False, told: Integers = NOT_TOLD
     ) -> Decoded:
         """Decode `frame`. `told` gives each symbol's candidate, to measure what detection costs."""
+        payload_start = frame.lock.start + OPENING * self._grid.period
         if frame.tones:
-            samples, payload_start = samples.copy(), frame.lock.start + OPENING * self._grid.period
+            samples = samples.copy()
             for tone in frame.tones:
                 tones.cancel_in_frame(samples, frame.lock, tone, payload_start)
+        decoded = self._decode(samples, frame, constellation, told)
+        worse_than_opening = decoded.misfit * frame.quality.signal > 4 * frame.quality.noise
+        if decoded.payload is None and worse_than_opening and self._iterations:
+            samples = samples.copy()
+            tones.cancel_drifting_dc(samples, frame.lock, payload_start)
+            return self._decode(samples, frame, constellation, told)
+        return decoded
+
+    def _decode(self, samples: Samples, frame: Frame, constellation: bool, told: Integers) -> Decoded:
         detector, code = self._detector(frame.header.mode), self.code(frame.header)
         soft = np.empty((code.symbols, code.bits_per_symbol), np.float32)
         points = _NO_POINTS
@@ -64,7 +74,7 @@ class PayloadDecoder:
         prior, confidence = _NO_PRIOR, 0.0
         for rounds_left in range(self._iterations * code.is_coded, -1, -1):
             misfit, moved = demodulate_payload(
-                self._grid, detector, samples, frame.lock, frame.channel.copy(), frame.noise,
+                self._grid, detector, samples, frame.lock, frame.channel.copy(), frame.quality,
                 OPENING, polarity, prior, told, soft, points,
             )  # fmt: skip
             payload = verify(code.decode(soft))
@@ -82,5 +92,4 @@ class PayloadDecoder:
 
     def _new_detector(self, mode: Mode) -> Detector:
         im = modulation(self._layout, mode)
-        slm = self._link.candidate_set(mode)
-        return side_information.new_detector(im, slm, im.mean_power**-0.5)
+        return side_information.new_detector(im, self._link.candidate_set(mode))

@@ -2,12 +2,15 @@
 
 import functools
 import threading
+from collections.abc import Callable
 
 import numpy as np
 
+from ..dsp import checks
+from ..dsp.amplifiers import SoftLimiter
 from ..dsp.arrays import Samples
 from ..dsp.index_modulation import map_into
-from ..kernels.ofdm import synthesize
+from ..kernels.ofdm import FULL_SCALE, synthesize
 from . import header, side_information
 from .coding import MOST_BYTES, payload_code, protect
 from .layout import fade_in
@@ -27,6 +30,12 @@ def checked_payload(payload: Payload) -> bytes:
     return data
 
 
+def with_gain(gain_db: float) -> Callable[[Samples], Samples]:
+    """A function that scales frames by −120 to 12 dB, and keeps them within magnitude 1."""
+    gain = 10 ** (checks.real("gain_db", gain_db, -120, 12) / 20)
+    return SoftLimiter(gain, FULL_SCALE) if gain_db else np.asarray
+
+
 class Modulator:
     """Makes the frames of one link. Each thread needs its own."""
 
@@ -34,8 +43,7 @@ class Modulator:
         self.link, layout, im = link, link.grid, link.modulation
         self._grid = layout.new_grid()
         self._bits_per_symbol = im.bits_per_block
-        # Every used carrier has a mean power of 1, however few are active.
-        self._alphabet = im.scaled_alphabet(im.mean_power**-0.5)
+        self._alphabet = im.unit_power_alphabet()
         self._data, self._overhead = np.split(layout.columns, [layout.data_carriers])
         slm = side_information.whole_symbol_candidates(layout, link.candidate_set())
         self._select = slm.selector(link.oversampling) if slm.count > 1 else None

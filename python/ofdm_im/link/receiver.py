@@ -19,9 +19,11 @@ from ..kernels.repetition import STEPS
 from ..kernels.search import LOOK_BEHIND, find_preamble
 from . import preamble
 from .acquisition import Acquirer, Frame
+from .coding import payload_code
 from .decoder import Decoded, PayloadDecoder
 from .header import OPENING
 from .mode import Mode
+from .modulator import modulate
 from .sample_buffer import SampleBuffer
 from .settings import FRAME_POWER, Link, checked_link
 
@@ -86,6 +88,12 @@ class Demodulator:
         self._buffer = SampleBuffer(self._behind + layout.period)
         self._position = -layout.period  # where the search goes on
         self._arriving: list[_Arriving] = []
+
+    def prepare(self) -> None:
+        """Load every kernel now, so that no frame has to wait for one to be compiled."""
+        frame = modulate(b"\0", self.link.replace(candidates=1))
+        Demodulator(self.link).feed(frame)
+        payload_code(1, "1/2", 8).extrinsic(np.zeros(96, np.float32))
 
     def feed(self, samples: ArrayLike) -> list[Packet]:
         """Take the next samples, and return the packets that they complete."""
@@ -163,11 +171,11 @@ class Demodulator:
             channel = frame.channel[np.argsort(layout.frequencies)] / np.float32(lock.scale * sent)
         return Packet(
             payload,
-            _decibels(frame.signal * layout.used / (frame.noise * layout.fft_size)),
+            _decibels(frame.quality.signal * layout.used / (frame.quality.noise * layout.fft_size)),
             _decibels(decoded.misfit),
             lock.offset * layout.fft_size / (2 * math.pi),
             frame.header.mode,
-            arriving.first + lock.start + round(frame.delay) + layout.taper,
+            arriving.first + lock.start + round(frame.quality.delay) + layout.taper,
             (OPENING + self._decode.code(frame.header).symbols) * layout.period,
             decoded.constellation,
             channel,

@@ -4,14 +4,15 @@ import functools
 
 import numpy as np
 
-from ..dsp.arrays import Floats, Samples
+from ..dsp.arrays import Floats, Integers, Samples
 from ..dsp.candidates import CandidateSet
 from ..dsp.index_modulation import IndexModulation
 from ..dsp.sequences import random_bytes
 from ..kernels import demapper
-from ..kernels.side_information import OVERHEAD, Detector
+from ..kernels.side_information import OVERHEAD, Detector, detect_each
 from ..kernels.vector_types import LANES
 from .layout import Layout
+from .scheme import Scheme
 
 PILOTS = (1, 6)  # among the eight overhead carriers
 # A nested linear code on 12 bits. Its first 16 words differ in at least 6 bits, its first 128 in
@@ -55,9 +56,9 @@ def whole_symbol_candidates(layout: Layout, slm: CandidateSet) -> CandidateSet:
     return CandidateSet(phases, permutations)
 
 
-def new_detector(im: IndexModulation, slm: CandidateSet, amplitude: float) -> Detector:
-    """The tables for `detect`, for one thread. Data carriers are `amplitude` times `im`'s."""
-    alphabet = im.scaled_alphabet(amplitude)
+def new_detector(im: IndexModulation, slm: CandidateSet) -> Detector:
+    """The tables for `detect`, for one thread. Carriers have a mean power of 1."""
+    alphabet = im.unit_power_alphabet()
     groups = demapper.new_groups(alphabet, im.groups)
     used = im.carriers + OVERHEAD
     r, g = np.divmod(np.arange(im.carriers), im.groups)
@@ -82,3 +83,24 @@ def new_detector(im: IndexModulation, slm: CandidateSet, amplitude: float) -> De
         np.zeros(used + 1, np.float32),
         np.zeros(padded, np.float32),
     )
+
+
+class SideInformation:
+    """Inserts and detects side information on single symbols, outside any frame."""
+
+    def __init__(self, im: IndexModulation, candidates: CandidateSet) -> None:
+        self.layout = Layout(Scheme(im, candidates).carriers)
+        self._level = np.float32(im.mean_power**0.5)  # overhead carriers have the mean power
+        self._detector = new_detector(im, candidates)
+
+    def insert(self, candidates: Samples) -> Samples:
+        """Symbols (..., U, fft_size) for all candidates (..., U, N)."""
+        overhead = np.broadcast_to(self._detector.words, (*candidates.shape[:-1], OVERHEAD))
+        return self.layout.spread_out(np.concatenate([candidates, overhead * self._level], axis=-1))
+
+    def detect(self, symbols: Samples, noise: float) -> tuple[Samples, Integers]:
+        """The data carriers and the candidate of equalised `symbols` (count, fft_size)."""
+        used = np.ascontiguousarray(symbols[:, self.layout.columns])
+        index = np.empty(len(used), np.int64)
+        detect_each(self._detector, used / self._level, noise / float(self._level) ** 2, index)
+        return used[:, :-OVERHEAD], index

@@ -39,26 +39,35 @@ def _wave(frequency: float, first: int, count: int) -> Samples:
 
 
 def strongest_tone(grid: Grid, samples: Samples, lock: Lock) -> Tone:
-    """The least-squares tone under a preamble, whatever the channel.
+    """The least-squares tone under a preamble, whatever the channel and the DC.
 
-    The part of the four symbols that repeats is removed. That takes some of a tone with it, by an
-    amount that depends on the tone's frequency and is allowed for.
+    DC and the part of the four symbols that repeats are removed. That takes some of a tone with
+    it, by an amount that depends on the tone's frequency and is allowed for.
     """
     symbol = np.arange(len(COVER))
     times = grid.window + grid.period * symbol[:, None] + np.arange(grid.size)
-    cover = COVER * np.exp(1j * lock.offset * grid.period * symbol)
-    windows = (samples[lock.start + times] - lock.dc) * lock.scale
-    rest = np.zeros(32 * grid.size, np.complex64)
-    rest[times] = windows - np.outer(cover, cover.conj() @ windows) / len(cover)
-    comb = np.zeros_like(rest)
-    comb[grid.period * symbol] = cover
+    cover = COVER * np.exp(1j * lock.offset * grid.period * symbol) / np.sqrt(len(COVER))
 
-    def worth(lost: np.ndarray) -> np.ndarray:
-        return grid.size * (len(cover) - abs(lost) ** 2 / len(cover))
+    def without_repetition(windows: Samples) -> Samples:
+        return windows - np.outer(cover, (cover.conj()[:, None] * windows).sum(axis=0))
 
-    frequency = _peak(abs(scipy.fft.fft(rest)) ** 2 / worth(scipy.fft.fft(comb)))
-    wave = _wave(frequency, 0, len(rest)).conj()
-    return Tone(frequency, complex((rest * wave).sum() / worth((comb * wave).sum())) / lock.scale)
+    dc = without_repetition(np.ones(times.shape, np.complex64))
+    dc /= np.linalg.norm(dc)
+    rest = without_repetition((samples[lock.start + times] - lock.dc) * lock.scale)
+    signals = np.zeros((3, times.max() + 1), np.complex64)
+    signals[0, times] = rest - dc * np.vdot(dc, rest)
+    signals[1, times] = dc
+    signals[2, grid.period * symbol] = cover * np.sqrt(grid.size)
+
+    def worth(lost: Samples) -> np.ndarray:
+        return np.maximum(times.size - (abs(lost) ** 2).sum(axis=0), 0.05)
+
+    spectra = scipy.fft.fft(signals, 64 * grid.size)
+    score = abs(spectra[0]) ** 2 / worth(spectra[1:])
+    score[0] = (score[1] + score[-1]) / 2
+    frequency = _peak(score)
+    found = (signals * _wave(frequency, 0, signals.shape[1]).conj()).sum(axis=1)
+    return Tone(frequency, complex(found[0] / worth(found[1:])) / lock.scale)
 
 
 def cancel(samples: Samples, lock: Lock, tone: Tone) -> None:
@@ -73,16 +82,24 @@ def cancel_in_frame(samples: Samples, lock: Lock, tone: Tone, payload: int) -> N
     """
     if len(samples) - lock.start <= _SHORT:
         cancel(samples, lock, tone)
-        return
-    body = samples[payload:]
+    else:
+        _follow(samples[payload:], lock, tone.frequency, _AVERAGE)
+
+
+def cancel_drifting_dc(samples: Samples, lock: Lock, payload: int) -> None:
+    """Subtract a tone so near to DC that the preamble could not tell the two apart."""
+    _follow(samples[payload:], lock, 0.0, _AVERAGE // 5)
+
+
+def _follow(body: Samples, lock: Lock, frequency: float, average: int) -> None:
     starts = np.arange(0, len(body), _BLOCK)
     counts = np.diff(starts, append=len(body))
-    wave = _wave(tone.frequency, 0, len(body))
+    wave = _wave(frequency, 0, len(body))
     sums = np.add.reduceat((body - np.complex64(lock.dc)) * wave.conj(), starts) * lock.scale
     score = abs(scipy.fft.fft(sums, 1 << (8 * len(sums)).bit_length())) ** 2
     score[abs(scipy.fft.fftfreq(len(score))) > 0.03] = 0  # the preamble is never that far off
     turns = np.exp(1j * _peak(score) * np.arange(len(sums)))
-    window = np.ones(2 * (_AVERAGE // _BLOCK // 2) + 1)
+    window = np.ones(2 * (average // _BLOCK // 2) + 1)
     middle = slice(len(window) // 2, len(window) // 2 + len(sums))
     amplitude = np.convolve(sums / turns, window)[middle] / np.convolve(counts, window)[middle]
     body -= np.repeat((amplitude * turns / lock.scale).astype(np.complex64), counts) * wave

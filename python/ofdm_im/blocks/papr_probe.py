@@ -1,0 +1,59 @@
+"""The PAPR probe block."""
+
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+
+from ..dsp import checks
+from ..dsp.arrays import Floats
+from ..dsp.papr_meter import THRESHOLDS_DB, PaprMeter
+from .base import Guarded, ports, vector
+
+
+class papr_probe(Guarded, gr.basic_block):
+    """Counts the PAPR of vectors of `size`, and puts out the CCDF after each `every` of them.
+
+    The output is optional. It is a vector of 128 floats: the share of PAPRs above 0, 0.1, … 12.7 dB,
+    or with `logarithmic` its log10, from −7. The other parameters are those of `PaprMeter`.
+    """
+
+    thresholds_db = THRESHOLDS_DB
+
+    def __init__(
+        self,
+        size: int,
+        mean_power: float = 0.0,
+        oversampling: int = 4,
+        domain: str = "carriers",
+        every: int = 1000,
+        logarithmic: bool = False,
+    ) -> None:
+        self._meter = PaprMeter(size, mean_power, oversampling, domain)
+        self._every, self._logarithmic = checks.whole("every", every, 1, 2**31), logarithmic
+        self._due = self._every
+        out = ports(vector(len(THRESHOLDS_DB), np.float32), optional=1)
+        gr.basic_block.__init__(self, "ofdm_im.papr_probe", [vector(self._meter.size)], out)
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+
+    def ccdf(self) -> Floats:
+        """The share of all PAPRs so far that lie above each of `thresholds_db`."""
+        return self._meter.ccdf()
+
+    def reset(self) -> None:
+        """Forget what has been counted."""
+        self._meter.reset()
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [1]
+
+    def general_work(self, inputs: Any, outputs: Any) -> int:
+        vectors = inputs[0][: self._due if outputs else None]
+        self._meter.add(vectors.reshape(-1, self._meter.size))
+        self.consume_each(len(vectors))
+        self._due -= len(vectors)
+        if self._due > 0 or not outputs:
+            return 0
+        self._due = self._every
+        outputs[0][0] = np.log10(np.maximum(self.ccdf(), 1e-7)) if self._logarithmic else self.ccdf()
+        return 1

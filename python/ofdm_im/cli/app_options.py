@@ -1,0 +1,59 @@
+"""The flags that `tx`, `rx` and `loopback` share."""
+
+import argparse
+import os
+
+from .errors import BadInput
+from .quantities import decibels, hertz, within
+
+PLACES = "FILE.cf32|.ci16|.ci8|.cu8|.sigmf-meta, - for a pipe, soapy:ARGS or uhd:ARGS"
+
+
+def add_packet_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--packet-size",
+        type=within(int, 1, 4084),
+        default=500,
+        metavar="BYTES",
+        help="data in a packet, 1 to 4084 (500)",
+    )
+    parser.add_argument(
+        "--gap",
+        type=within(int, 0, 2**24),
+        default=160,
+        metavar="SAMPLES",
+        help="silence after each frame (160)",
+    )
+
+
+def add_app_arguments(parser: argparse.ArgumentParser, default_gain: str) -> None:
+    parser.add_argument(
+        "--format",
+        choices=["cf32", "ci16", "ci8", "cu8"],
+        help="of the samples, where the file's ending does not say (cf32)",
+    )
+    parser.add_argument(
+        "--raw",
+        action="store_true",
+        help="packets are bare data, as the blocks send and take them, and nothing is verified",
+    )
+    parser.add_argument(
+        "--duration", type=within(float, 0, 1e9), metavar="SECONDS", help="stop after this long"
+    )
+    parser.add_argument("--json", action="store_true", help="report in JSON, one object a line")
+    radio = parser.add_argument_group("radio")
+    radio.add_argument("--freq", "--frequency", type=hertz, metavar="HZ", help="such as 2.4G")
+    radio.add_argument("--rate", "--sample-rate", type=hertz, metavar="HZ", help="of samples (2M)")
+    radio.add_argument("--gain", type=decibels, metavar="DB", help=f"({default_gain})")
+    radio.add_argument("--antenna", metavar="NAME", help="(the driver's choice)")
+
+
+def is_radio(place: str) -> bool:
+    return place.lower().startswith(("soapy:", "uhd:"))
+
+
+def check_different(read: str, written: str) -> None:
+    """Refuse to write over the file that is being read, or over the other half of a SigMF pair."""
+    names = [name.replace(".sigmf-meta", ".sigmf-data") for name in (read, written)]
+    if all(map(os.path.isfile, names)) and os.path.samefile(*names):
+        raise BadInput(f"{written} is also the file being read. Write to another name")

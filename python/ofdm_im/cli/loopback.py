@@ -1,0 +1,153 @@
+"""`ofdm-im loopback`: a file through transmitter, amplifier, channel model and receiver."""
+
+import argparse
+import contextlib
+import json
+import os
+import tempfile
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+from .app_options import add_packet_arguments
+from .errors import BadInput
+from .link_options import add_link_arguments, link_from
+from .quantities import decibels, udp_address, within
+from .signals import stopping_on_signals
+
+if TYPE_CHECKING:
+    from ..link.settings import Link
+
+_MEASURED_PACKETS = 100  # PAPR is measured on this many, with and without SLM
+_LEVELS = ("snr_db", "evm_db")
+_REPORT = """\
+packets  {packets_sent} sent, {packets_received} received
+data     {bytes} bytes, {verdict}
+SNR      {snr}
+EVM      {evm}
+PAPR     {papr_db} dB with SLM, {papr_without_slm_db} dB without"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--input", metavar="FILE", help="what to send, or - for a pipe (50 kB of built-in data)")
+    add("--output", metavar="FILE", help="where to put the copy (nowhere)")
+    add("--snr", type=decibels, default=20.0, metavar="DB", help="over the sampled band (20)")
+    add("--hpa", default="rapp", metavar="MODEL", help="rapp, saleh, limiter, none or a file (rapp)")
+    add("--backoff", type=decibels, default=6.0, metavar="DB", help="at the amplifier's input (6)")
+    add(
+        "--offset",
+        type=within(float, -32, 32),
+        default=0.2,
+        metavar="SPACINGS",
+        help="of the carrier, in carrier spacings (0.2)",
+    )
+    add("--seed", type=within(int, 0, 2**31 - 2), default=0, metavar="N", help="of the noise (0)")
+    add("--json", action="store_true", help="report in JSON")
+    add_packet_arguments(parser)
+    add_link_arguments(parser)
+
+
+def _built_in_data() -> BinaryIO:
+    """Text, zeros, ones and noise: the middle two give an unscrambled modem its worst peaks."""
+    from ..dsp.sequences import random_bytes
+
+    file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+    text = b"The bits choose the carriers, and the carriers carry more bits.\n" * 200
+    file.write(text[:10_000] + bytes(5000) + b"\xff" * 5000 + random_bytes(0, 30_000).tobytes())
+    file.seek(0)
+    return file
+
+
+def _air(args: argparse.Namespace, link: "Link") -> list[Any]:
+    """The amplifier, and a channel whose noise is set against what the amplifier puts out."""
+    import numpy as np
+
+    from ..blocks.amplifier import amplifier
+    from ..dsp import checks
+    from ..dsp.amplifiers import amplifier_model
+    from ..dsp.amplify import amplify
+    from ..link.modulator import modulate
+    from ..link.settings import FRAME_POWER
+
+    chain, frame = [], modulate(bytes(args.packet_size), link)
+    if args.hpa != "none":
+        model = amplifier_model(args.hpa)
+        chain.append(amplifier(model, checks.real("--backoff", args.backoff, -30, 100)))
+        frame = amplify(frame, model, args.backoff, FRAME_POWER)
+    noise = float(np.std(frame)) * 10 ** (-checks.real("--snr", args.snr, -100, 200) / 20)
+
+    from gnuradio import channels
+
+    offset = args.offset / link.grid.fft_size
+    return [*chain, channels.channel_model(noise, offset, noise_seed=args.seed + 1)]
+
+
+def _papr_db(payloads: list[bytes], link: "Link") -> float:
+    import numpy as np
+
+    from ..dsp.papr import stream_papr_db
+    from ..link.modulator import modulate
+
+    frames, samples = [], 0
+    for payload in payloads:
+        if samples < 2**20:
+            frames.append(modulate(payload, link))
+            samples += len(frames[-1])
+    return round(stream_papr_db(np.concatenate(frames)), 2)
+
+
+@stopping_on_signals()
+def run(args: argparse.Namespace) -> int:
+    from ..blocks.transmitters import transmitter
+    from ..link.receiver import ITERATIONS
+    from .data_input import DataInput
+    from .data_output import Collector, open_data_output
+    from .flowgraph import Flowgraph, Inbox
+    from .progress import LinkStatistics, Progress
+    from .streams import private_stdout
+
+    if any(udp_address(name or "") for name in (args.input, args.output)):
+        raise BadInput("the loopback takes files and pipes. For UDP, use tx and rx")
+    link, progress = link_from(args), Progress(as_json=False)
+    data = DataInput(_built_in_data() if args.input is None else args.input, args.packet_size, progress)
+    measured: list[bytes] = []
+
+    def collect(wait: bool = False) -> None:
+        for packet in inbox.take(wait):
+            statistics.add(packet)
+            copy.add(packet.payload)
+        progress.update(lambda: {"bytes": copy.bytes}, data.size)
+
+    with contextlib.closing(data), open_data_output(args.output or os.devnull) as copy:
+        assert isinstance(copy, Collector)
+        with private_stdout(), contextlib.closing(progress):
+            air = _air(args, link)
+            sender, inbox = transmitter(link, gap=args.gap), Inbox(link, ITERATIONS)
+            statistics = LinkStatistics(inbox.receiver.counters)
+            with Flowgraph(sender, *air, inbox.receiver) as flowgraph:
+                for payload in filter(None, data):
+                    for _ in flowgraph.make_room(sender):
+                        collect()
+                    sender.send(payload)
+                    collect()
+                    if len(measured) < _MEASURED_PACKETS:
+                        measured.append(payload)
+                sender.finish(tail=link.grid.period)
+                while flowgraph.running():
+                    collect(wait=True)
+                collect()
+        copy.size = data.bytes
+        report = {
+            "packets_sent": sender.sent,
+            "packets_received": statistics.counters.packets,
+            "bytes": data.bytes,
+            "identical": copy.assembler.verified,
+            "missing": copy.missing(),
+            **{k: v for k, v in statistics.fields().items() if k != "packets"},
+            "papr_db": _papr_db(measured, link),
+            "papr_without_slm_db": _papr_db(measured, link.replace(candidates=1)),
+        }
+        verdict = "identical" if report["identical"] else f"of which {copy.bytes} arrived"
+        snr, evm = (f"{report[k]} dB" if statistics.counters.packets else "-" for k in _LEVELS)
+        text = _REPORT.format(**report, verdict=verdict, snr=snr, evm=evm)
+        print(json.dumps(report) if args.json else text, flush=True)
+    return 0

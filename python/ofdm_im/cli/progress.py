@@ -1,0 +1,88 @@
+"""Progress and link statistics, on standard error."""
+
+import dataclasses
+import json
+import math
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+from tqdm import tqdm
+
+from ..link.receiver import Counters, Packet
+
+Fields = dict[str, Any]
+
+
+class Progress:
+    """A status line on a terminal, or with `as_json` an object a second."""
+
+    def __init__(self, as_json: bool) -> None:
+        self._as_json, self._due = as_json, time.monotonic() + 1
+        self._bar: Any = None
+
+    def update(self, fields: Callable[[], Fields], total: int | None = None) -> None:
+        """Show `fields()`, if it is time to. Its "bytes" counts towards `total`."""
+        if time.monotonic() < self._due:
+            return
+        self._due, now = time.monotonic() + 1, fields()
+        if self._as_json:
+            self._emit("progress", now)
+        elif sys.stderr.isatty():
+            if self._bar is None:
+                self._bar = tqdm(total=total, unit="B", unit_scale=True, leave=False)
+            self._bar.n = now.pop("bytes")
+            self._bar.set_postfix(now)
+
+    def warn(self, text: str) -> None:
+        self._emit("warning", {"message": text}, text)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def finish(self, fields: Fields, text: str) -> None:
+        """The last word: `fields` for scripts, or `text` for people."""
+        self.close()
+        self._emit("summary", fields, text)
+
+    def _emit(self, event: str, fields: Fields, text: str = "") -> None:
+        tqdm.write(json.dumps({"event": event, **fields}) if self._as_json else text, sys.stderr)
+
+
+class LinkStatistics:
+    """Means of what the receiver measured."""
+
+    def __init__(self, counters: Counters) -> None:
+        self.counters, self._count = counters, 0
+        self._noise = self._error = self._offset = 0.0
+
+    def add(self, packet: Packet) -> None:
+        self._count += 1
+        self._noise += 10 ** (-packet.snr_db / 10)
+        self._error += 10 ** (packet.evm_db / 10)
+        self._offset += packet.carrier_offset
+
+    def fields(self) -> Fields:
+        means: Fields = dict.fromkeys(["snr_db", "evm_db", "carrier_offset"])
+        if self._count:
+            means["snr_db"] = round(-10 * math.log10(self._noise / self._count), 1)
+            means["evm_db"] = round(10 * math.log10(self._error / self._count), 1)
+            means["carrier_offset"] = round(self._offset / self._count, 3) + 0.0
+        return {**dataclasses.asdict(self.counters), **means}
+
+    def text(self) -> str:
+        text = "{frames} frames: {packets} packets, {bad_headers} bad headers, {bad_crcs} bad CRCs"
+        if self._count:
+            text += "; SNR {snr_db} dB, EVM {evm_db} dB, offset {carrier_offset} carrier spacings"
+        return text.format(**self.fields())
+
+    def advice(self) -> str:
+        """What the counters suggest, when data is missing."""
+        counters = self.counters
+        if not counters.frames:
+            return "No frame was detected: check the frequency, --rate, --format and --layout."
+        if counters.bad_crcs > counters.packets:
+            return "Most CRCs failed: both ends need the same --candidates, or a higher SNR."
+        return "Sending with --repeat lets gaps be filled."

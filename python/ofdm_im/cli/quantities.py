@@ -1,0 +1,62 @@
+"""Numbers and addresses, as people type them."""
+
+import argparse
+import math
+import re
+from collections.abc import Callable
+
+_PREFIXES = {"": 0, "k": 3, "m": 6, "g": 9}  # nobody tunes in millihertz
+_NUMBER = r"([+-]?(?:\d+\.?\d*|\.\d+))(?:e([+-]?\d{1,3}))?"
+
+
+def _parse(text: str, units: str, examples: str) -> float:
+    plain = text.strip().lower().replace("_", "").replace("−", "-")
+    if match := re.fullmatch(rf"{_NUMBER}\s*{units}", plain):
+        value = float(f"{match[1]}e{int(match[2] or 0) + _PREFIXES[match[3]]}")
+        if math.isfinite(value):
+            return value
+    comma = ", with a point for decimals and no commas" if "," in text else ""
+    raise argparse.ArgumentTypeError(f"cannot read {text!r}: write it like {examples}{comma}")
+
+
+def hertz(text: str) -> float:
+    """A frequency or a sample rate.
+
+    >>> hertz("2.4G"), hertz("915e6"), hertz("433.92 MHz"), hertz("2MS/s")
+    (2400000000.0, 915000000.0, 433920000.0, 2000000.0)
+    """
+    value = _parse(text, r"([kmg]?)\s*(?:hz|sps|sa?/s|s)?", "2.4G, 915e6 or 250kHz")
+    if value <= 0:
+        raise argparse.ArgumentTypeError(f"{text!r} must be above 0")
+    return value
+
+
+def decibels(text: str) -> float:
+    """A gain or a ratio in dB."""
+    return _parse(text, "()(?:db)?", "20 or 6.5dB")
+
+
+def within(kind: type, low: float, high: float) -> Callable[[str], float]:
+    """A parser for a number of `kind` from `low` to `high`."""
+
+    def number(text: str) -> float:
+        value = kind(text)
+        if not low <= value <= high:
+            raise argparse.ArgumentTypeError(f"must be from {low} to {high}, not {text}")
+        return value
+
+    return number
+
+
+def udp_address(text: str) -> tuple[str, int] | None:
+    """The host and port of udp:PORT or udp:HOST:PORT, or None for other text.
+
+    >>> udp_address("udp:5000"), udp_address("udp://[::1]:9"), udp_address("data.bin")
+    (('127.0.0.1', 5000), ('::1', 9), None)
+    """
+    if not text.lower().startswith("udp:"):
+        return None
+    host, _, port = text[4:].removeprefix("//").rpartition(":")
+    if not (re.fullmatch(r"[0-9]{1,5}", port) and 0 < int(port) < 65536):
+        raise ValueError(f"{text}: write udp:PORT or udp:HOST:PORT, with a port from 1 to 65535")
+    return host.strip("[]") or "127.0.0.1", int(port)

@@ -1,0 +1,67 @@
+"""`ofdm-im rx`: frames to data."""
+
+import argparse
+import contextlib
+import time
+
+from .app_options import PLACES, add_app_arguments, check_different, is_radio
+from .link_options import add_link_arguments
+from .quantities import within
+from .signals import stopping_on_signals
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--source", required=True, help=PLACES)
+    parser.add_argument("--output", default="-", help="FILE, - for a pipe, or udp:[HOST:]PORT (-)")
+    parser.add_argument(
+        "--iterations",
+        type=within(int, 0, 100),
+        default=6,
+        metavar="N",
+        help="further rounds of decoding for a frame whose CRC fails (6)",
+    )
+    add_app_arguments(parser, "the middle of the radio's range")
+    add_link_arguments(parser)
+
+
+@stopping_on_signals()
+def run(args: argparse.Namespace) -> int:
+    from .data_output import Incomplete, open_data_output
+    from .progress import Fields, LinkStatistics, Progress
+    from .streams import private_stdout
+
+    if is_radio(args.source):
+        from .radio_links import RadioReader as Reader
+    else:
+        from .recordings import FrameReader as Reader  # type: ignore[assignment]
+
+    def fields() -> Fields:
+        return {"bytes": output.bytes, **statistics.fields()}
+
+    def out_of_time() -> bool:
+        return args.duration is not None and time.monotonic() > started + args.duration
+
+    check_different(args.source, args.output)
+    progress = Progress(args.json)
+    with contextlib.ExitStack() as stack:
+        try:
+            with open_data_output(args.output, args.raw) as output, private_stdout():
+                source = stack.enter_context(contextlib.closing(Reader(args)))
+                statistics, started = LinkStatistics(source.counters), time.monotonic()
+                try:
+                    for packets in source:
+                        for packet in packets:
+                            statistics.add(packet)
+                            output.add(packet.payload)
+                        progress.update(fields)
+                        if output.complete or out_of_time():
+                            break
+                finally:
+                    text = f"received {output.bytes} bytes in {statistics.text()}"
+                    progress.finish({**fields(), **output.summary()}, text)
+        except Incomplete as error:
+            raise Incomplete(f"{error} {statistics.advice()}") from None
+        for _ in () if output.endless else source.drain():
+            if out_of_time():
+                break
+    return 0

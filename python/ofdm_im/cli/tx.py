@@ -1,0 +1,73 @@
+"""`ofdm-im tx`: data to frames."""
+
+import argparse
+import contextlib
+
+from .app_options import PLACES, add_app_arguments, add_packet_arguments, check_different, is_radio
+from .errors import BadInput, JobFailed
+from .link_options import add_link_arguments, link_from
+from .quantities import decibels, within
+from .signals import stopping_on_signals
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "Transmit only into a cable, or with a licence for the frequency."
+    parser.add_argument("--input", default="-", help="FILE, - for a pipe, or udp:[HOST:]PORT (-)")
+    parser.add_argument("--sink", required=True, help=PLACES)
+    parser.add_argument(
+        "--repeat",
+        type=within(int, 0, 2**31),
+        nargs="?",
+        const=0,
+        default=1,
+        metavar="N",
+        help="send N times, so that rx can fill gaps; without N, until stopped",
+    )
+    parser.add_argument(
+        "--level", type=decibels, default=0.0, metavar="DB", help="digital gain; 0 is -12 dBFS"
+    )
+    add_packet_arguments(parser)
+    add_app_arguments(parser, "the radio's lowest")
+    add_link_arguments(parser)
+
+
+@stopping_on_signals()
+def run(args: argparse.Namespace) -> int:
+    from .data_input import DataInput
+    from .progress import Fields, Progress
+    from .streams import PipeClosed, is_plain_file
+
+    check_different(args.input, args.sink)
+    link, progress, endless = link_from(args), Progress(args.json), args.repeat == 0
+    if is_radio(args.sink):
+        from .radio_links import open_radio_writer
+
+        opening: contextlib.AbstractContextManager = open_radio_writer(args, link)
+    else:
+        from .recordings import open_frame_writer
+
+        if endless and args.duration is None and is_plain_file(args.sink):
+            raise BadInput("--repeat without a number would fill the disk. Write --repeat 3")
+        opening = open_frame_writer(args, link)
+    data = DataInput(args.input, args.packet_size, progress, args.repeat, args.raw, args.duration)
+    packets = 0
+
+    def fields() -> Fields:
+        return {"bytes": data.bytes, "packets": packets, "samples": sink.samples}
+
+    try:
+        with contextlib.closing(data), contextlib.closing(progress), opening as sink:
+            for payload in data:
+                sink.send(payload)
+                packets += bool(payload)
+                progress.update(fields, (data.size or 0) * args.repeat or None)
+    except PipeClosed:
+        if not (endless and data.passes):  # else the reader has all that it wants
+            raise
+    summary = {**fields(), "passes": data.passes, "skipped_datagrams": data.oversized}
+    progress.finish(summary, "sent {bytes} bytes in {packets} packets, {samples} samples".format(**summary))
+    if data.interruption:
+        raise data.interruption
+    if not data.passes:
+        raise JobFailed("--duration ended before the whole file was sent")
+    return 0
