@@ -141,9 +141,16 @@ class MemoryPolynomial(AmplifierModel):
 
     A polynomial runs away outside the range that it was fitted on, so the input is first limited
     to the amplitude `limit`. That amplitude is also 0 dB of back-off. `lead` taps look ahead.
+    The output's amplitude is limited to `ceiling`, if there is one.
     """
 
-    def __init__(self, coefficients: ArrayLike, limit: float = 1.0, lead: int = 0) -> None:
+    def __init__(
+        self,
+        coefficients: ArrayLike,
+        limit: float = 1.0,
+        lead: int = 0,
+        ceiling: float | None = None,
+    ) -> None:
         table = checks.numeric("coefficients", coefficients, np.complex128).copy()
         if table.ndim != 2 or not (0 < len(table) <= MOST_ORDERS and table.shape[1] <= MOST_TAPS):
             raise ValueError(
@@ -156,6 +163,7 @@ class MemoryPolynomial(AmplifierModel):
         self.coefficients = table
         self.limit = checks.real("limit", limit, 1e-9, 1e9)
         self.lead = checks.whole("lead", lead, 0, table.shape[1] - 1)
+        self.ceiling = None if ceiling is None else checks.real("ceiling", ceiling, 1e-9, 1e9)
 
     @staticmethod
     def from_dict(document: Mapping[str, Any]) -> "MemoryPolynomial":
@@ -163,7 +171,8 @@ class MemoryPolynomial(AmplifierModel):
         MODEL_FORMAT.check(document, "model", "limit", "lead", "coefficients")
         checks.one_of("model", str(document["model"]), ["memory polynomial"])
         coefficients = from_pairs("coefficients", document["coefficients"])
-        return MemoryPolynomial(coefficients, document["limit"], document["lead"])
+        limit, lead = document["limit"], document["lead"]
+        return MemoryPolynomial(coefficients, limit, lead, document.get("ceiling"))
 
     @staticmethod
     def load(path: FilePath) -> "MemoryPolynomial":
@@ -176,6 +185,7 @@ class MemoryPolynomial(AmplifierModel):
             model="memory polynomial",
             limit=self.limit,
             lead=self.lead,
+            ceiling=self.ceiling,
             coefficients=to_pairs(self.coefficients),
         )
 
@@ -193,7 +203,8 @@ class MemoryPolynomial(AmplifierModel):
         y = np.zeros((*x.shape[:-1], length + self.memory), np.complex128)
         for m, column in enumerate(self.coefficients.T):
             y[..., m : m + length] += x * np.polyval(column[::-1], amplitude)
-        return y[..., self.lead : self.lead + length].astype(np.complex64)
+        out = y[..., self.lead : self.lead + length].astype(np.complex64)
+        return out if self.ceiling is None else SoftLimiter(saturation=self.ceiling)(out)
 
     @property
     def linear_gain(self) -> complex:
@@ -207,7 +218,7 @@ class MemoryPolynomial(AmplifierModel):
     def saturation_output(self) -> float:
         amplitude = np.linspace(0, self.limit, 1001)
         gain = np.polyval(self.coefficients.sum(axis=1)[::-1], amplitude)
-        return float(np.abs(amplitude * gain).max())
+        return min(float(np.abs(amplitude * gain).max()), self.ceiling or np.inf)
 
     @property
     def memory(self) -> int:

@@ -1,6 +1,8 @@
 """Selected mapping (SLM) with permutation: U ways to send a block, of which the lowest goes out."""
 
+import functools
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .arrays import Floats, Integers, Samples
+from .design import MOST_EFFORT, optimise
 from .documents import FilePath, Format, from_pairs, save_document, to_pairs
 from .index_modulation import MOST_CARRIERS, IndexModulation
 from .papr import MOST_OVERSAMPLING
@@ -16,6 +19,7 @@ from .sequences import maximum_length_sequence, splitmix64
 
 MOST_CANDIDATES = 256
 PHASE_BITS = {"binary": 1, "quaternary": 2, "uniform": 16}
+TABLES = Path(__file__).with_name("tables")
 SET_FORMAT = Format("gr-ofdm-im candidate set", 1, made_by="ofdm-im design")
 
 
@@ -106,6 +110,21 @@ class CandidateSet:
         return cls(matrix[:, : im.carriers], permutations)
 
     @classmethod
+    def designed(cls, im: IndexModulation, count: int, effort: int | None = None) -> "CandidateSet":
+        """Permutations of low μ and phases of low covariance, the same on every machine.
+
+        The set depends on n and G, not on k. Common sizes come from tables that were made with a
+        high `effort`, and others are computed with an effort of 1, which takes a few seconds.
+        """
+        checks.instance("im", im, IndexModulation)
+        count = checks.whole("count", count, 1, MOST_CANDIDATES)
+        table = TABLES / f"n{im.n}-g{im.groups}-u{count}.json"
+        if effort is None and table.exists():
+            return cls.load(table)
+        effort = checks.whole("effort", 1 if effort is None else effort, 1, MOST_EFFORT)
+        return cls(*_design(im.n, im.groups, count, effort))
+
+    @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> "CandidateSet":
         """The inverse of `to_dict`."""
         SET_FORMAT.check(document, "phases", "permutations")
@@ -194,6 +213,12 @@ class CandidateSet:
         except ValueError:
             message = f"index must have shape {blocks.shape[:-1]}, one a block, not {index.shape}"
             raise ValueError(message) from None
+
+
+@functools.lru_cache(maxsize=16)
+def _design(n: int, groups: int, count: int, effort: int) -> tuple[Samples, Integers]:
+    start = CandidateSet.random(IndexModulation(n, 1, groups), count)
+    return optimise(start.permutations, groups, effort)
 
 
 def _draws(im: IndexModulation, count: int, seed: int) -> Integers:

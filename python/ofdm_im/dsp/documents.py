@@ -169,6 +169,6 @@ def to_pairs(table: Samples) -> list[Any]:
 def from_pairs(name: str, pairs: Any) -> Samples:
     """The inverse of `to_pairs`, for a table of rows."""
     parts = checks.numeric(name, pairs)
-    if parts.ndim != 3 or parts.shape[-1] != 2 or not np.all(np.abs(parts) < 1e30):
+    if parts.ndim != 3 or parts.shape[-1] != 2 or not np.all(np.isfinite(parts)):
         raise ValueError(f"{name} must be rows of finite [real, imaginary] pairs")
     return parts[..., 0] + 1j * parts[..., 1]

@@ -1,0 +1,120 @@
+"""`ofdm-im ccdf`: the distribution of the PAPR, of random blocks or of a recording."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from . import study_options as options
+from .errors import BadInput
+
+if TYPE_CHECKING:
+    from ..dsp.candidates import CandidateSet
+    from ..dsp.index_modulation import IndexModulation
+    from ..study.peaks import RandomSets
+
+_MOST_CURVES = 24
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    blocks = options.add_modulation_arguments(parser, symbols=True)
+    add = blocks.add_argument
+    add("--all-patterns", action="store_true", help="draw all C(n,k), not the mapper's 2^p1")
+    add("--trials", type=options.count, default=200_000, help="blocks a curve (default: 2e5)")
+
+    add = parser.add_argument_group("selection").add_argument
+    add(
+        "--candidates",
+        nargs="+",
+        default=["4", "16"],
+        metavar="U|FILE",
+        help="a curve for each count or saved set, beside no SLM (default: 4 16)",
+    )
+    add("--set", choices=["random", "hadamard", "designed"], default="random", help="(random)")
+    add(
+        "--phases",
+        choices=["binary", "quaternary", "uniform"],
+        default="uniform",
+        help="of random sets (default: uniform)",
+    )
+    add("--no-permute", action="store_true", help="random sets leave the carriers in place")
+    add("--independent", action="store_true", help="also draw each set as if it were ideal")
+    add("--oversampling", type=int, default=4, metavar="L", help="1 to 8 (default: 4; paper: 1)")
+    add("--select-at", type=int, metavar="L", help="the selector's own oversampling, if another")
+
+    add = parser.add_argument_group("a recording, instead of random blocks").add_argument
+    add("--recording", type=Path, metavar="FILE", help=".cf32, .ci16, .ci8, .cu8 or SigMF")
+    add("--format", choices=["cf32", "ci16", "ci8", "cu8"], help="if the name does not show it")
+    add("--stretch", type=int, default=80, metavar="SAMPLES", help="for each peak (default: 80)")
+    add(
+        "--squelch",
+        type=float,
+        default=20,
+        metavar="DB",
+        help="leave out the gaps: stretches this far under the signal (default: 20)",
+    )
+    options.add_study_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    return options.finish(args, _recording(args) if args.recording else _blocks(args))
+
+
+def _blocks(args: argparse.Namespace) -> str:
+    from ..study.ccdf_report import report
+    from ..study.peaks import Ccdf, PeakExperiment
+
+    im, curves = options.modulation_from(args), {}
+    words = dict.fromkeys(["1", *args.candidates])
+    if len(words) > _MOST_CURVES:
+        raise BadInput(f"--candidates takes at most {_MOST_CURVES - 1} values")
+    for word in words:
+        label, slm = _candidates(args, im, word)
+        settings = im, slm, args.oversampling, args.select_at, args.all_patterns
+        curves[label] = PeakExperiment(*settings)
+        if args.independent and slm.count > 1:
+            curves[f"{label}, if independent"] = PeakExperiment(*settings, independent=True)
+    with options.study_runner(args) as runner:
+        tallies = runner.run(list(curves.values()), args.trials)
+    title = (
+        f"PAPR at {args.oversampling}× oversampling\n"
+        f"N={im.carriers}, n={im.n}, k={im.k}, M={im.order}, {args.trials:,} blocks a curve"
+    )
+    return report(args.out, title, dict(zip(curves, map(Ccdf.of, tallies), strict=True)))
+
+
+def _candidates(
+    args: argparse.Namespace, im: "IndexModulation", word: str
+) -> tuple[str, "CandidateSet | RandomSets"]:
+    from ..dsp.candidates import CandidateSet
+    from ..study.peaks import RandomSets
+
+    if not word.removeprefix("-").isdecimal():
+        return word, CandidateSet.load(word)
+    count = int(word)
+    if count == 1:
+        return "no SLM", RandomSets(1)
+    if args.set == "random":
+        label = f"U={count}, random {args.phases}{'' if args.no_permute else ', permuted'}"
+        return label, RandomSets(count, args.phases, not args.no_permute)
+    return f"U={count}, {args.set}", getattr(CandidateSet, args.set)(im, count)
+
+
+def _recording(args: argparse.Namespace) -> str:
+    from tqdm import tqdm
+
+    from ..dsp.sample_files import open_recording
+    from ..study.ccdf_report import report
+    from ..study.peaks import recording_ccdf
+
+    recording = open_recording(args.recording, args.format)
+    if not recording.path.is_file() and not recording.path.is_fifo():
+        raise BadInput(f"{args.recording} is a device, which may never end. Record to a file")
+    folder = options.output_folder(args.out)
+    with tqdm(recording.chunks(), unit=" chunks", disable=args.quiet, leave=False, delay=1) as chunks:
+        try:
+            curve, gaps = recording_ccdf(chunks, args.stretch, args.oversampling, args.squelch)
+        except ValueError as error:
+            raise BadInput(f"{args.recording}: {error}") from None
+    counted = f"{curve.tally.trials:,} stretches of {args.stretch} samples, and {gaps:,} in gaps"
+    title = f"PAPR at {args.oversampling}× oversampling\n{counted}"
+    return f"{counted}\n{report(folder, title, {args.recording.name: curve})}"

@@ -1,0 +1,41 @@
+"""`ofdm-im design`: designs a set of candidates and saves it."""
+
+import argparse
+from pathlib import Path
+
+from .study_options import add_modulation_arguments, check_output_file, modulation_from
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_modulation_arguments(parser, symbols=False)
+    parser.add_argument("--candidates", type=int, default=4, metavar="U", help="(default: 4)")
+    parser.add_argument(
+        "--effort",
+        type=int,
+        metavar="E",
+        help="compute the set, for a few seconds times E, 1 to 1000 "
+        "(default: take a shipped table, or else 1)",
+    )
+    parser.add_argument(
+        "--out",
+        type=Path,
+        default=Path("candidates.json"),
+        metavar="FILE",
+        help="for --candidates FILE in the other commands (default: candidates.json)",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from ..dsp.candidates import CandidateSet
+    from ..study.output import table
+    from ..study.theory import worst_covariance, worst_mu
+
+    im = modulation_from(args)
+    check_output_file(args.out)
+    designed = CandidateSet.designed(im, args.candidates, args.effort)
+    designed.save(args.out)
+    print(f"{args.out}: {designed.count} candidates for {im.groups} groups of {im.n} carriers\n")
+    sets = {"designed": designed, "random": CandidateSet.random(im, designed.count)}
+    rows = [[name, f"{worst_mu(s):.2f}", f"{worst_covariance(s):.3f}"] for name, s in sets.items()]
+    print(table([["worst pair", "mu", "covariance"], *rows]))
+    return 0

@@ -1,0 +1,72 @@
+"""Keeps finished chunks on disk, so that a run that is started again goes on where it stopped."""
+
+import dataclasses
+import hashlib
+import io
+import json
+import zipfile
+import zlib
+from concurrent.futures import Future
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..dsp.documents import write_atomically
+from ..dsp.index_modulation import IndexModulation
+from .statistics import Tally
+
+
+def fingerprint(experiment: Any) -> str:
+    """A name that changes with anything that could change the experiment's results.
+
+    That includes NumPy's version, as its random streams may differ between releases.
+    """
+    text = json.dumps([__version__, np.__version__, experiment], default=_describe)
+    return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+
+def _describe(value: Any) -> Any:
+    if isinstance(value, IndexModulation):
+        return [repr(value), value.alphabet.patterns]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if hasattr(value, "to_dict"):
+        return value.to_dict()
+    fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    return [type(value).__name__, fields]
+
+
+class Checkpoints:
+    """A folder with a file for each finished chunk. It is a cache: deleting it loses only time."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.reused = 0
+        self._unsaved: dict[str, Future[Tally]] = {}
+
+    def load(self, key: str) -> Tally | None:
+        """The chunk's tally, unless it is missing or damaged."""
+        try:
+            with np.load(io.BytesIO((self.folder / f"{key}.npz").read_bytes())) as kept:
+                trials, batches = int(kept["trials"]), int(kept["batches"])
+                tally = Tally(trials, batches, kept["total"], kept["squares"])
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
+            return None
+        self.reused += 1
+        return tally
+
+    def watch(self, key: str, future: "Future[Tally]") -> None:
+        """Have `flush` save this chunk once it is finished."""
+        self._unsaved[key] = future
+
+    def flush(self) -> None:
+        """Save the chunks that have finished since the last call."""
+        for key in [key for key, future in self._unsaved.items() if future.done()]:
+            future = self._unsaved.pop(key)
+            if not future.cancelled() and future.exception() is None:
+                contents = io.BytesIO()
+                np.savez_compressed(contents, **vars(future.result()))
+                self.folder.mkdir(parents=True, exist_ok=True)
+                write_atomically(self.folder / f"{key}.npz", contents.getvalue())

@@ -1,0 +1,142 @@
+"""The paper's analysis, one function a result. N = n·G carriers, of which K = k·G are active."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.fft
+from numpy.typing import ArrayLike
+
+from ..dsp import checks
+from ..dsp.arrays import Floats, Integers, Samples
+from ..dsp.candidates import CandidateSet
+from ..dsp.index_modulation import IndexModulation
+
+
+def pattern_correlation(blocks: ArrayLike) -> Samples:
+    """ρ(m), the correlation of two samples m apart, for the pattern I of each block (..., N).
+
+    ρ(m) = (1/K) Σ exp(−j2π·i·m/N) over the carriers i in I: those that are not zero.
+
+    >>> pattern_correlation([1, 0, -1j, 0]).real
+    array([1., 0., 1., 0.])
+    """
+    active = np.atleast_1d(checks.numeric("blocks", blocks)) != 0
+    if not np.all(active.any(axis=-1)):
+        raise ValueError("blocks must each have an active carrier")
+    return scipy.fft.fft(active.astype(float)) / active.sum(axis=-1, keepdims=True)
+
+
+def correlation_variance(im: IndexModulation, all_patterns: bool = True) -> Floats:
+    """The variance of ρ(m) from block to block, for m = 0 … N − 1. It is what permuting can win.
+
+    Over all C(n, k) patterns it is (1/N)·n/(n − 1)·(n/k − 1), or 0 where n divides m. Without
+    `all_patterns` it is summed over the 2^p1 patterns that the mapper uses.
+
+    >>> correlation_variance(IndexModulation(n=2, k=1, groups=2))
+    array([0. , 0.5, 0. , 0.5])
+    """
+    n, k = checks.instance("im", im, IndexModulation).n, im.k
+    if all_patterns:
+        return (np.arange(im.carriers) % n != 0) * n / max(n - 1, 1) * (n / k - 1) / im.carriers
+    active = np.zeros((len(im.patterns), n), bool)
+    np.put_along_axis(active, im.patterns, True, axis=1)
+    return np.tile(pattern_correlation(active).var(axis=0), im.groups) / im.groups
+
+
+def candidate_covariance(
+    slm: CandidateSet, u: int, v: int, active: ArrayLike | None = None
+) -> Samples:
+    """The covariance of sample l of candidate u and sample m of candidate v, as [l, m].
+
+        (1/N) Σ P_u(d_u(i)) · conj(P_v(d_v(i))) · exp(j2π(d_u(i)·l − d_v(i)·m)/N)
+
+    The sum is over the carriers i where `active` (N,), a block or a mask, is not zero: by default
+    over all. Without permutation d(i) = i, and the covariance depends only on l − m.
+    """
+    checks.instance("slm", slm, CandidateSet)
+    u, v = checks.whole("u", u, 0, slm.count - 1), checks.whole("v", v, 0, slm.count - 1)
+    d_u, d_v = slm.permutations[u], slm.permutations[v]
+    weights = slm.phases[u, d_u].astype(complex) * slm.phases[v, d_v].conj()
+    if active is not None:
+        mask = checks.numeric("active", active) != 0
+        if mask.shape != (slm.carriers,):
+            raise ValueError(f"active must have shape ({slm.carriers},), not {mask.shape}")
+        weights *= mask
+    return _plane(d_u, d_v, weights) / slm.carriers
+
+
+def worst_covariance(slm: CandidateSet) -> float:
+    """The paper's c: the largest |covariance| of any two candidates with every carrier on.
+
+    It is at least 1/√N. Times k/n, it is the worst covariance on average over all patterns.
+    """
+    peaks = (np.abs(candidate_covariance(slm, u, v)).max() for u, v in _pairs(slm))
+    return float(max(peaks, default=0.0))
+
+
+def covariance_bound(slm: CandidateSet, im: IndexModulation) -> float:
+    """c + 1 − k/n, which no pattern's |covariance| exceeds. The plain k/n is often lower."""
+    checks.instance("slm", slm, CandidateSet).check_fits(checks.instance("im", im, IndexModulation))
+    return worst_covariance(slm) + 1 - im.k / im.n
+
+
+def mu(first: ArrayLike, second: ArrayLike) -> float:
+    """μ of two permutations d₁ and d₂: low if the patterns that they make of a block are unlike.
+
+    It is the sample variance, over all l and m, of |Σᵢ exp(j2π(i·m − d₁(d₂⁻¹(i))·l)/N)|.
+
+    >>> round(mu(range(64), range(64)), 3)
+    63.015
+    """
+    d_1, d_2 = _permutation("first", first), _permutation("second", second)
+    if len(d_1) != len(d_2):
+        raise ValueError(f"second must be as long as first, {len(d_1)}, not {len(d_2)}")
+    return float(np.abs(_plane(d_1, d_2, 1.0)).var(ddof=len(d_1) > 1))
+
+
+def worst_mu(slm: CandidateSet) -> float:
+    """The largest μ of any two candidates."""
+    return max((mu(*slm.permutations[[u, v]]) for u, v in _pairs(slm)), default=0.0)
+
+
+def independent_ccdf(single: ArrayLike, count: int) -> Floats:
+    """The CCDF of the best of `count` independent candidates, each with the CCDF `single`.
+
+    >>> independent_ccdf([0.5, 0.25], 2)
+    array([0.25  , 0.0625])
+    """
+    shares = checks.numeric("single", single)
+    if shares.dtype.kind == "c" or not np.all((shares >= 0) & (shares <= 1)):
+        raise ValueError("single must hold probabilities, from 0 to 1")
+    return shares.astype(float) ** checks.whole("count", count, 1, 2**31)
+
+
+def gaussian_ccdf(threshold_db: ArrayLike, carriers: int, count: int = 1) -> Floats:
+    """(1 − (1 − e^−γ)^N)^U: the CCDF if the N samples were independent and Gaussian too.
+
+    That is near the truth for many active carriers and no oversampling, and far off for few.
+    """
+    threshold = 10 ** (checks.numeric("threshold_db", threshold_db, float) / 10)
+    with np.errstate(divide="ignore"):
+        all_below = checks.whole("carriers", carriers, 1, 2**31) * np.log1p(-np.exp(-threshold))
+    return independent_ccdf(-np.expm1(all_below), count)
+
+
+def _plane(rows: Integers, columns: Integers, weights: ArrayLike) -> Samples:
+    """Σᵢ weights[i]·exp(j2π(rows[i]·l − columns[i]·m)/N) for all l and m, by a 2-D transform."""
+    points = np.zeros((len(rows), len(rows)), complex)
+    points[-rows, columns] = weights
+    return scipy.fft.fft2(points, overwrite_x=True)
+
+
+def _pairs(slm: CandidateSet) -> Iterator[tuple[int, int]]:
+    return itertools.combinations(range(checks.instance("slm", slm, CandidateSet).count), 2)
+
+
+def _permutation(name: str, value: ArrayLike) -> Integers:
+    table = checks.numeric(name, value)
+    size = table.size
+    if table.ndim != 1 or not 0 < size <= 4096 or np.any(np.sort(table) != np.arange(size)):
+        raise ValueError(f"{name} must name each of up to 4096 carriers once, counting from 0")
+    return table.real.astype(np.int64)
