@@ -83,7 +83,12 @@ def test_badly_tagged_bytes_are_counted_and_skipped():
 
 
 def test_a_lone_packet_arrives_and_mode_gain_and_backoff_change_while_running():
-    top, tx, hpa, rx = gr.top_block(), ofdm_im.transmitter(), ofdm_im.amplifier(), ofdm_im.receiver()
+    top, tx, hpa, rx = (
+        gr.top_block(),
+        ofdm_im.transmitter(),
+        ofdm_im.amplifier(),
+        ofdm_im.receiver(),
+    )
     sink = blocks.vector_sink_c()
     top.connect(tx, hpa, rx)
     top.connect(tx, sink)

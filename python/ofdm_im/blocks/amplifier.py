@@ -49,7 +49,9 @@ class _Core(Guarded, gr.basic_block):
         gr.basic_block.__init__(self, "ofdm_im.amplifier", [np.complex64], [np.complex64])
         self._driven, self._tag, self._lookout = driven, pmt.intern(length_tag), lookout
         self._held = np.zeros(driven.context, np.complex64)  # the context, then unanswered samples
-        self._received = self._answered = self._written = 0  # GNU Radio's own counts restart at a lock
+        self._received = self._answered = self._written = (
+            0  # GNU Radio's own counts restart at a lock
+        )
         self._burst_ends: collections.deque[int] = collections.deque()
         self._ready = driven(self._held)[:0]  # also loads the kernels
         self.set_tag_propagation_policy(gr.TPP_DONT)

@@ -29,7 +29,9 @@ class KeptAlive:
         if owner is not self and self not in owned:
             owned.append(self)
         # A hierarchical block has this method only through __getattr__, which super() skips.
-        return vars(self)["_impl" if isinstance(self, gr.hier_block2) else "gateway"].to_basic_block()
+        return vars(self)[
+            "_impl" if isinstance(self, gr.hier_block2) else "gateway"
+        ].to_basic_block()
 
 
 class Guarded(KeptAlive):

@@ -14,8 +14,8 @@ from .base import Guarded, ports, vector
 class papr_probe(Guarded, gr.basic_block):
     """Counts the PAPR of vectors of `size`, and puts out the CCDF after each `every` of them.
 
-    The output is optional. It is a vector of 128 floats: the share of PAPRs above 0, 0.1, … 12.7 dB,
-    or with `logarithmic` its log10, from −7. The other parameters are those of `PaprMeter`.
+    The output is optional. It is a vector of 128 floats: the share of PAPRs above 0, 0.1, …
+    12.7 dB, or with `logarithmic` its log10, from −7. Other parameters are those of `PaprMeter`.
     """
 
     thresholds_db = THRESHOLDS_DB
@@ -55,5 +55,7 @@ class papr_probe(Guarded, gr.basic_block):
         if self._due > 0 or not outputs:
             return 0
         self._due = self._every
-        outputs[0][0] = np.log10(np.maximum(self.ccdf(), 1e-7)) if self._logarithmic else self.ccdf()
+        outputs[0][0] = (
+            np.log10(np.maximum(self.ccdf(), 1e-7)) if self._logarithmic else self.ccdf()
+        )
         return 1

@@ -96,7 +96,9 @@ class receiver(KeptAlive, gr.hier_block2):
     `on_packet` is called with each `Packet` too, in the block's thread.
     """
 
-    def __init__(self, link: Link | None = None, iterations: int = ITERATIONS, on_packet: OnPacket = None) -> None:
+    def __init__(
+        self, link: Link | None = None, iterations: int = ITERATIONS, on_packet: OnPacket = None
+    ) -> None:
         samples, nothing = gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
         gr.hier_block2.__init__(self, "ofdm_im.receiver", samples, nothing)
         self._demodulator, self._outlet = Demodulator(link, iterations), _Outlet()

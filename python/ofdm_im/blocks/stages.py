@@ -102,7 +102,7 @@ class papr_selector(Guarded, gr.sync_block):
 
 
 class slm(Guarded, gr.sync_block):
-    """Generator and selector in one, on the SIMD kernel: N carriers to the best N, and its index."""
+    """Generator and selector in one, on the SIMD kernel: N carriers to the best N and its index."""
 
     def __init__(self, candidates: CandidateSet, oversampling: int = 4) -> None:
         self._slm = checks.instance("candidates", candidates, CandidateSet)

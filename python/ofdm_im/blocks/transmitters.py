@@ -69,7 +69,10 @@ class _Bursts(Guarded, gr.basic_block):
         while written < len(out) and self._busy():
             if len(self._frame):
                 count = min(len(self._frame), len(out) - written)
-                out[written : written + count], self._frame = self._frame[:count], self._frame[count:]
+                out[written : written + count], self._frame = (
+                    self._frame[:count],
+                    self._frame[count:],
+                )
             elif self._zeros:
                 count = min(self._zeros, len(out) - written)
                 out[written : written + count], self._zeros = 0, self._zeros - count

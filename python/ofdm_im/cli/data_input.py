@@ -63,7 +63,9 @@ class DataInput:
         for chunks in self._passes(deadline):
             counted = self._counted(chunks)
             endless = self._repeat == 0
-            for payload in counted if self._raw else transfer.packets(counted, self._transfer, endless):
+            for payload in (
+                counted if self._raw else transfer.packets(counted, self._transfer, endless)
+            ):
                 yield payload
                 if self.size is not None and time.monotonic() > deadline:
                     return  # a file that is cut short gets no end, which would pass it off as whole
@@ -102,7 +104,9 @@ class DataInput:
                 ready = select.select([endpoint], [], [], PAUSE_SECONDS)[0]
                 if len(datagram := endpoint.recv(1 << 16) if ready else b"") > most:
                     self.oversized += 1
-                    self._progress.warn(f"skipped a datagram of {len(datagram)} bytes (limit {most})")
+                    self._progress.warn(
+                        f"skipped a datagram of {len(datagram)} bytes (limit {most})"
+                    )
                 else:
                     yield datagram
         except Interrupted as interruption:

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 from ..dsp.documents import checked_path
 from ..link import transfer
 from ..link.assembly import Assembler
-from .errors import JobFailed
+from .errors import FlowgraphFailed, JobFailed
 from .quantities import udp_address
 from .signals import Interrupted
 from .streams import is_plain_file, open_output, udp_socket
@@ -52,7 +52,7 @@ class Collector:
     def __init__(self, file: BinaryIO, name: str) -> None:
         self._file, self._path = file, checked_path(name) if is_plain_file(name) else None
         write = file.write if self._path else _flushing(file)
-        self.assembler = Assembler(write, self._path and str(self._path.resolve().parent))
+        self.assembler = Assembler(write, str(self._path.resolve().parent) if self._path else None)
         self.add = self.assembler.add
         self.size: int | None = None  # for a caller that knows it better than the packets do
 
@@ -71,7 +71,9 @@ class Collector:
 
     def missing(self) -> list[tuple[int, int | None]]:
         """The first and the last byte of each gap."""
-        gaps = [(first, self.size if end is None else end) for first, end in self.assembler.missing()]
+        gaps = [
+            (first, self.size if end is None else end) for first, end in self.assembler.missing()
+        ]
         return [(first, None if end is None else end - 1) for first, end in gaps if first != end]
 
     def summary(self) -> dict[str, Any]:
@@ -123,7 +125,7 @@ def _nothing_arrived(foreign: int) -> str:
 @contextlib.contextmanager
 def open_data_output(name: str, raw: bool = False) -> Iterator[Forwarder | Collector]:
     """Yield the output, and on leaving check it. A file takes its name only if that passes."""
-    interruption = None
+    interruption: Interrupted | FlowgraphFailed | None = None
     with contextlib.ExitStack() as stack:
         output: Forwarder | Collector
         if address := udp_address(name):
@@ -137,7 +139,10 @@ def open_data_output(name: str, raw: bool = False) -> Iterator[Forwarder | Colle
             stack.callback(output.assembler.close)
         try:
             yield output
-        except Interrupted as stop:
+        except (
+            Interrupted,
+            FlowgraphFailed,
+        ) as stop:  # what has arrived until then is still checked
             interruption = stop
         try:
             output.check()

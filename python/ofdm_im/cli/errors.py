@@ -7,6 +7,10 @@ class JobFailed(Exception):
     status = 1
 
 
+class FlowgraphFailed(JobFailed):
+    """A block or a radio failed while samples were flowing."""
+
+
 class BadInput(JobFailed):
     """Bad usage or unreadable input. A `ValueError` from the library counts as this too."""
 

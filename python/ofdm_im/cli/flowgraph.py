@@ -9,7 +9,7 @@ from typing import Any
 from ..blocks.receiver import receiver
 from ..link.receiver import Packet
 from ..link.settings import Link
-from .errors import JobFailed
+from .errors import FlowgraphFailed, JobFailed
 from .streams import PAUSE_SECONDS
 
 _STALL_SECONDS = 3.0
@@ -44,16 +44,18 @@ class Flowgraph:
         self._waiter.join(1.5)
 
     def running(self, expect_samples: bool = True) -> bool:
-        """Whether it still runs. Raises `JobFailed` if a block has failed or the radio is stuck."""
+        """Whether it still runs. Raises `FlowgraphFailed` for a failed block or stuck radio."""
         alive = self._waiter.is_alive()
         for block in self._chain:
             if isinstance(error := getattr(block, "error", None), Exception):
-                raise JobFailed(f"the block {block.name()} failed: {error!r}")
+                raise FlowgraphFailed(f"the block {block.name()} failed: {error!r}")
         if alive and self._radio:
             if (moved := self._radio()) != self._moved or not expect_samples:
                 self._moved, self._moved_at = moved, time.monotonic()
             elif time.monotonic() - self._moved_at > _STALL_SECONDS:
-                raise JobFailed("the radio has stopped moving samples. Check its cable and power")
+                raise FlowgraphFailed(
+                    "the radio has stopped moving samples. Check its cable and power"
+                )
         return alive
 
     def make_room(self, transmitter: Any) -> Iterator[None]:

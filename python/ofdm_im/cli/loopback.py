@@ -31,7 +31,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--input", metavar="FILE", help="what to send, or - for a pipe (50 kB of built-in data)")
     add("--output", metavar="FILE", help="where to put the copy (nowhere)")
     add("--snr", type=decibels, default=20.0, metavar="DB", help="over the sampled band (20)")
-    add("--hpa", default="rapp", metavar="MODEL", help="rapp, saleh, limiter, none or a file (rapp)")
+    add(
+        "--hpa", default="rapp", metavar="MODEL", help="rapp, saleh, limiter, none or a file (rapp)"
+    )
     add("--backoff", type=decibels, default=6.0, metavar="DB", help="at the amplifier's input (6)")
     add(
         "--offset",
@@ -108,7 +110,9 @@ def run(args: argparse.Namespace) -> int:
     if any(udp_address(name or "") for name in (args.input, args.output)):
         raise BadInput("the loopback takes files and pipes. For UDP, use tx and rx")
     link, progress = link_from(args), Progress(as_json=False)
-    data = DataInput(_built_in_data() if args.input is None else args.input, args.packet_size, progress)
+    data = DataInput(
+        _built_in_data() if args.input is None else args.input, args.packet_size, progress
+    )
     measured: list[bytes] = []
 
     def collect(wait: bool = False) -> None:

@@ -54,6 +54,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         message, status = str(error), error.status
     except ValueError as error:
         message, status = str(error), BadInput.status
+    except ModuleNotFoundError as error:
+        message, status = f"{error}. `ofdm-im doctor` says how to install it", JobFailed.status
     except (OSError, ImportError) as error:
         message, status = str(error), JobFailed.status
     except KeyboardInterrupt as stop:

@@ -16,9 +16,13 @@ Fields = dict[str, Any]
 
 
 class Progress:
-    """A status line on a terminal, or with `as_json` an object a second."""
+    """A status line on a terminal, or with `as_json` an object a second.
 
-    def __init__(self, as_json: bool) -> None:
+    A `radio`'s driver marks overflows there with letters and no line end, so we start a new line.
+    """
+
+    def __init__(self, as_json: bool, radio: bool = False) -> None:
+        self._start = "\n" * radio
         self._as_json, self._due = as_json, time.monotonic() + 1
         self._bar: Any = None
 
@@ -48,7 +52,8 @@ class Progress:
         self._emit("summary", fields, text)
 
     def _emit(self, event: str, fields: Fields, text: str = "") -> None:
-        tqdm.write(json.dumps({"event": event, **fields}) if self._as_json else text, sys.stderr)
+        line = json.dumps({"event": event, **fields}) if self._as_json else text
+        tqdm.write(f"{self._start}{line}\n", sys.stderr, end="")
 
 
 class LinkStatistics:

@@ -37,7 +37,9 @@ def open_radio_writer(args: argparse.Namespace, link: Link) -> Iterator[RadioWri
     """The sink for a radio. On leaving, it waits until all has gone out."""
     with private_stdout():
         radio = open_radio(args.sink, args, transmit=True)
-        block = transmitter(link, LENGTH_TAG, args.gap, args.level, continuous=not radio.takes_bursts)
+        block = transmitter(
+            link, LENGTH_TAG, args.gap, args.level, continuous=not radio.takes_bursts
+        )
         with Flowgraph(block, radio.block, radio=lambda: radio.block.nitems_read(0)) as flowgraph:
             yield RadioWriter(flowgraph, block, args.gap)
             block.finish(0 if radio.takes_bursts else _FLUSH_SAMPLES + int(radio.rate / 10))
@@ -58,7 +60,9 @@ class RadioReader:
         self.counters, self._stack = self._inbox.receiver.counters, contextlib.ExitStack()
 
     def __iter__(self) -> Iterator[list[Packet]]:
-        chain = Flowgraph(self._radio, self._inbox.receiver, radio=lambda: self._radio.nitems_written(0))
+        chain = Flowgraph(
+            self._radio, self._inbox.receiver, radio=lambda: self._radio.nitems_written(0)
+        )
         flowgraph = self._stack.enter_context(chain)
         while flowgraph.running():
             yield self._inbox.take(wait=True)

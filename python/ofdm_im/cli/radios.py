@@ -52,7 +52,9 @@ def _uhd(device: str, transmit: bool) -> _Controls:
     from gnuradio import uhd
 
     stream = uhd.stream_args(cpu_format="fc32", channels=[0])
-    block = uhd.usrp_sink(device, stream, LENGTH_TAG) if transmit else uhd.usrp_source(device, stream)
+    block = (
+        uhd.usrp_sink(device, stream, LENGTH_TAG) if transmit else uhd.usrp_source(device, stream)
+    )
     gains = block.get_gain_range(0)
     return _Controls(
         block,

@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
         return args.duration is not None and time.monotonic() > started + args.duration
 
     check_different(args.source, args.output)
-    progress = Progress(args.json)
+    progress = Progress(args.json, is_radio(args.source))
     with contextlib.ExitStack() as stack:
         try:
             with open_data_output(args.output, args.raw) as output, private_stdout():

@@ -38,7 +38,8 @@ def run(args: argparse.Namespace) -> int:
     from .streams import PipeClosed, is_plain_file
 
     check_different(args.input, args.sink)
-    link, progress, endless = link_from(args), Progress(args.json), args.repeat == 0
+    link, endless = link_from(args), args.repeat == 0
+    progress = Progress(args.json, is_radio(args.sink))
     if is_radio(args.sink):
         from .radio_links import open_radio_writer
 
@@ -65,7 +66,9 @@ def run(args: argparse.Namespace) -> int:
         if not (endless and data.passes):  # else the reader has all that it wants
             raise
     summary = {**fields(), "passes": data.passes, "skipped_datagrams": data.oversized}
-    progress.finish(summary, "sent {bytes} bytes in {packets} packets, {samples} samples".format(**summary))
+    progress.finish(
+        summary, "sent {bytes} bytes in {packets} packets, {samples} samples".format(**summary)
+    )
     if data.interruption:
         raise data.interruption
     if not data.passes:

@@ -30,7 +30,7 @@ def gray_levels(bits: int) -> Floats:
 
 
 def map_into(alphabet: mapper.Alphabet, bits: Bits, columns: Integers, rows: Samples) -> None:
-    """Map unchecked `bits`, writing each block's active carrier i to column columns[i] of `rows`."""
+    """Map unchecked `bits`, writing a block's active carrier i to column columns[i] of `rows`."""
     ranks = np.empty((len(rows), len(columns) // alphabet.n), np.int64)
     labels = np.empty((*ranks.shape, alphabet.k), np.uint8)
     mapper.split_bits(alphabet, bits, ranks, labels)

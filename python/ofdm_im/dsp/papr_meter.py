@@ -45,7 +45,10 @@ class PaprMeter:
             peaks = np.abs(vectors).max(axis=1) ** 2
         else:
             stream = np.concatenate([self._before, vectors.ravel()])
-            self._before, vectors = stream[-2 * REACH :], stream[REACH:-REACH].reshape(vectors.shape)
+            self._before, vectors = (
+                stream[-2 * REACH :],
+                stream[REACH:-REACH].reshape(vectors.shape),
+            )
             fine = interpolate(stream, self._oversampling).reshape(len(vectors), -1)
             peaks = np.abs(fine).max(axis=1) ** 2
         heard = vectors.any(axis=1) & np.isfinite(peaks)

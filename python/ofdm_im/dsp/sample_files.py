@@ -93,7 +93,9 @@ class Recording:
             for start, end in self.spans:
                 if start:
                     file.seek(start)
-                while raw := file.read(max(0, min(max(1, size // self.channels) * step, end - start))):
+                while raw := file.read(
+                    max(0, min(max(1, size // self.channels) * step, end - start))
+                ):
                     start += len(raw)
                     whole = self.format.decode(memoryview(raw)[: len(raw) // step * step])
                     yield np.ascontiguousarray(whole[:: self.channels])

@@ -51,7 +51,7 @@ def collect(soft: Array, places: Array, word: Array) -> float:
         place = np.uint32(at(places, i))
         step = np.int32(soft[i] * scale + np.copysign(np.float32(0.5), soft[i]))
         word[place] = min(max(word[place] + step, -SOFT_LIMIT), SOFT_LIMIT)
-    return scale
+    return float(scale)
 
 
 @inline

@@ -85,7 +85,7 @@ def synthesize(
 
 @kernel
 def copy_finite(samples: Array, out: Array) -> None:
-    """Copy floats, with 0 for NaN, infinity and values beyond ±10⁹, whose squares could overflow."""
+    """Copy floats, with 0 for NaN, infinity and values beyond ±10⁹, whose squares may overflow."""
     for i in range(len(samples)):
         out[i] = samples[i] if abs(samples[i]) <= _ABSURD else np.float32(0)
 

@@ -80,7 +80,7 @@ def measure_repetition(
             if symbol < 3:
                 of_dc = times_conjugate(load(level, j + STEPS), load(level, j))
                 matched += (load(correlation, j) - of_dc) * _TURN_BACK[symbol]
-        # The floor keeps rounding errors, under a strong DC or in silence, from looking like signal.
+        # The floor keeps rounding errors, under strong DC or in silence, from looking like signal.
         left = maximum(with_dc - dc, with_dc * 1e-5 + 1e-30)
         store(correlation, i, matched)
         store(energy, i, left)

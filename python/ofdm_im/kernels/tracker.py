@@ -125,9 +125,9 @@ def demodulate_payload(
 ) -> tuple[float, int]:
     """Write the soft bits (symbols, bits) of the payload that follows `trained` known symbols.
 
-    `channel` is updated in place. Three arrays may have no
-    rows: `prior`, soft bits from the decoder, which help every decision but are left out of the
-    result; `told`, each symbol's candidate; and the output `equalised` (symbols, places).
+    `channel` is updated in place. Three arrays may have no rows: `prior`, soft bits from the
+    decoder, which help every decision but are left out of the result; `told`, each symbol's
+    candidate; and the output `equalised` (symbols, places).
     Returns the misfit's energy over the signal's, and how far the windows were moved.
     """
     carriers, (symbols, bits) = len(channel), soft.shape

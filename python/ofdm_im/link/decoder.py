@@ -63,7 +63,9 @@ class PayloadDecoder:
             return self._decode(samples, frame, constellation, told)
         return decoded
 
-    def _decode(self, samples: Samples, frame: Frame, constellation: bool, told: Integers) -> Decoded:
+    def _decode(
+        self, samples: Samples, frame: Frame, constellation: bool, told: Integers
+    ) -> Decoded:
         detector, code = self._detector(frame.header.mode), self.code(frame.header)
         soft = np.empty((code.symbols, code.bits_per_symbol), np.float32)
         points = _NO_POINTS

@@ -121,9 +121,10 @@ class Demodulator:
         last = (buffer.end - self._ahead) // self._step * self._step + self._step
         while self._position < last:
             origin = self._position - self._behind
+            samples = buffer.view(origin, buffer.end)
             stop, start, offset, scale = find_preamble(
-                self._grid, self._matched, buffer.view(origin, buffer.end), self._behind, last - origin
-            )  # fmt: skip
+                self._grid, self._matched, samples, self._behind, last - origin
+            )
             self._position = origin + stop
             if scale:
                 seen_at = self._position - self._step

@@ -37,7 +37,7 @@ def words() -> Samples:
 
 @functools.lru_cache(maxsize=32)
 def polarity(symbols: int) -> Floats:
-    """The sign of each payload symbol's overhead carriers, so that pilots make no spectral lines."""
+    """The sign of each payload symbol's overhead carriers, so pilots make no spectral lines."""
     signs = 1 - 2 * (random_bytes(3, _POLARITY_PERIOD) >> 7).astype(np.float32)
     return np.resize(signs, symbols)
 

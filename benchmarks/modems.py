@@ -1,0 +1,105 @@
+"""Our blocks and GNU Radio's OFDM blocks in whole flowgraphs, as rates in MS/s."""
+
+import tempfile
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import blocks, digital, gr, ofdm_im
+from gnuradio.ofdm_im import Link
+from timing import Rate, frames_of, on_air, per_second
+
+_STOCK = {"fft_len": 64, "cp_len": 16, "packet_length_tag_key": "packet_len", "bps_payload": 2}
+
+
+def _tagged(packets: list[bytes]) -> list[Any]:
+    source = blocks.vector_source_b(list(b"".join(packets)))
+    return [source, blocks.stream_to_tagged_stream(1, 1, len(packets[0]), "packet_len")]
+
+
+def _stored(samples: np.ndarray) -> Any:
+    file = tempfile.NamedTemporaryFile()  # noqa: SIM115
+    samples.tofile(file)
+    return file
+
+
+def _receiving(file: Any, *chain: Any) -> gr.top_block:
+    top = gr.top_block()
+    top.connect(blocks.file_source(gr.sizeof_gr_complex, file.name), *chain)
+    return top
+
+
+def _sending(packets: list[bytes], transmitter: Any) -> float:
+    top, sink = gr.top_block(), blocks.null_sink(gr.sizeof_gr_complex)
+    top.connect(*_tagged(packets), transmitter, sink)
+    return per_second(1e-6, top.run) * sink.nitems_read(0)
+
+
+def our_transmitter(link: Link, packets: list[bytes]) -> Rate:
+    return lambda: _sending(packets, ofdm_im.stream_transmitter(link))
+
+
+def stock_transmitter(packets: list[bytes]) -> Rate:
+    return lambda: _sending(packets, digital.ofdm_tx(**_STOCK))
+
+
+def our_receiver(link: Link, packets: list[bytes], samples: np.ndarray | None = None) -> Rate:
+    samples = on_air(frames_of(link, packets)) if samples is None else samples
+    file, count = _stored(samples), len(samples)
+
+    def rate() -> float:
+        receiver, store = ofdm_im.receiver(link), blocks.message_debug()
+        top = _receiving(file, receiver)
+        top.msg_connect(receiver, "out", store, "store")
+        result = per_second(count / 1e6, top.run)
+        pdus = (store.get_message(i) for i in range(store.num_messages()))
+        assert [bytes(pmt.u8vector_elements(pmt.cdr(pdu))) for pdu in pdus] == packets
+        return result
+
+    return rate
+
+
+def stock_frames(packets: list[bytes]) -> list[np.ndarray]:
+    with tempfile.NamedTemporaryFile() as file:
+        top, sink = gr.top_block(), blocks.file_sink(gr.sizeof_gr_complex, file.name)
+        top.connect(*_tagged(packets), digital.ofdm_tx(**_STOCK), sink)
+        top.run()
+        sink.close()
+        return np.split(np.fromfile(file.name, np.complex64), len(packets))
+
+
+def stock_received(file: Any) -> tuple[float, int]:
+    """The stock receiver's runs a second over a file, and how many bytes it delivers."""
+    sink = blocks.null_sink(1)
+    return per_second(1, _receiving(file, digital.ofdm_rx(**_STOCK), sink).run), sink.nitems_read(0)
+
+
+def stock_receiver(packets: list[bytes]) -> Rate:
+    samples = on_air(stock_frames(packets))
+    file, count = _stored(samples), len(samples)
+
+    def rate() -> float:
+        runs, delivered = stock_received(file)
+        assert delivered > 0.95 * sum(map(len, packets))  # it drops a few, which only helps it
+        return runs * count / 1e6
+
+    return rate
+
+
+class _EmptySink(gr.sync_block):
+    def __init__(self) -> None:
+        gr.sync_block.__init__(self, "empty", [np.complex64], None)
+
+    def work(self, inputs: Any, outputs: Any) -> int:
+        return len(inputs[0])
+
+
+def empty_sink(samples: np.ndarray) -> Rate:
+    """A Python block that does nothing."""
+    file, count = _stored(samples), len(samples)
+
+    def rate() -> float:
+        sink = _EmptySink()
+        return per_second(count / 1e6, _receiving(file, sink).run)
+
+    return rate

@@ -1,0 +1,15 @@
+# Removes what `cmake --install` wrote. Runs in the build folder.
+if(NOT EXISTS "${CMAKE_CURRENT_BINARY_DIR}/install_manifest.txt")
+    message(FATAL_ERROR "Nothing was installed from this build folder")
+endif()
+file(STRINGS "${CMAKE_CURRENT_BINARY_DIR}/install_manifest.txt" files ENCODING UTF-8)
+foreach(file IN LISTS files)
+    set(path "$ENV{DESTDIR}${file}")
+    if(path MATCHES "^(.*/gnuradio/ofdm_im)/__init__\\.py$")
+        file(REMOVE_RECURSE "${CMAKE_MATCH_1}")  # with the compiled kernels
+    endif()
+    file(REMOVE "${path}")
+    if(EXISTS "${path}")
+        message(FATAL_ERROR "Cannot remove ${path}. Run this with sudo")
+    endif()
+endforeach()

@@ -1,0 +1,69 @@
+id: ofdm_im_receiver
+label: OFDM-IM Receiver
+category: '[OFDM-IM]'
+flags: [python]
+
+parameters:
+-   id: link
+    label: Link
+    dtype: raw
+    default: link
+-   id: iterations
+    label: Iterations
+    dtype: int
+    default: 6
+    hide: part
+-   id: monitor
+    label: Monitor ports
+    dtype: enum
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [Hidden, Shown]
+    hide: part
+
+inputs:
+-   domain: stream
+    dtype: complex
+
+outputs:
+-   domain: message
+    id: out
+    optional: true
+-   domain: message
+    id: constellation
+    optional: true
+    hide: ${ monitor == 'False' }
+-   domain: message
+    id: channel
+    optional: true
+    hide: ${ monitor == 'False' }
+-   domain: message
+    id: counters
+    optional: true
+    hide: ${ monitor == 'False' }
+
+asserts:
+- ${ isinstance(link, ofdm_im.Link) }
+- ${ 0 <= iterations <= 100 }
+
+templates:
+    imports: from gnuradio import ofdm_im
+    make: >-
+        ofdm_im.receiver(${link}, iterations=${iterations})
+
+documentation: |-
+    Finds frames, and publishes each packet whose CRC holds. It needs no gain control, and follows the mode that each header names.
+
+    Input: complex samples, at the transmitter's sample rate.
+    Output:
+      out: PDUs, with snr_db, evm_db, carrier_offset (in carrier spacings), mode, sample_offset and sample_count.
+      constellation: each packet's equalised carriers, as a PDU for a QT GUI Constellation Sink.
+      channel: each packet's channel estimate, from the lowest carrier up.
+      counters: frames, bad_headers, bad_crcs and packets. Only bad CRCs at a good SNR mean that the two ends' candidates differ.
+
+    Parameters:
+      Link: the ID of an OFDM-IM Link block.
+      Iterations: further rounds of decoding for a frame whose CRC fails. They gain about 2 dB, and cost time only on weak frames.
+      Monitor ports: shows the last three outputs.
+
+file_format: 1

@@ -1,0 +1,93 @@
+id: ofdm_im_scheme
+label: OFDM-IM Scheme
+category: '[OFDM-IM]/Stages'
+flags: [show_id, python]
+
+parameters:
+-   id: n
+    label: Group size n
+    dtype: int
+    default: 16
+-   id: k
+    label: Active k
+    dtype: int
+    default: 2
+-   id: groups
+    label: Groups G
+    dtype: int
+    default: 4
+-   id: order
+    label: Constellation
+    dtype: int
+    default: 4
+    options: [2, 4, 16, 64]
+    option_labels: [BPSK, QPSK, 16-QAM, 64-QAM]
+-   id: kind
+    label: Candidates
+    dtype: enum
+    default: random
+    options: [random, hadamard, designed, file]
+    option_labels: [Random, Cyclic Hadamard, Designed, File]
+-   id: count
+    label: Count U
+    dtype: int
+    default: 4
+    hide: ${ 'all' if kind == 'file' else 'none' }
+-   id: phases
+    label: Phases
+    dtype: enum
+    default: uniform
+    options: [uniform, quaternary, binary]
+    option_labels: [Uniform, Quaternary, Binary]
+    hide: ${ 'none' if kind == 'random' else 'all' }
+-   id: permute
+    label: Permutation
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: ['On', 'Off']
+    hide: ${ 'none' if kind in ('random', 'hadamard') else 'all' }
+-   id: seed
+    label: Seed
+    dtype: int
+    default: 0
+    hide: ${ 'part' if kind == 'random' or (kind == 'hadamard' and permute) else 'all' }
+-   id: path
+    label: Candidate file
+    dtype: file_open
+    hide: ${ 'none' if kind == 'file' else 'all' }
+
+value: >-
+    ${ ofdm_im.Scheme.build(n, k, groups, order, count,
+    str(kind), str(phases), permute, seed, path) }
+
+asserts:
+- ${ 1 <= k <= n <= 64 }
+- ${ 1 <= n * groups <= 3576 }
+- ${ kind == 'file' or 1 <= count <= 256 }
+- ${ seed >= 0 }
+
+templates:
+    imports: from gnuradio import ofdm_im
+    var_make: >-
+        self.${id} = ${id} = ofdm_im.Scheme.build(n=${n}, k=${k}, groups=${groups}, order=${order},
+        count=${count}, kind='${kind}', phases='${phases}', permute=${permute}, seed=${seed}, path=${path})
+
+documentation: |-
+    Holds an index modulation and its SLM candidates. Give its ID to the stage blocks at both ends, so that they cannot disagree.
+
+    Other blocks can use its sizes: scheme.carriers (N = n·G), scheme.count (U) and scheme.fft_size (F, with room for guards, pilots and side information).
+
+    Parameters:
+      Group size n: 1 to 64 carriers.
+      Active k: carriers that are on in each group. k = n is plain OFDM.
+      Groups G: interleaved groups in a symbol. N may be up to 3,576.
+      Constellation: of the active carriers.
+      Candidates: random, rows of a cyclic Hadamard matrix, designed for the paper's conditions, or a file.
+      Count U: 1 to 256.
+      Phases: the alphabet of random phases.
+      Permutation: whether each candidate also permutes the carriers within their groups.
+      Seed: the same seed gives the same set on every machine.
+      Candidate file: a set saved by `ofdm-im design`.
+
+file_format: 1
