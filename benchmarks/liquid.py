@@ -7,7 +7,7 @@ import sys
 from ctypes import c_uint, c_void_p
 
 import numpy as np
-from timing import Rate, on_air, per_second
+from common import Rate, on_air, per_second
 
 _SHAPE = (64, 16, 4, None)  # FFT, prefix, taper, and the default carriers
 

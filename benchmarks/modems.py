@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 import pmt
+from common import Rate, frames_of, on_air, per_second
 from gnuradio import blocks, digital, gr, ofdm_im
 from gnuradio.ofdm_im import Link
-from timing import Rate, frames_of, on_air, per_second
 
 _STOCK = {"fft_len": 64, "cp_len": 16, "packet_length_tag_key": "packet_len", "bps_payload": 2}
 
@@ -19,7 +19,7 @@ def _tagged(packets: list[bytes]) -> list[Any]:
 
 def _stored(samples: np.ndarray) -> Any:
     file = tempfile.NamedTemporaryFile()  # noqa: SIM115
-    samples.tofile(file)
+    samples.astype(np.complex64, copy=False).tofile(file)
     return file
 
 
@@ -43,35 +43,60 @@ def stock_transmitter(packets: list[bytes]) -> Rate:
     return lambda: _sending(packets, digital.ofdm_tx(**_STOCK))
 
 
+def _our_run(link: Link, file: Any) -> tuple[float, list[bytes]]:
+    """Our receiver's runs a second over a file, and the payloads that it publishes."""
+    receiver, store = ofdm_im.receiver(link), blocks.message_debug()
+    top = _receiving(file, receiver)
+    top.msg_connect(receiver, "out", store, "store")
+    runs = per_second(1, top.run)
+    pdus = (store.get_message(i) for i in range(store.num_messages()))
+    return runs, [bytes(pmt.u8vector_elements(pmt.cdr(pdu))) for pdu in pdus]
+
+
+def our_payloads(link: Link, samples: np.ndarray) -> list[bytes]:
+    """What the receiver block gets from `samples`."""
+    return _our_run(link, _stored(samples))[1]
+
+
 def our_receiver(link: Link, packets: list[bytes], samples: np.ndarray | None = None) -> Rate:
     samples = on_air(frames_of(link, packets)) if samples is None else samples
     file, count = _stored(samples), len(samples)
 
     def rate() -> float:
-        receiver, store = ofdm_im.receiver(link), blocks.message_debug()
-        top = _receiving(file, receiver)
-        top.msg_connect(receiver, "out", store, "store")
-        result = per_second(count / 1e6, top.run)
-        pdus = (store.get_message(i) for i in range(store.num_messages()))
-        assert [bytes(pmt.u8vector_elements(pmt.cdr(pdu))) for pdu in pdus] == packets
-        return result
+        runs, delivered = _our_run(link, file)
+        assert delivered == packets
+        return runs * count / 1e6
 
     return rate
 
 
-def stock_frames(packets: list[bytes]) -> list[np.ndarray]:
+def _output_of(*chain: Any) -> np.ndarray:
     with tempfile.NamedTemporaryFile() as file:
         top, sink = gr.top_block(), blocks.file_sink(gr.sizeof_gr_complex, file.name)
-        top.connect(*_tagged(packets), digital.ofdm_tx(**_STOCK), sink)
+        top.connect(*chain, sink)
         top.run()
         sink.close()
-        return np.split(np.fromfile(file.name, np.complex64), len(packets))
+        return np.fromfile(file.name, np.complex64)
 
 
-def stock_received(file: Any) -> tuple[float, int]:
+def through(samples: np.ndarray, block: Any) -> np.ndarray:
+    with _stored(samples) as file:
+        return _output_of(blocks.file_source(gr.sizeof_gr_complex, file.name), block)
+
+
+def stock_frames(packets: list[bytes]) -> list[np.ndarray]:
+    return np.split(_output_of(*_tagged(packets), digital.ofdm_tx(**_STOCK)), len(packets))
+
+
+def _stock_run(file: Any) -> tuple[float, int]:
     """The stock receiver's runs a second over a file, and how many bytes it delivers."""
     sink = blocks.null_sink(1)
-    return per_second(1, _receiving(file, digital.ofdm_rx(**_STOCK), sink).run), sink.nitems_read(0)
+    top = _receiving(file, digital.ofdm_rx(**_STOCK), sink)
+    return per_second(1, top.run), sink.nitems_read(0)
+
+
+def stock_bytes(samples: np.ndarray) -> int:
+    return _stock_run(_stored(samples))[1]
 
 
 def stock_receiver(packets: list[bytes]) -> Rate:
@@ -79,7 +104,7 @@ def stock_receiver(packets: list[bytes]) -> Rate:
     file, count = _stored(samples), len(samples)
 
     def rate() -> float:
-        runs, delivered = stock_received(file)
+        runs, delivered = _stock_run(file)
         assert delivered > 0.95 * sum(map(len, packets))  # it drops a few, which only helps it
         return runs * count / 1e6
 

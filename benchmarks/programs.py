@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from common import payloads
 from gnuradio import blocks, gr, ofdm_im
-from timing import payloads
 
 _OFDM_IM = [sys.executable, "-m", "gnuradio.ofdm_im"]
 # A child's peak memory starts at its parent's, so a small Python has to be the parent.

@@ -2,8 +2,8 @@
 
 import numpy as np
 import scipy.fft
+from common import medians, per_second
 from gnuradio.ofdm_im import CandidateSet, IndexModulation
-from timing import medians, per_second
 
 
 def with_scipy(slm: CandidateSet, blocks: np.ndarray, oversampling: int, batch: int) -> np.ndarray:

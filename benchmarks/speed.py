@@ -1,6 +1,5 @@
 """Speed and memory beside the peers, in one run. Takes about five minutes on an idle machine."""
 
-import argparse
 from collections.abc import Iterator
 
 import liquid
@@ -8,9 +7,9 @@ import modems
 import numpy as np
 import programs
 import selection
+from common import frames_of, medians, payloads, run_parts, table
 from gnuradio.ofdm_im import Link, stream_papr_db
 from gnuradio.ofdm_im.link.channel import gaussian
-from timing import frames_of, medians, payloads, table
 
 ROUNDS = 5
 CASES = [("default", 500, 3000), ("default", 100, 8000), ("paper", 500, 800)]
@@ -93,12 +92,5 @@ def memory() -> None:
     table("Peak memory, MB", ["input", "tx", "rx"], programs.memory())
 
 
-PARTS = [receiver, transmitter, selector, candidates, groups, waiting, memory]
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=[part.__name__ for part in PARTS])
-    only = parser.parse_args().only
-    for part in PARTS:
-        if not only or part.__name__ in only:
-            part()
+    run_parts(__doc__, [receiver, transmitter, selector, candidates, groups, waiting, memory])

@@ -19,8 +19,8 @@ parameters:
 -   id: order
     label: Constellation
     dtype: int
-    default: 4
-    options: [2, 4, 16, 64]
+    default: '4'
+    options: ['2', '4', '16', '64']
     option_labels: [BPSK, QPSK, 16-QAM, 64-QAM]
 -   id: kind
     label: Candidates

@@ -145,8 +145,12 @@ def test_a_flowgraph_saved_with_release_1_still_runs(programs):
 
 
 IN_A_WINDOW = """
-import importlib, os, sys, time, traceback
+import importlib, os, sys, time
 from PyQt5 import Qt
+def kernels():
+    modules = [m for name, m in sys.modules.items() if "ofdm_im.kernels." in name]
+    jitted = [f for m in modules for f in vars(m).values() if hasattr(f, "signatures")]
+    return {(f.__name__, signature) for f in jitted for signature in f.signatures}
 def until(condition):
     while not condition():
         application.processEvents()
@@ -154,11 +158,13 @@ def until(condition):
 application = Qt.QApplication([])
 top = getattr(importlib.import_module(sys.argv[1]), sys.argv[1])()
 exec(sys.argv[2])
+loaded = kernels()
 top.start()
 top.show()
 exec(sys.argv[3])
 top.stop()
 top.wait()
+assert kernels() == loaded, "a kernel was compiled while samples flowed"
 os._exit(0)
 """
 

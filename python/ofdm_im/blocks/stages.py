@@ -15,6 +15,8 @@ from ..dsp.index_modulation import MOST_CARRIERS, IndexModulation
 from ..link.side_information import SideInformation
 from .base import Guarded, ports, vector
 
+_BUFFER_BYTES = 1 << 21
+
 
 class mapper(Guarded, gr.decim_block):
     """Bits, one in the lowest place of each byte, to vectors of N carriers."""
@@ -53,6 +55,7 @@ class candidate_generator(Guarded, gr.sync_block):
         self._slm = slm = checks.instance("candidates", candidates, CandidateSet)
         signatures = [vector(slm.carriers)], [vector(slm.count * slm.carriers)]
         gr.sync_block.__init__(self, "ofdm_im.candidate_generator", *signatures)
+        _enlarge_buffer(self)
 
     def work(self, inputs: Any, outputs: Any) -> int:
         return _put(outputs, self._slm.expand(inputs[0].reshape(-1, self._slm.carriers)))
@@ -67,6 +70,7 @@ class side_information_inserter(Guarded, gr.sync_block):
         sizes = (im.carriers, self._side.layout.fft_size)
         signatures = ([vector(candidates.count * size)] for size in sizes)
         gr.sync_block.__init__(self, "ofdm_im.side_information_inserter", *signatures)
+        _enlarge_buffer(self)
 
     def work(self, inputs: Any, outputs: Any) -> int:
         return _put(outputs, self._side.insert(inputs[0].reshape(self._shape)))
@@ -143,6 +147,12 @@ class inverse_slm(Guarded, gr.sync_block):
 
     def work(self, inputs: Any, outputs: Any) -> int:
         return _put(outputs, self._slm.invert(inputs[0].reshape(-1, self._slm.carriers), inputs[1]))
+
+
+def _enlarge_buffer(block: Any) -> None:
+    """The usual buffer holds only a few of these long vectors, and each call of `work` is slow."""
+    item_bytes = block.output_signature().sizeof_stream_item(0)
+    block.set_min_output_buffer(0, max(4, _BUFFER_BYTES // item_bytes))
 
 
 def _put(outputs: Any, *results: np.ndarray) -> int:

@@ -18,7 +18,7 @@ from .settings import Link
 _NO_PRIOR = np.zeros((0, 0), np.float32)
 _NO_POINTS = np.zeros((0, 0), np.complex64)
 NOT_TOLD = np.zeros(0, np.int64)
-_DAMPING = np.float32(0.75)  # max-log decoders are overconfident by about this much
+DAMPING = np.float32(0.75)  # max-log decoders are overconfident by about this much
 
 
 class Decoded(NamedTuple):
@@ -82,7 +82,7 @@ class PayloadDecoder:
             payload = verify(code.decode(soft))
             if payload is not None or not rounds_left:
                 break
-            prior = _DAMPING * code.extrinsic(soft)
+            prior = DAMPING * code.extrinsic(soft)
             before, confidence = confidence, float(np.abs(prior).mean())
             if not confidence > 1.01 * before:
                 break

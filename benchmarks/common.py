@@ -1,0 +1,60 @@
+"""What the benchmarks share: timing, streams of frames, and tables."""
+
+import argparse
+import statistics
+import time
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+from gnuradio.ofdm_im import FRAME_POWER, Link, modulate
+from gnuradio.ofdm_im.link import channel
+
+GAP = 160
+SNR_DB = 30  # at which every modem here delivers every packet
+Rate = Callable[[], float]  # runs once, and gives what it did in a second
+
+
+def per_second(amount: float, job: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    job()
+    return amount / (time.perf_counter() - start)
+
+
+def medians(rounds: int, *contestants: Rate) -> list[float]:
+    """The contestants take turns, so that a busy moment of the machine strikes all alike."""
+    results = [[rate() for rate in contestants] for _ in range(rounds)]
+    return [statistics.median(column) for column in zip(*results, strict=True)]
+
+
+def payloads(size: int, count: int) -> list[bytes]:
+    rng = np.random.default_rng(size)
+    return [rng.bytes(size) for _ in range(count)]
+
+
+def on_air(frames: Iterable[np.ndarray], snr_db: float = SNR_DB) -> np.ndarray:
+    """Frames `GAP` apart at the same power, with a carrier offset and noise."""
+    parts = [np.pad(frame * (FRAME_POWER**0.5 / np.std(frame)), (GAP, 0)) for frame in frames]
+    stream = channel.shift_frequency(np.concatenate([*parts, np.zeros(4000)]), 0.1 / 64)
+    return channel.add_noise(stream, snr_db, FRAME_POWER, np.random.default_rng(0))
+
+
+def frames_of(link: Link, packets: Iterable[bytes]) -> list[np.ndarray]:
+    return [modulate(packet, link) for packet in packets]
+
+
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a Markdown table, each row as soon as it is known. Floats get three figures."""
+    print(f"\n{title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
+    for row in rows:
+        cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
+        print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def run_parts(description: str | None, parts: Sequence[Callable[[], None]]) -> None:
+    """Run all parts of a benchmark, or those that the command line names."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--only", nargs="+", choices=[part.__name__ for part in parts])
+    only = parser.parse_args().only
+    for part in parts:
+        if not only or part.__name__ in only:
+            part()

@@ -1,0 +1,35 @@
+"""Runs the studies' commands in this process, which saves importing Matplotlib each time."""
+
+import contextlib
+import csv
+import io
+
+import numpy as np
+from gnuradio.ofdm_im.cli.main import main
+
+
+def run(*arguments, status=0):
+    """All that `ofdm-im` prints, once its exit status is checked."""
+    printed = io.StringIO()
+    with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
+        try:
+            found = main(list(map(str, arguments)))
+        except SystemExit as stop:
+            found = stop.code
+    assert found == status, printed.getvalue()
+    return printed.getvalue()
+
+
+def study(command, folder, *arguments, status=0):
+    return run(command, "--out", folder, "--workers", 1, "--quiet", *arguments, status=status)
+
+
+def rows(path, **wanted):
+    """The rows of a CSV file whose cells are as `wanted`."""
+    with path.open(encoding="utf-8", newline="") as file:
+        return [row for row in csv.DictReader(file) if wanted.items() <= row.items()]
+
+
+def column(table, name):
+    assert table
+    return np.array([float(row[name] or "nan") for row in table])
