@@ -110,7 +110,9 @@ def _recording(args: argparse.Namespace) -> str:
     if not recording.path.is_file() and not recording.path.is_fifo():
         raise BadInput(f"{args.recording} is a device, which may never end. Record to a file")
     folder = options.output_folder(args.out)
-    with tqdm(recording.chunks(), unit=" chunks", disable=args.quiet, leave=False, delay=1) as chunks:
+    with tqdm(
+        recording.chunks(), unit=" chunks", disable=args.quiet, leave=False, delay=1
+    ) as chunks:
         try:
             curve, gaps = recording_ccdf(chunks, args.stretch, args.oversampling, args.squelch)
         except ValueError as error:

@@ -25,10 +25,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="the model, for --hpa FILE in the other commands (default: amplifier.json)",
     )
-    add("--test", type=Path, nargs="+", metavar="FILE", help="another input and output, to check on")
+    add(
+        "--test", type=Path, nargs="+", metavar="FILE", help="another input and output, to check on"
+    )
     add("--plot", type=Path, metavar="FILE.png", help="draw the measurement and the model")
     add("--delay", type=int, metavar="SAMPLES", help="of the output (default: find it)")
-    add("--format", choices=["cf32", "ci16", "ci8", "cu8"], help="of raw files, if no name shows it")
+    add(
+        "--format", choices=["cf32", "ci16", "ci8", "cu8"], help="of raw files, if no name shows it"
+    )
 
 
 def run(args: argparse.Namespace) -> int:

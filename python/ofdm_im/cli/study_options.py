@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import math
+import re
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -10,7 +11,8 @@ from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .errors import BadInput, JobFailed
+from .errors import BadInput
+from .signals import stopping_on_signals
 
 if TYPE_CHECKING:
     from ..dsp.index_modulation import IndexModulation
@@ -26,6 +28,13 @@ def count(text: str) -> int:
         if 0 <= number <= 10**12 and number % 1 == 0:
             return int(number)
     raise argparse.ArgumentTypeError(f"must be a whole number up to 1e12, not {text!r}")
+
+
+def add_sweep_argument(parser: argparse.ArgumentParser, flag: str, text: str) -> None:
+    """Add an option for `sweep`."""
+    parser.add_argument(flag, nargs="+", metavar="DB", help=f"values or FIRST:LAST:STEP {text}")
+    # Before Python 3.13, argparse takes a range that starts with a minus for an unknown option.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
 
 
 def sweep(words: list[str], flag: str, low: float, high: float) -> tuple[float, ...]:
@@ -83,6 +92,18 @@ def modulation_from(args: argparse.Namespace) -> "IndexModulation":
     return IndexModulation(args.n, k, groups, args.order)
 
 
+def add_packet_arguments(parser: argparse.ArgumentParser, text: str) -> None:
+    """Add the number of packets and their size."""
+    add = parser.add_argument
+    add("--packets", type=count, default=400, metavar="N", help=f"{text} (default: 400)")
+    add("--packet-size", type=int, default=100, metavar="BYTES", help="1 to 4095 (default: 100)")
+
+
+def short_name(hpa: str) -> str:
+    """What a plot's title calls the amplifier that --hpa names."""
+    return f"the amplifier {Path(hpa).name[:40]!r}"
+
+
 def add_study_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the options that `study_runner` reads."""
     group = parser.add_argument_group("running")
@@ -129,7 +150,9 @@ def study_runner(args: argparse.Namespace) -> Iterator["Runner"]:
     from ..study.runner import Runner
 
     checkpoints = Checkpoints(output_folder(args.out) / ".chunks")
-    place = executors.cluster(args.scheduler) if args.scheduler else executors.local_pool(args.workers)
+    place = (
+        executors.cluster(args.scheduler) if args.scheduler else executors.local_pool(args.workers)
+    )
     every = 0.2 if sys.stderr.isatty() else 10  # a log gets a line now and then
     bar = tqdm(unit=" trials", unit_scale=True, mininterval=every, disable=args.quiet, leave=False)
 
@@ -139,18 +162,13 @@ def study_runner(args: argparse.Namespace) -> Iterator["Runner"]:
         bar.update(done - bar.n)
 
     try:
-        with bar, place as (executor, workers):
+        with stopping_on_signals(), bar, place as (executor, workers):
             yield Runner(args.seed, executor, workers, checkpoints, show)
-    except KeyboardInterrupt:
-        raise Interrupted("interrupted. The same command resumes from the finished chunks") from None
+    except KeyboardInterrupt as stop:
+        stop.args = (f"{stop}. The same command resumes from the finished chunks",)
+        raise
     if checkpoints.reused and not args.quiet:
         print(f"Reused {checkpoints.reused} chunks from {checkpoints.folder}", file=sys.stderr)
-
-
-class Interrupted(JobFailed):
-    """Ctrl-C."""
-
-    status = 130
 
 
 def finish(args: argparse.Namespace, summary: str) -> int:

@@ -16,7 +16,7 @@ MOST_EFFORT = 1000
 MOST_WORK = 2**34  # U²·N³, the cost of looking at every pair once
 _CELLS = 2**31  # how many sums S[l, m] each stage visits at an effort of 1: about a second
 _MOST_MOVES = 2000  # for each carrier and unit of effort: small sets need no more
-_FIRST_SHARE = 32  # at first one move in this many is taken, and at the end none that is worse
+_FIRST_SHARE = 256  # at first one move in this many is taken, and at the end none that is worse
 
 
 def optimise(start: Integers, groups: int, effort: int) -> tuple[Samples, Integers]:
@@ -54,11 +54,13 @@ def _new_search(places: Integers, steps: Integers, groups: int, turning: bool) -
     count, carriers = places.shape
     angles = np.linspace(0, 2 * np.pi, carriers * anneal.PHASE_LEVELS, endpoint=False)
     radius = math.isqrt(anneal.LARGEST_SUM // carriers) - 1
+    # Rounded twice, so that the last bit of a cosine, which varies by machine, decides no tie.
+    circle = np.rint((radius * np.array([np.cos(angles), np.sin(angles)])).round(6))
     rows = carriers if turning else carriers // 2 + 1  # without phases, S[−l, −m] = conj(S[l, m])
     search = anneal.Search(
         turning,
         groups,
-        np.rint(radius * np.array([np.cos(angles), np.sin(angles)])).astype(np.int32),
+        circle.astype(np.int32),
         places,
         steps,
         np.zeros((count, carriers, 2, carriers), np.int32),

@@ -5,7 +5,7 @@ So every size is fitted on four fifths of the samples and judged on the rest, fi
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -73,13 +73,13 @@ def fit_hpa(
         loudest = np.argpartition(-np.abs(x[times]), 1024)[:1024]
         times = times[np.union1d(loudest, np.linspace(0, len(times) - 1, _MOST_FITTED, dtype=int))]
     limit, peak = float(np.abs(x).max()), float(np.abs(y).max())
-    folds = [_products(x, y, part, limit, peak) for part in np.array_split(times, _FOLDS)]
+    folds = np.array([_products(x, y, t, limit, peak) for t in np.array_split(times, _FOLDS)])
     size, ridge, error = _choose(folds, most_terms=len(times) // 8)
 
     weights = np.zeros((MOST_ORDERS, _AHEAD + 1 + _BEHIND), complex)
-    weights.flat[size.columns()] = _solve(_part(np.sum(folds, axis=0), size), ridge)
+    weights.flat[size.columns()] = _solve(_part(folds.sum(axis=0, keepdims=True), size), ridge)
     order, (ahead, behind) = size.powers[-1] + 1, size.linear
-    weights = weights[: order, _AHEAD - ahead : _AHEAD + behind + 1]
+    weights = weights[:order, _AHEAD - ahead : _AHEAD + behind + 1]
     coefficients = _to_powers(order, limit) @ weights * (peak / limit)
     model = FittedAmplifier(coefficients, limit, ahead, _HEADROOM * peak)
     model.delay, model.held_out_nmse_db = delay, float(decibels(error))
@@ -87,7 +87,7 @@ def fit_hpa(
 
 
 def nmse_db(model: MemoryPolynomial, measured_in: ArrayLike, measured_out: ArrayLike) -> float:
-    """The model's error power over the measured output's power, in dB. Only the delay is aligned."""
+    """The model's error power over the measured output's, in dB. Only the delay is aligned."""
     x, y = _checked("measured_in", measured_in), _checked("measured_out", measured_out)
     predicted = model(x)
     predicted, y = _overlap(predicted, y, round(_lag(predicted, y)))
@@ -176,14 +176,20 @@ def _to_powers(order: int, limit: float) -> np.ndarray:
 
 def _part(products: Samples, size: _Size) -> Samples:
     kept = np.r_[size.columns(), -1]
-    return products[np.ix_(kept, kept)]
+    return products[..., kept[:, None], kept]
 
 
 def _solve(products: Samples, ridge: float) -> Samples:
-    """Least squares, with a price on large weights: they do harm outside the measured band."""
-    gram = products[:-1, :-1]
-    priced = gram + ridge * gram[0, 0].real * np.eye(len(gram))
-    return scipy.linalg.cho_solve(scipy.linalg.cho_factor(priced), products[:-1, -1])
+    """Least squares for each fold, with a price on large weights: they do harm out of band.
+
+    LAPACK's packed solver is the one that stays on one thread. On a busy machine, the others take
+    up to fifty times as long over these thousands of small systems.
+    """
+    count = products.shape[-1] - 1
+    column, row = np.tril_indices(count)
+    packed = products[:, row, column] + ridge * products[:, :1, 0].real * (row == column)
+    systems = zip(packed, products[:, :-1, -1:], strict=True)
+    return np.array([scipy.linalg.lapack.zppsv(count, *system)[0][:, 0] for system in systems])
 
 
 def _sizes() -> Iterator[_Size]:
@@ -192,31 +198,30 @@ def _sizes() -> Iterator[_Size]:
         yield from (_Size(powers, span, other) for other in sorted({span, *shorter}))
 
 
-def _choose(folds: Sequence[Samples], most_terms: int) -> tuple[_Size, float, float]:
+def _choose(folds: Samples, most_terms: int) -> tuple[_Size, float, float]:
     """The smallest size and the firmest ridge that are as good as any, and their held-out error.
 
     Held-out samples say nothing about frequencies that the measurement lacks. So a model is also
     marked down for the gain that it would have on white noise, whose taps add up as powers.
     """
-    everything, tried = np.sum(folds, axis=0), []
+    tried = []
     for size in sorted(_sizes(), key=lambda size: len(size.columns())):
         taps = size.columns() % (_AHEAD + 1 + _BEHIND)
         if len(taps) > most_terms:
             break
-        whole, held_out = _part(everything, size), [_part(fold, size) for fold in folds]
+        held_out = _part(folds, size)
+        whole = held_out.sum(axis=0)
         white, energy = whole[:-1, :-1] * (taps[:, None] == taps), whole[-1, -1].real
         for ridge in _RIDGES:
-            error = white_gain = 0.0
-            for fold in held_out:
-                weights = _solve(whole - fold, ridge)
-                error += _energy(fold, np.r_[weights, -1]) / energy
-                white_gain += _energy(white, weights) / energy / len(folds)
-            error = max(error, 1e-10)  # below that, it is rounding
+            weights = _solve(whole - held_out, ridge)
+            misfit = _energy(held_out, np.c_[weights, -np.ones(len(folds))])
+            white_gain = _energy(white, weights) / energy / len(folds)
+            error = max(misfit / energy, 1e-10)  # below that, it is rounding
             tried.append((error * (1 + _CAUTION * max(0, white_gain - 1)), (size, ridge, error)))
     best = min(score for score, _ in tried)
     return next(choice for score, choice in tried if score <= best * _AS_GOOD)
 
 
 def _energy(products: Samples, weights: Samples) -> float:
-    """Of the sum of the terms, each times its weight."""
-    return float(np.vdot(weights, products @ weights).real)
+    """Of the sum of the terms, each times its weight, in all the folds together."""
+    return float(np.sum(weights.conj() * np.einsum("...ij,...j", products, weights)).real)

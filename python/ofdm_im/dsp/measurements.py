@@ -61,7 +61,7 @@ def _text_table(raw: bytes) -> Table:
         if raw.startswith(mark):
             raise ValueError(f"is {kind}. Save the samples as CSV, .npy or SigMF")
     text = decode_text(raw)
-    if "\0" in text:
+    if re.search("[\0-\x08]", text):
         raise ValueError("is not text. If it holds raw samples, give their --format")
     return parse_table(text)
 

@@ -13,6 +13,7 @@ from .arrays import Samples
 
 MOST_TITLE_ROWS = 1000
 _DELIMITERS = ";\t|, "  # the first that gives numbers wins, so "1,5;2,5" is two of them
+_SPACED_DECIMALS = re.compile(r'\d,\d[-+\dEe"]* +["+−-]*\d+,\d')  # "1,5 2,5" is two, not three
 _PROBED = 41
 _SPELLINGS = str.maketrans({",": ".", "−": "-", "–": "-", " ": "", "\xa0": "", "'": "", "_": "?"})
 
@@ -95,7 +96,8 @@ def _layout(lines: Sequence[str]) -> tuple[str, list[int]]:
     filled = [line for line in lines if line.strip(_DELIMITERS + '"')]
     later = filled[len(filled) // 2 :]
     probe = later[:: max(1, len(later) // _PROBED)]
-    for delimiter in _DELIMITERS:
+    spaced = sum(bool(_SPACED_DECIMALS.search(line)) for line in probe)
+    for delimiter in _DELIMITERS.replace(",", "") if 2 * spaced > len(probe) else _DELIMITERS:
         found = Counter(
             tuple(i for i, cell in enumerate(cells) if _number(cell) is not None)
             for _, cells in _rows(probe, delimiter)

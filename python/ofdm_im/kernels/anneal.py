@@ -76,7 +76,7 @@ def _unevenness(plane: Array, left: Array, right: Array) -> int:
         for m in range(plane.shape[2]):
             real, imag = _moved(plane, left, right, row, m)
             part = np.int32(part + np.int32(np.sqrt(np.float32(_power(real, imag)))))
-        total -= int(part)
+        total -= int(part) * (1 + (2 * row < plane.shape[2]))  # with its mirror image, if any
     return total
 
 

@@ -23,7 +23,9 @@ def usable_cores() -> int:
 @contextlib.contextmanager
 def local_pool(workers: int | None = None) -> Iterator[tuple[Executor | None, int]]:
     """A pool of processes, one a core by default, and its size. One worker needs no pool."""
-    workers = checks.whole("workers", usable_cores() if workers is None else workers, 1, MOST_WORKERS)
+    workers = checks.whole(
+        "workers", usable_cores() if workers is None else workers, 1, MOST_WORKERS
+    )
     if workers == 1:
         yield None, 1
         return

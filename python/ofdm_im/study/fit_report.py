@@ -21,11 +21,13 @@ def draw_fit(path: Path, model: FittedAmplifier, measured_in: Samples, measured:
     for label, out, colour in (("measured", y, output.GREY), ("model", model(x), output.RED)):
         turn = np.angle(out * np.conj(x * np.vdot(x, y)), deg=True)
         for axes, values in ((amplitude, np.abs(out)), (phase, turn)):
-            axes.plot(np.abs(x[shown]), values[shown], ".", markersize=1.5, color=colour, label=label)
+            axes.plot(
+                np.abs(x[shown]), values[shown], ".", markersize=1.5, color=colour, label=label
+            )
             axes.legend(markerscale=5, fontsize=8)
     amplitude.set(xlabel="input amplitude", ylabel="output amplitude")
     phase.set(xlabel="input amplitude", ylabel="change of phase, degrees", ylim=(-45, 45))
-    output.save_figure(figure, path, bands=False)
+    output.save_figure(figure, path, footnote="")
 
 
 def summary(model: FittedAmplifier) -> list[list[str]]:

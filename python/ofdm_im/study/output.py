@@ -17,6 +17,7 @@ from .statistics import Estimate
 # Okabe and Ito's colours, which people with any kind of colour vision can tell apart.
 GREY, BLUE, RED, GREEN = "#555555", "#0072B2", "#D55E00", "#009E73"
 COLOURS = (GREY, BLUE, RED, GREEN, "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+BANDS = "Bands are 95% confidence intervals."
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
@@ -76,7 +77,8 @@ def literal(text: str) -> str:
 
 def draw_band(axes: Axes, x: Any, y: Estimate, label: str, colour: str, **style: Any) -> None:
     """A curve, and its confidence interval as a pale band."""
-    axes.plot(x, y.value, label=literal(label), color=colour, linewidth=1.3, markersize=3.5, **style)
+    style = {"linewidth": 1.3, "markersize": 3.5, **style}
+    axes.plot(x, y.value, label=literal(label), color=colour, **style)
     axes.fill_between(x, y.low, y.high, color=colour, alpha=0.2, linewidth=0)
 
 
@@ -94,13 +96,13 @@ def log_scale(axes: Axes, lowest: float) -> None:
     axes.set_yscale("log")
 
 
-def save_figure(figure: Figure, path: Path, bands: bool = True) -> None:
+def save_figure(figure: Figure, path: Path, footnote: str = BANDS) -> None:
     """Add the legends and write a PNG."""
     for axes in figure.axes:
         if axes.get_legend_handles_labels()[0] and not axes.get_legend():
             axes.legend(fontsize=8)
-    if bands:
-        figure.supxlabel("Bands are 95% confidence intervals.", fontsize=8, color=GREY)
+    if footnote:
+        figure.supxlabel(footnote, fontsize=8, color=GREY)
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=100, metadata={"Software": None})
     write_atomically(path, image.getvalue())

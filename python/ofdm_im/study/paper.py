@@ -75,7 +75,9 @@ def _panels(k: int) -> list[Panel]:
 
     def panel(*gains: tuple[str, str], also: tuple[str, ...] = ()) -> Panel:
         shown = {plain, *also, *itertools.chain(*gains)}
-        return Panel(f"k={k}", {label: c for label, c in curves.items() if label in shown}, [*gains])
+        return Panel(
+            f"k={k}", {label: c for label, c in curves.items() if label in shown}, [*gains]
+        )
 
     return [
         panel((permuted_binary, binary), (permuted_uniform, uniform)),
@@ -98,7 +100,9 @@ def _mu_panel() -> Panel:
         "designed": designed,
     }
     sets = {
-        f"μ={mu(in_place, second):.2f}, {name}": RandomSets(2, "binary", np.array([in_place, second]))
+        f"μ={mu(in_place, second):.2f}, {name}": RandomSets(
+            2, "binary", np.array([in_place, second])
+        )
         for name, second in ladder.items()
     }
     sets["random permutations"] = RandomSets(2, "binary")
@@ -121,7 +125,9 @@ def _spoiled(permutation: Integers, wanted: float) -> Integers:
 def reproduce(runner: Runner, trials: int, folder: Path) -> str:
     """Write a plot and a CSV for each figure, and gains.csv. Returns a summary."""
     figures = plates()
-    every = (curve for plate in figures for panel in plate.panels for curve in panel.curves.values())
+    every = (
+        curve for plate in figures for panel in plate.panels for curve in panel.curves.values()
+    )
     distinct = {fingerprint(curve): curve for curve in every}
     tallies = runner.run(list(distinct.values()), trials)
     results = dict(zip(distinct, map(Ccdf.of, tallies), strict=True))
@@ -140,8 +146,12 @@ def reproduce(runner: Runner, trials: int, folder: Path) -> str:
                 lines.append([f"{panel.title}: {better} over {worse}"])
                 for probability, gain in zip(depths, gains, strict=True):
                     verdict = gain.verdict("gain", "loss")
-                    rows.append([plate.name, panel.title, better, worse, probability, gain, verdict])
-                    lines[-1].append(gain.text(3, "+") + ("*" if verdict in ("gain", "loss") else " "))
+                    rows.append(
+                        [plate.name, panel.title, better, worse, probability, gain, verdict]
+                    )
+                    lines[-1].append(
+                        gain.text(3, "+") + ("*" if verdict in ("gain", "loss") else " ")
+                    )
         summary.append(f"{plate.title}\n{output.table(lines)}")
     header = ["figure", "panel", "curve", "over", "probability", *output.with_interval("gain_db")]
     output.write_csv(folder / "gains.csv", [*header, "verdict"], rows)
@@ -151,7 +161,9 @@ def reproduce(runner: Runner, trials: int, folder: Path) -> str:
 def _write_plate(folder: Path, plate: Plate, measured: list[dict[str, Ccdf]], trials: int) -> None:
     title = f"{plate.title}\nN={N * GROUPS}, n={N}, QPSK, {trials:,} blocks a curve"
     figure, grid = output.new_figure(title, 2, len(plate.panels))
-    everything = {}
+    everything: dict[str, Ccdf] = {}
+    for lower in grid[1, 1:]:  # on one scale, the gains for k=2 and k=14 compare at a glance
+        lower.sharey(grid[1, 0])
     for (upper, lower), panel, curves in zip(grid.T, plate.panels, measured, strict=True):
         upper.set_title(panel.title)
         ccdf_report.draw_ccdfs(upper, curves)

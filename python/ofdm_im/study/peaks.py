@@ -61,7 +61,9 @@ class PeakExperiment:
     @property
     def batches_per_chunk(self) -> int:
         on_kernel = self.im.carriers.bit_count() == 1
-        return max(1, (1024 if on_kernel else 128) // (4 + self.candidates.count * self.oversampling))
+        return max(
+            1, (1024 if on_kernel else 128) // (4 + self.candidates.count * self.oversampling)
+        )
 
     def __call__(self, rng: np.random.Generator, trials: int) -> Floats:
         slm, seed = self.candidates, int(rng.integers(2**63))
@@ -113,7 +115,7 @@ class Ccdf:
 def recording_ccdf(
     chunks: Iterable[Samples], stretch: int = 80, oversampling: int = 4, squelch_db: float = 20
 ) -> tuple[Ccdf, int]:
-    """The CCDF of the peak of each `stretch` samples over the mean power, and the stretches left out.
+    """The CCDF of each `stretch` samples' peak over the mean power, and the stretches left out.
 
     Those are the gaps between bursts: stretches more than `squelch_db` under the typical power.
     """

@@ -33,9 +33,17 @@ class Estimate(NamedTuple):
         above = np.hypot(self.high - self.value, other.high - other.value)
         return Estimate(value, value - below, value + above)
 
+    def shifted(self, offset: Any) -> "Estimate":
+        """The sum with an `offset` that is known exactly."""
+        return Estimate(*(part + offset for part in self))
+
+    def negated(self) -> "Estimate":
+        """Zero minus this."""
+        return Estimate(-self.value, -self.high, -self.low)
+
     def minus(self, other: "Estimate") -> "Estimate":
         """The difference. The interval is on the safe side if both saw the same data."""
-        return self.plus(Estimate(-other.value, -other.high, -other.low))
+        return self.plus(other.negated())
 
     def text(self, digits: int = 2, sign: str = "") -> str:
         """The value ± its wider margin.
@@ -53,6 +61,9 @@ class Estimate(NamedTuple):
         if np.isnan(self.value):
             return "not measured"
         return above if self.low > 0 else below if self.high < 0 else "within the noise"
+
+
+UNKNOWN = Estimate(np.nan, np.nan, np.nan)
 
 
 @dataclass(frozen=True)
@@ -137,3 +148,9 @@ def quantile(thresholds: Floats, ccdf: Estimate, probability: float) -> Estimate
     """The threshold that is exceeded with `probability`, if there were trials enough to tell."""
     value, low, high = (crossing(thresholds, curve, probability) for curve in ccdf)
     return Estimate(np.nan if np.isnan(high) else value, low, high)
+
+
+def log_crossing(x: Floats, rate: Estimate, level: float, chances: int) -> Estimate:
+    """`quantile` for a few points of an error rate, which lie nearly straight on a log scale."""
+    logs = (np.log(np.maximum(part, min(0.5 / chances, level / 2))) for part in rate)
+    return quantile(x, Estimate(*logs), np.log(level))

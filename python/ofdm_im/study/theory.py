@@ -109,7 +109,7 @@ def independent_ccdf(single: ArrayLike, count: int) -> Floats:
     shares = checks.numeric("single", single)
     if shares.dtype.kind == "c" or not np.all((shares >= 0) & (shares <= 1)):
         raise ValueError("single must hold probabilities, from 0 to 1")
-    return shares.astype(float) ** checks.whole("count", count, 1, 2**31)
+    return np.power(shares.astype(float), checks.whole("count", count, 1, 2**31))
 
 
 def gaussian_ccdf(threshold_db: ArrayLike, carriers: int, count: int = 1) -> Floats:

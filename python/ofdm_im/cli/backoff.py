@@ -1,0 +1,52 @@
+"""`ofdm-im backoff`: what SLM is worth at the amplifier."""
+
+import argparse
+
+from . import study_options as options
+from .errors import BadInput
+from .link_options import add_link_arguments, link_from
+
+_MOST_LIMITS = 8
+_FEWEST_PACKETS = 40  # with fewer, a loss of 10% cannot be told from none
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--hpa", default="rapp", metavar="MODEL", help="rapp, saleh, limiter or a file (rapp)")
+    options.add_sweep_argument(parser, "--backoff", "at the input (default: to suit the limits)")
+    add("--evm", type=float, nargs="+", default=[-25, -35], metavar="DB", help="limits (-25 -35)")
+    add("--aclr", type=float, nargs="+", default=[40], metavar="DB", help="limits on leakage (40)")
+    add("--channel", choices=["awgn", "rayleigh"], default="awgn", help="(default: awgn)")
+    options.add_packet_arguments(parser, "at each back-off")
+    add_link_arguments(parser)
+    options.add_study_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from ..dsp import checks
+    from ..dsp.amplifiers import amplifier_model
+    from ..study.backoff import Limit, measure, suitable_backoffs
+    from ..study.backoff_report import report
+    from ..study.ber import CHANNEL_NAMES
+    from ..study.packet_loss import Setup
+
+    link, model = link_from(args), amplifier_model(args.hpa)
+    if link.candidate_set().count == 1:
+        raise BadInput("this compares SLM with no SLM, so --candidates must be 2 or more")
+    backoffs = args.backoff and options.sweep(args.backoff, "--backoff", -30, 100)
+    if backoffs and len(backoffs) < 2:
+        raise BadInput("--backoff takes a range here, such as 0:12")
+    if args.packets < _FEWEST_PACKETS:
+        raise BadInput(f"--packets must be {_FEWEST_PACKETS} or more, to see a loss of 10%")
+    limits = [Limit("evm", checks.real("--evm", dB, -100, 0)) for dB in args.evm]
+    limits += [Limit("leakage", -abs(checks.real("--aclr", dB, -100, 100))) for dB in args.aclr]
+    if len(limits) > _MOST_LIMITS:
+        raise BadInput(f"--evm and --aclr take at most {_MOST_LIMITS} values together")
+    setup = Setup(link, checks.whole("--packet-size", args.packet_size, 1, 4095), args.channel)
+
+    with options.study_runner(args) as runner:
+        backoffs = backoffs or suitable_backoffs(runner, setup, model, limits)
+        found = measure(runner, setup, model, backoffs, args.packets)
+    sent = f"{args.packets:,} packets of {args.packet_size} bytes a point"
+    title = f"Back-off of {options.short_name(args.hpa)}\n{sent}, {CHANNEL_NAMES[args.channel]}"
+    return options.finish(args, report(args.out, title, found, list(dict.fromkeys(limits))))

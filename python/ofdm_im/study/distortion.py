@@ -1,0 +1,118 @@
+"""What an amplifier does to a link's frames: error in the band, and leakage outside it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+import scipy.signal
+
+from ..dsp.amplifiers import AmplifierModel
+from ..dsp.amplify import REACH, DrivenAmplifier, decimate, interpolate
+from ..dsp.arrays import Floats, Samples
+from ..dsp.papr import decibels
+from ..link.layout import Layout
+from ..link.modulator import modulate
+from ..link.settings import FRAME_POWER, Link
+from .statistics import Estimate, Tally
+
+_OVERSAMPLING = 4
+#: Of the spectrum's bins, in units of the link's sample rate.
+FREQUENCIES = scipy.fft.fftshift(scipy.fft.fftfreq(512, 1 / _OVERSAMPLING))
+
+
+def carrier_gains(sent: Samples, received: Samples) -> Samples:
+    """The gain of each column that explains most of `received`: what an equaliser takes out."""
+    energy = np.sum(np.abs(sent) ** 2, axis=0, dtype=float)
+    matched = np.sum(received * sent.conj(), axis=0, dtype=complex)
+    return (matched / np.maximum(energy, 1e-30)).astype(np.complex64)
+
+
+def error_vector_power(sent: Samples, received: Samples) -> float:
+    """EVM², of carriers (symbols, carriers) behind an ideal equaliser."""
+    wanted = sent * carrier_gains(sent, received)
+    error = np.sum(np.abs(received - wanted) ** 2) / np.sum(np.abs(wanted) ** 2)
+    return float(error * len(sent) / (len(sent) - 1))  # the fit hides one symbol's share
+
+
+def _channel_densities(spectrum: Floats, layout: Layout) -> Floats:
+    """The mean power density in the channel below, in the link's own, and in the one above.
+
+    A channel is as wide as the carriers in use, and the next one is 8/7 of them away. For the
+    default layout that is one sample rate, as in Wi-Fi.
+    """
+    width, spacing = (layout.used + 1) / layout.fft_size, layout.used * 8 / 7 / layout.fft_size
+    bands = (np.abs(FREQUENCIES - side * spacing) <= width / 2 for side in (-1, 0, 1))
+    return np.array([spectrum[band].mean() for band in bands])
+
+
+def _data_carriers(oversampled: Samples, layout: Layout) -> Samples:
+    """Of each symbol, from a window in the middle of the part that the taper leaves alone."""
+    frames = decimate(np.pad(oversampled, REACH * _OVERSAMPLING), _OVERSAMPLING)
+    start = (layout.prefix - layout.taper) // 2
+    windows = frames.reshape(-1, layout.period)[:, start : start + layout.fft_size]
+    return scipy.fft.fft(windows)[:, layout.frequencies[: layout.data_carriers]]
+
+
+@dataclass(frozen=True)
+class DistortionExperiment:
+    """Sends frames back to back through `model`, at each of the input back-offs."""
+
+    link: Link
+    model: AmplifierModel
+    backoffs_db: tuple[float, ...]
+    payload_bytes: int = 100
+
+    @property
+    def batch(self) -> int:
+        return max(1, 2**15 // self.link.frame_samples(self.payload_bytes))
+
+    @property
+    def batches_per_chunk(self) -> int:
+        return max(1, 64 // len(self.backoffs_db))
+
+    def __call__(self, rng: np.random.Generator, trials: int) -> Floats:
+        """A row a back-off: output power, EVM², leakage below and above, and then the spectrum."""
+        layout = self.link.grid
+        payloads = (rng.bytes(self.payload_bytes) for _ in range(trials))
+        frames = np.concatenate([modulate(payload, self.link) for payload in payloads])
+        sent, rows = _data_carriers(interpolate(np.pad(frames, REACH), _OVERSAMPLING), layout), []
+        for backoff_db in self.backoffs_db:
+            amplifier = DrivenAmplifier(self.model, backoff_db, FRAME_POWER, _OVERSAMPLING, True)
+            wide = amplifier(frames)
+            power = np.mean(np.abs(wide) ** 2, dtype=float) / amplifier.saturation_power
+            error = error_vector_power(sent, _data_carriers(wide, layout))
+            spectrum = _spectrum(wide)
+            below, own, above = _channel_densities(spectrum, layout)
+            rows.append([power, error, below / own, above / own, *spectrum / own])
+        return np.array(rows, float) * float(trials)
+
+
+def _spectrum(samples: Samples) -> Floats:
+    """The power density at each of `FREQUENCIES`, by Welch's method."""
+    size = len(FREQUENCIES)
+    _, density = scipy.signal.welch(
+        samples, window="blackmanharris", nperseg=size, detrend=False, return_onesided=False
+    )
+    return scipy.fft.fftshift(density).astype(float)
+
+
+class Distortion(NamedTuple):
+    """What a `DistortionExperiment` measured, in dB, for each input back-off."""
+
+    output_backoff: Estimate
+    evm: Estimate
+    leakage: Estimate  # into the worse of the two adjacent channels, in dBc
+    spectrum: Estimate  # (back-offs, FREQUENCIES), against the mean in the channel
+
+    @classmethod
+    def of(cls, tally: Tally) -> "Distortion":
+        mean = tally.mean()
+        level = Estimate(*(decibels(np.maximum(part, 1e-20)) for part in mean))
+        worse = 2 + np.argmax(mean.value[:, 2:4], axis=1)
+        return cls(
+            level.pick(np.s_[:, 0]).negated(),
+            level.pick(np.s_[:, 1]),
+            level.pick((np.arange(len(worse)), worse)),
+            level.pick(np.s_[:, 4:]),
+        )
