@@ -27,6 +27,7 @@ from .lanes import (
 from .vector_types import LANES
 
 SMALLEST = 16
+IN_ORDER = np.arange(LANES, dtype=np.uint32)
 
 
 @functools.cache
@@ -140,38 +141,47 @@ def _transpose_halves(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, La
 
 
 @inline
-def _transpose(source: Array, i: int, step: int, target: Array, j: int, stride: int) -> None:
-    """Transpose 8×8 floats, from rows `step` apart at source[i] to rows `stride` apart."""
+def _transpose(source: Array, starts: Array, first: int, stride: int, i: int) -> Lanes:
+    """The columns of 8×8 floats, whose row r is at source[stride·starts[first + r] + i]."""
     low = _transpose_halves(
-        load(source, i),
-        load(source, i + step),
-        load(source, i + 2 * step),
-        load(source, i + 3 * step),
+        load(source, stride * at(starts, first) + i),
+        load(source, stride * at(starts, first + 1) + i),
+        load(source, stride * at(starts, first + 2) + i),
+        load(source, stride * at(starts, first + 3) + i),
     )
     high = _transpose_halves(
-        load(source, i + 4 * step),
-        load(source, i + 5 * step),
-        load(source, i + 6 * step),
-        load(source, i + 7 * step),
+        load(source, stride * at(starts, first + 4) + i),
+        load(source, stride * at(starts, first + 5) + i),
+        load(source, stride * at(starts, first + 6) + i),
+        load(source, stride * at(starts, first + 7) + i),
     )
-    for row in range(4):
-        left, right = swap_halves(low[row], high[row])
-        store(target, j + row * stride, left)
-        store(target, j + (row + 4) * stride, right)
+    return (
+        swap_halves(low[0], high[0]),
+        swap_halves(low[1], high[1]),
+        swap_halves(low[2], high[2]),
+        swap_halves(low[3], high[3]),
+    )
+
+
+@inline
+def _put_columns(target: Array, j: int, stride: int, columns: Lanes) -> None:
+    for c in range(4):
+        store(target, j + c * stride, columns[c][0])
+        store(target, j + (c + 4) * stride, columns[c][1])
 
 
 @routine
-def rows_to_lanes(rows: Array, first: int, size: int, lanes: Array) -> None:
-    """Put 8 rows of `size` complex numbers, from row `first`, one in each lane.
+def rows_to_lanes(rows: Array, which: Array, first: int, size: int, lanes: Array) -> None:
+    """Put the rows which[first : first + 8], of `size` complex numbers, one in each lane.
 
     `rows` is viewed as float32, and `size` is a multiple of 4.
     """
     for quad in range(size >> 2):
-        _transpose(rows, 2 * size * first + LANES * quad, 2 * size, lanes, 64 * quad, LANES)
+        _put_columns(lanes, 64 * quad, LANES, _transpose(rows, which, first, 2 * size, 8 * quad))
 
 
 @routine
 def lanes_to_rows(lanes: Array, size: int, rows: Array) -> None:
-    """The inverse of `rows_to_lanes`."""
+    """The inverse of `rows_to_lanes`, for the first 8 rows."""
     for quad in range(size >> 2):
-        _transpose(lanes, 64 * quad, LANES, rows, LANES * quad, 2 * size)
+        _put_columns(rows, 8 * quad, 2 * size, _transpose(lanes, IN_ORDER, 0, LANES, 64 * quad))

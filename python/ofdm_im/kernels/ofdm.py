@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .fft import inverse_fft, lanes_to_rows, rows_to_lanes
+from .fft import IN_ORDER, inverse_fft, lanes_to_rows, rows_to_lanes
 from .jit import Array, inline, kernel, routine
 from .lanes import at, cis, gather, load, maximum, power, splat, sqrt, store
 from .vector_types import LANES
@@ -44,7 +44,7 @@ class Lock(NamedTuple):
 
 @routine
 def _transform_rows(grid: Grid, source: Array) -> None:
-    rows_to_lanes(grid.floats, np.int64(0), grid.size, grid.lanes)
+    rows_to_lanes(grid.floats, IN_ORDER, np.int64(0), grid.size, grid.lanes)
     inverse_fft(grid.lanes, source, grid.factors, grid.twiddles, grid.work)
     lanes_to_rows(grid.work, grid.size, grid.floats)
 
