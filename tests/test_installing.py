@@ -51,6 +51,7 @@ def test_a_wheel_and_a_git_url_install_the_same_working_files(folder, python, so
     assert "gnuradio/ofdm_im/dsp/tables/n16-g4-u4.json" in names
     assert (folder / "venv/share/gnuradio/grc/blocks/ofdm_im_link.block.yml").exists()
     command, env = python.with_name("ofdm-im"), {"HOME": folder}
+    assert call(command, "--version").text.split()[1] == wheel.name.split("-")[1]
     assert "identical" in call(command, "loopback", env=env).text
     check_companion(command, env)
 

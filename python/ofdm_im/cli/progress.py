@@ -8,11 +8,26 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from numba.core import event
 from tqdm import tqdm
 
 from ..link.receiver import Counters, Packet
 
 Fields = dict[str, Any]
+
+
+class _CompileNotice(event.Listener):
+    """Explains the wait in a first run."""
+
+    shown = False
+
+    def on_start(self, _: object) -> None:
+        if not self.shown:
+            print("compiling kernels, once only: up to half a minute", file=sys.stderr)
+        self.shown = True
+
+    def on_end(self, _: object) -> None:
+        pass
 
 
 class Progress:
@@ -25,6 +40,8 @@ class Progress:
         self._start = "\n" * radio
         self._as_json, self._due = as_json, time.monotonic() + 1
         self._bar: Any = None
+        if sys.stderr.isatty() and not as_json:
+            event.register("numba:compile", _CompileNotice())
 
     def update(self, fields: Callable[[], Fields], total: int | None = None) -> None:
         """Show `fields()`, if it is time to. Its "bytes" counts towards `total`."""
@@ -51,8 +68,8 @@ class Progress:
         self.close()
         self._emit("summary", fields, text)
 
-    def _emit(self, event: str, fields: Fields, text: str = "") -> None:
-        line = json.dumps({"event": event, **fields}) if self._as_json else text
+    def _emit(self, kind: str, fields: Fields, text: str = "") -> None:
+        line = json.dumps({"event": kind, **fields}) if self._as_json else text
         tqdm.write(f"{self._start}{line}\n", sys.stderr, end="")
 
 
