@@ -101,3 +101,11 @@ def test_most_packets_cross_gnu_radios_fading_model(rng):
     stream = np.concatenate([np.pad(modulate(payload), 80) for payload in payloads])
     faded = np.array(through(stream, channels.fading_model(8, 2e-5, False, 4, 1)).data())
     assert len(demodulate(channel.add_noise(faded, 22, FRAME_POWER, rng))) >= 92
+
+
+@pytest.mark.parametrize("doppler", [1e-5, 5e-5])
+def test_long_frames_outlast_the_fades_of_single_carriers(rng, doppler):
+    stream = np.concatenate([np.pad(modulate(rng.bytes(4095)), 80) for _ in range(8)])
+    model = channels.selective_fading_model(8, doppler, False, 0, 7, (2, 6.5, 9), (1, 0.7, 0.5), 12)
+    faded = np.array(through(stream, model).data())
+    assert len(demodulate(channel.add_noise(faded, 22, np.var(faded), rng))) == 8

@@ -24,6 +24,8 @@ class Grid(NamedTuple):
     window: int  # where in the period the receiver's FFT starts
     frequency: Array  # float32 (C,), in carrier spacings
     bins: Array  # int32 (C,): where an inverse FFT of the samples leaves each carrier
+    echoes: Array  # float32 (D, C): `Layout.echo_shapes`
+    echoes_by_carrier: Array  # float32 (C, D padded to whole vectors)
     reversal: Array
     twiddles: Array
     factors: Array  # complex64 (size,)

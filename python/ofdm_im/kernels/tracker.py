@@ -5,11 +5,12 @@ follow from the noise, so that each is slow at low SNR and quick at high:
 
 - the common phase and its rate, for phase noise and what is left of the carrier offset;
 - the phase slope across carriers and its rate, for the sample clock, which also moves the windows;
-- each carrier's own gain, for fading.
+- the channel's gain and echoes, in `fading`.
 """
 
 import numpy as np
 
+from .fading import Fading, follow_fading
 from .jit import Array, inline, kernel
 from .lanes import (
     at,
@@ -86,28 +87,6 @@ def _compare(
     return complex_total(matched), complex_total(moment), total(energy), total(received)
 
 
-@inline
-def _follow_fading(
-    seen: Array, sent: Array, channel: Array, trend: Array, noise: float, doubt: float, heed: float
-) -> tuple[float, float]:
-    """Move each carrier's gain towards what was seen, given the power `doubt` of its error.
-
-    Returns the misfit's power and the next `doubt`. Noise averages out of each carrier's running
-    mean error, `trend`. What stays in it is the channel's drift.
-    """
-    misfit, drift = splat(0.0), splat(0.0)
-    for c in range(0, len(sent), LANES):
-        x = load(sent, c)
-        error = load(seen, c) - load(channel, c) * x
-        pull = times_conjugate(error, x) * heed
-        store(channel, c, load(channel, c) + pull * (doubt / (power(x) * doubt + noise)))
-        mean = load(trend, c) * (1 - _MEMORY) + pull * _MEMORY
-        store(trend, c, mean)
-        misfit, drift = misfit + power(error), drift + power(mean)
-    drift_power = total(drift) / len(sent)
-    return total(misfit) / len(sent), max(0.0, drift_power - 0.8 * _MEMORY * noise)
-
-
 @kernel
 def demodulate_payload(
     grid: Grid,
@@ -132,7 +111,9 @@ def demodulate_payload(
     """
     carriers, (symbols, bits) = len(channel), soft.shape
     batch, sent = np.empty((LANES, carriers), np.complex64), np.empty(carriers, np.complex64)
-    trend = np.zeros(carriers, np.complex64)
+    each, shapes = np.zeros((2, carriers), np.complex64), grid.echoes_by_carrier.shape[1]
+    weights = np.zeros((2, shapes), np.complex64)
+    fading = Fading(each[0], each[1], weights[0], weights[1], np.zeros(3))
     margins = d.groups.soft.reshape(-1)
     priors = d.groups.prior.reshape(-1)
     priors[:] = 0
@@ -143,7 +124,7 @@ def demodulate_payload(
     phase_p = _after_training(noise / (2 * carriers * signal) + wander, trained)
     slope_p = noise / (2 * carriers * signal * spread * trained), 0.0, clock_error**2
     phase_rate, slope_rate, slipped, moved = 0.0, 0.0, 0.0, 0
-    doubt, misfit_sum, signal_sum = 0.0, 0.0, 1e-30
+    drift, misfit_sum, signal_sum = 0.0, 0.0, 1e-30
 
     prepare_analysis(grid, lock)
     for s in range(symbols):
@@ -156,7 +137,7 @@ def demodulate_payload(
         seen = batch[s % LANES]
         store(seen, carriers - OVERHEAD, load(seen, carriers - OVERHEAD) * polarity[s])
 
-        phase_p = _predict(phase_p, wander + doubt / (8 * signal), _FREQUENCY_NOISE)
+        phase_p = _predict(phase_p, wander + drift / (8 * signal), _FREQUENCY_NOISE)
         slope_p = _predict(slope_p, 0.0, 0.0)
         slipped += slope_rate
         _turn(grid, channel, phase_rate, slope_rate)
@@ -185,7 +166,7 @@ def demodulate_payload(
         slope_rate = min(max(slope_rate + change, -4 * clock_error), 4 * clock_error)
         slipped += slope
         _turn(grid, channel, phase, slope)
-        misfit, doubt = _follow_fading(seen, sent, channel, trend, noise, doubt, heed)
+        misfit, drift = follow_fading(grid, fading, seen, sent, channel, noise, heed)
 
         weight, limit = np.float32(min(1.0, 1.5 * noise / (misfit + 1e-30))), np.float32(lead)
         for b in range(bits):

@@ -17,7 +17,6 @@ PHASE_WANDER = 0.025**2  # phase noise is taken to add at least this in each sym
 class Training(NamedTuple):
     """Working memory and results. Rows are symbols, and columns the C used carriers."""
 
-    basis: Array  # float32 (D, C): orthonormal, spanning the channels whose echoes fit the prefix
     seen: Array  # complex64 (8, C): the preamble's and the header's symbols
     raw: Array  # complex64 (C,): the least-squares channel
     rest: Array  # complex64 (C,)
@@ -94,7 +93,7 @@ def _denoise(grid: Grid, t: Training, error: float) -> float:
     The last two count only as far as they stand out of the noise, so a clean channel costs the
     noise of one parameter and a rich one is still followed in full.
     """
-    dimensions, carriers = t.basis.shape
+    dimensions, carriers = grid.echoes.shape
     gain, slope = _strongest_path(grid, t.raw)
     for c in range(0, carriers, LANES):
         store(t.rest, c, load(t.raw, c) - cis(load(grid.frequency, c) * slope) * gain)
@@ -103,11 +102,11 @@ def _denoise(grid: Grid, t: Training, error: float) -> float:
     for d in range(dimensions):
         matched = splat(0j)
         for c in range(0, carriers, LANES):
-            matched += load(t.rest, c) * load(t.basis, carriers * d + c)
+            matched += load(t.rest, c) * load(grid.echoes, carriers * d + c)
         weight = complex_total(matched)
         inside += weight.real**2 + weight.imag**2
         for c in range(0, carriers, LANES):
-            store(t.channel, c, load(t.channel, c) + load(t.basis, carriers * d + c) * weight)
+            store(t.channel, c, load(t.channel, c) + load(grid.echoes, carriers * d + c) * weight)
     for c in range(0, carriers, LANES):
         outside += power(load(t.rest, c) - load(t.channel, c))
     near = _trust(inside, dimensions - 1, error)

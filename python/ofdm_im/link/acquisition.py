@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..dsp.arrays import Floats, Samples
+from ..dsp.arrays import Samples
 from ..kernels.ofdm import Lock
 from ..kernels.training import Quality, Training, train
 from ..kernels.vector_types import LANES
@@ -26,14 +26,6 @@ class Frame:
     tones: list[tones.Tone]
 
 
-def _echo_basis(layout: Layout) -> Floats:
-    """The frequency responses that echoes within half a prefix can make, as orthonormal rows."""
-    span = layout.prefix / layout.fft_size
-    f = layout.frequencies
-    weights, vectors = np.linalg.eigh(span * np.sinc(span * (f[:, None] - f)))
-    return np.ascontiguousarray(vectors[:, weights > 1e-3].T, np.float32)
-
-
 class Acquirer:
     """Trains on the preamble, reads the header, and trains again on both."""
 
@@ -42,7 +34,6 @@ class Acquirer:
         self._preamble, self._modem = preamble.carriers(layout), header.modem(layout)
         used = layout.used
         self._training = Training(
-            _echo_basis(layout),
             np.zeros((LANES, used), np.complex64),
             np.zeros(used, np.complex64),
             np.zeros(used, np.complex64),

@@ -71,6 +71,13 @@ class Layout:
         """The weights with which a symbol fades in: a raised cosine."""
         return fade_in(self.taper)
 
+    @functools.cached_property
+    def echo_shapes(self) -> Floats:
+        """Orthonormal rows that span the frequency responses of echoes within half a prefix."""
+        span, f = self.prefix / self.fft_size, self.frequencies
+        weights, vectors = np.linalg.eigh(span * np.sinc(span * (f[:, None] - f)))
+        return np.ascontiguousarray(vectors[:, weights > 1e-3].T, np.float32)
+
     def spread_out(self, carriers: Samples) -> Samples:
         """Vectors (..., fft_size) that hold `carriers` (..., used), with zeros between."""
         vectors = np.zeros((*carriers.shape[:-1], self.fft_size), np.complex64)
@@ -87,6 +94,8 @@ class Layout:
             (self.prefix + self.taper) // 2,
             self.frequencies.astype(np.float32),
             (-self.frequencies % size).astype(np.int32),
+            self.echo_shapes,
+            np.pad(self.echo_shapes, ((0, -len(self.echo_shapes) % LANES), (0, 0))).T.copy(),
             fft.bit_reversal(size),
             fft.twiddle_table(size),
             np.zeros(size, np.complex64),
