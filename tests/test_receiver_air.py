@@ -88,12 +88,13 @@ def test_gain_does_not_matter(rng, sent, gain):
     assert [packet.payload for packet in demodulate(samples)] == sent[0]
 
 
-def test_echoes_that_turn_right_round_during_a_frame_are_followed(rng):
+@pytest.mark.parametrize("link", [Link(), Link("paper"), Link(n=16, k=2, rate="1/2")])
+def test_echoes_that_turn_right_round_during_a_frame_are_followed(rng, link):
     payload = rng.bytes(4095)
-    frame = modulate(payload)
+    frame = modulate(payload, link)
     echo = channel.shift_frequency(np.pad(frame, (5, 0)), 2 / len(frame))
     samples = channel.add_noise(np.pad(frame, (0, 5)) + 0.7 * echo, 22, FRAME_POWER, rng)
-    assert [packet.payload for packet in demodulate(samples)] == [payload]
+    assert [packet.payload for packet in demodulate(samples, link)] == [payload]
 
 
 def test_most_packets_cross_gnu_radios_fading_model(rng):

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import Array, inline
-from .lanes import at, complex_total, load, power, splat, store, times_conjugate, total
+from .lanes import at, complex_total, load, maximum, power, splat, store, times_conjugate, total
 from .ofdm import Grid
 from .vector_types import LANES
 
@@ -65,17 +65,21 @@ def follow_fading(
     Returns the power of the misfit, and of the drift in the echoes.
     """
     shapes, carriers = grid.echoes.shape
-    misfit, along, strength = splat(0.0), splat(0j), splat(0.0)
+    misfit, along, strength, heard = splat(0.0), splat(0j), splat(0.0), splat(0.0)
     for c in range(0, carriers, LANES):
         x, h = load(sent, c), load(channel, c)
         miss = load(seen, c) - h * x
-        error = times_conjugate(miss, x) * heed
+        # A few strong carriers, as sparse modes have, would make the loops overshoot.
+        curbed = x / maximum(power(x) * 0.5, 1.0)
+        error, heard = times_conjugate(miss, curbed) * heed, heard + power(curbed)
         store(f.error, c, error)
         along += times_conjugate(error, h)
         misfit, strength = misfit + power(miss), strength + power(h)
     common = complex_total(along) / (total(strength) + 1e-30)
     for c in range(0, carriers, LANES):
         store(f.error, c, load(f.error, c) - load(channel, c) * common)
+
+    share = total(heard) / carriers  # 1 in the default mode. Sparse ones need a calmer rate.
 
     # Drifts are energies over all carriers, against `noise` for each number that is estimated.
     f.levels[0] += _MEMORY * (common.real * np.sqrt(total(strength)) - f.levels[0])
@@ -88,7 +92,8 @@ def follow_fading(
         h, echoes = load(channel, c), splat(0j)
         for d in range(shapes if echo_gain > 0.01 else 0):
             echoes += load(grid.echoes, carriers * d + c) * at(f.weights, d)
-        rate = load(f.rate, c) * _COASTING + echoes * echo_rate_gain + h * (common * rate_gain)
+        push = echoes * (echo_rate_gain * share**2) + h * (common * rate_gain)
+        rate = load(f.rate, c) * _COASTING + push
         store(f.rate, c, rate)
         store(channel, c, h + echoes * echo_gain + h * (common * gain) + rate)
     return total(misfit) / carriers, f.levels[2] / carriers

@@ -37,7 +37,7 @@ def select_lowest(
         for u in range(len(source)):
             for i in range(batch):
                 alive[i], highest[i] = first + min(i, filled - 1), 0
-            count = filled
+            count = np.int64(filled)
             for shift in range(factors.shape[1]):
                 kept = np.uint64(0)
                 for i in range(0, count, LANES):
