@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 X, Y = np.random.default_rng(5).normal(size=(2, 40, 2)).round(5) @ [1, 1j]
+GROUPED = "".join(f"{x.real:,.2f};{x.imag:,.2f}\n" for x in 1e3 * X)
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 TITLES = ["Messung Verstärker 3", "Sample rate{0}800000000", "", "Date{0}2024-03-01", "# I/Q, 1 µs"]
 
@@ -56,6 +58,7 @@ def test_a_csv_file_reads_the_same_however_it_was_saved(
     ("contents", "expected"),
     [
         (lines("{x.imag},{x.real}", "Q,I"), [X]),
+        (lines("{x.real},{x.imag}", "I/Q data,channel 1"), [X]),
         (lines("{t}e-9,{x.real},{x.imag}", "Time,I,Q"), [X]),
         (lines("{t},{x.real},{x.imag}"), [X]),
         (lines("{x.real}{x.imag:+}i"), [X]),
@@ -64,13 +67,18 @@ def test_a_csv_file_reads_the_same_however_it_was_saved(
         (lines('"{x.real}","{x.imag}"').replace(".", ","), [X]),
         (lines("{x.real},{x.imag},{y.real},{y.imag}"), [X, Y]),
         (lines("{y.real},{y.imag},{x.real},{x.imag}", "I_out,Q_out,I_in,Q_in"), [X, Y]),
+        (re.sub(r"-([\d.]+)", r"(\1)", lines("{x.real},{x.imag}")), [X]),
+        (re.sub(r"-([\d.]+)", r"\1-", lines("{x.real},{x.imag}")), [X]),
+        (GROUPED, [1e3 * X]),
+        (GROUPED.translate({ord(","): ".", ord("."): ","}), [1e3 * X]),
+        (GROUPED.translate({ord(","): "\u202f", ord("."): ","}), [1e3 * X]),
         (npy(X), [X]),
         (npy(X.astype(">c8")[None]), [X]),
         (npy(np.c_[X.real, X.imag]), [X]),
         (npy([X.real, X.imag]), [X]),
         (npy(np.c_[X, Y]), [X, Y]),
     ],
-    ids=range(14),
+    ids=range(20),
 )
 def test_the_columns_are_found(tmp_path, contents, expected):
     name = "signal.npy" if isinstance(contents, bytes) else "signal.csv"
@@ -95,13 +103,16 @@ def test_sigmf_from_another_program_reads(tmp_path, datatype, dtype, scale):
         (lines("{x.real},{x.imag}", "Magnitude,Phase"), "Export I and Q"),
         (lines("{x.real},{x.imag}") + "0.5\n1,2\n", "line 41 has '0.5'"),
         (lines("{x.real},{x.imag}") + "nan,1\n1,2\n", "line 41 has 'nan,1'"),
+        (lines("{x.real},{x.imag}") + "#DIV/0!,1\n1,2\n", "line 41 has '#DIV/0!,1'"),
+        (lines("{x.real},{x.imag}", "I,Q\nn/a,0.5"), "line 2 has 'n/a,0.5'"),
+        (lines("{x.real},{x.imag}", "0.5,"), "line 1 has '0.5,'"),
         ("1,234;567\n-89;2,345\n" * 20, "thousands separator"),
         (b"PK\x03\x04workbook", "Save the samples as CSV"),
         (X.astype(np.complex64).tobytes() + bytes(8), "--format"),
         (npy(X)[:-9], "damaged"),
         (npy(np.array([{}, {}])), "Python objects"),
     ],
-    ids=range(11),
+    ids=range(14),
 )
 def test_a_file_that_cannot_be_read_is_named_with_its_fault(tmp_path, contents, message):
     with pytest.raises(ValueError, match=f"signal.csv: .*{message}"):

@@ -69,6 +69,14 @@ def test_a_scheduler_that_does_not_answer_is_reported(tmp_path, monkeypatch):
     assert f"no Dask scheduler answers at {address}" in printed
 
 
+@pytest.mark.parametrize(
+    ("address", "message"), [("127.0.0.1", "HOST:8786"), ("tls://127.0.0.1:1", "certificates")]
+)
+def test_an_address_that_cannot_work_is_refused_before_connecting(tmp_path, address, message):
+    pytest.importorskip("distributed")
+    assert message in run("ccdf", "--scheduler", address, "--out", tmp_path, status=2)
+
+
 def test_a_run_resumes_from_its_finished_chunks_and_redoes_a_damaged_one(tmp_path):
     def stop_halfway(done, total):
         if done >= total / 2:

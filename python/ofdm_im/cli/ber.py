@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="uncoded blocks at each SNR, or 0 for none (default: 2e4)",
     )
-    options.add_packet_arguments(parser, "at each SNR, or 0 for none")
+    options.add_packet_arguments(parser, "at each SNR, or 0 for none, which allows any n")
     add_link_arguments(parser)
     options.add_study_arguments(parser)
 

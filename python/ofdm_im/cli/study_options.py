@@ -154,7 +154,7 @@ def study_runner(args: argparse.Namespace) -> Iterator["Runner"]:
         executors.cluster(args.scheduler) if args.scheduler else executors.local_pool(args.workers)
     )
     every = 0.2 if sys.stderr.isatty() else 10  # a log gets a line now and then
-    bar = tqdm(unit=" trials", unit_scale=True, mininterval=every, disable=args.quiet, leave=False)
+    look = {"unit": " trials", "unit_scale": True, "mininterval": every, "leave": False}
 
     def show(done: int, total: int) -> None:
         if done == 0:
@@ -162,7 +162,11 @@ def study_runner(args: argparse.Namespace) -> Iterator["Runner"]:
         bar.update(done - bar.n)
 
     try:
-        with stopping_on_signals(), bar, place as (executor, workers):
+        with (
+            stopping_on_signals(),
+            place as (executor, workers),
+            tqdm(disable=args.quiet, **look) as bar,
+        ):
             yield Runner(args.seed, executor, workers, checkpoints, show)
     except KeyboardInterrupt as stop:
         stop.args = (f"{stop}. The same command resumes from the finished chunks",)

@@ -104,7 +104,8 @@ def _signals(table: Table) -> list[Samples]:
 
 def _roles(heading: str) -> set[str]:
     words = set(re.findall("[a-z]+", heading.lower().replace("in-phase", "inphase")))
-    return {role for role, names in _ROLES.items() if words & names}
+    roles = {role for role, names in _ROLES.items() if words & names}
+    return roles - {"real", "imaginary"} if roles >= {"real", "imaginary"} else roles  # "I/Q data"
 
 
 def _is_clock(values: Samples) -> bool:

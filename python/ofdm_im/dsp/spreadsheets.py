@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -15,7 +16,9 @@ MOST_TITLE_ROWS = 1000
 _DELIMITERS = ";\t|, "  # the first that gives numbers wins, so "1,5;2,5" is two of them
 _SPACED_DECIMALS = re.compile(r'\d,\d[-+\dEe"]* +["+−-]*\d+,\d')  # "1,5 2,5" is two, not three
 _PROBED = 41
-_SPELLINGS = str.maketrans({",": ".", "−": "-", "–": "-", " ": "", "\xa0": "", "'": "", "_": "?"})
+_SPELLINGS = str.maketrans({"−": "-", "–": "-", "'": "", "’": "", "_": "?"})
+_COMMENT = re.compile(r"#(?!#*$|N/?[AVD]$|[A-Z/0]+[!?]$)|%|!|//")  # #N/A and #DIV/0! are cells
+_SPOILT = re.compile(r"^$|^#|^[-+]?(nan|inf\w*|n/?a|null)$|(?<![\w(])\d", re.IGNORECASE)
 
 
 class Table(NamedTuple):
@@ -47,20 +50,29 @@ def parse_table(text: str) -> Table:
             continue
         is_words = all(number is None for number in row)
         rows_so_far = len(numbers) // len(columns)
+        error = ValueError(
+            f"line {line} has {delimiter.join(cells)[:60]!r} where the others have "
+            f"{len(columns)} numbers. Correct that line, or cut the file there"
+        )
         if line <= MOST_TITLE_ROWS and rows_so_far <= (8 if is_words else 0):
             # A header. Any numbers before it were settings, such as the sample rate.
             if is_words and len(cells) > columns[-1]:
                 names = [cells[i] for i in columns]
             numbers, last_title = [], line
+            stray = error if _is_spoilt_sample(cells, columns) else None
             continue
-        stray = stray or ValueError(
-            f"line {line} has {delimiter.join(cells)[:60]!r} where the others have "
-            f"{len(columns)} numbers. Correct that line, or cut the file there"
-        )
+        stray = stray or error
         if row[0] is not None:  # a footer may follow the numbers, but it starts with a word
             raise stray
     _refuse_thousands(lines[last_title : last_title + 500], delimiter, columns)
     return Table(names, np.array(numbers, complex).reshape(-1, len(columns)))
+
+
+def _is_spoilt_sample(cells: list[str], columns: list[int]) -> bool:
+    """Whether the last row before the numbers is like "NaN,0.5", and not like "Gain,0.5"."""
+    others = [cells[i] for i in columns if i < len(cells) and _number(cells[i]) is None]
+    is_mixed = len(cells) > columns[-1] and 0 < len(others) < len(columns)
+    return is_mixed and all(map(_SPOILT.search, others))
 
 
 def _number(cell: str) -> complex | None:
@@ -68,15 +80,29 @@ def _number(cell: str) -> complex | None:
     try:
         number: complex = float(cell.replace("_", "?"))
     except ValueError:
-        if re.search(r"\d[ \xa0]+[-+−]?[\d.,]", cell):  # two numbers
-            return None
+        spelled = _respelled(cell)
+        if re.search(r"\d +[-+]?[\d.]", spelled) or not re.search(r"\d", spelled):
+            return None  # two numbers, or a heading such as "j"
         try:
-            number = complex(re.sub(r"(?<=\d)[iI]", "j", cell.translate(_SPELLINGS)))
+            number = complex(re.sub(r"(?<=\d)[iI]", "j", spelled.replace(" ", "")))
         except ValueError:
             return None
-        if not any(map(str.isdigit, cell)):  # "j" is a heading
-            return None
     return number if math.isfinite(number.real) and math.isfinite(number.imag) else None
+
+
+def _respelled(cell: str) -> str:
+    """A spreadsheet's way to write a number, in Python's.
+
+    >>> _respelled("1.071,5"), _respelled("(2 000)"), _respelled("3,5-")
+    ('1071.5', '-2000', '-3.5')
+    """
+    cell = unicodedata.normalize("NFKC", cell).translate(_SPELLINGS)
+    if negative := re.fullmatch(r"\(([\d., ]+)\)|([\d., ]+)-", cell):
+        cell = f"-{negative[1] or negative[2]}"
+    # A point or a comma is sure to part thousands only if the other one follows it.
+    if grouped := re.fullmatch(r"[-+]?\d{1,3}(?:([., ])\d{3})+(?:(?!\1)([.,])\d+)?", cell):
+        cell = cell.replace(grouped[1], "") if grouped[1] == " " or grouped[2] else cell
+    return cell.replace(",", ".")
 
 
 def _rows(lines: Sequence[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -87,7 +113,7 @@ def _rows(lines: Sequence[str], delimiter: str) -> Iterator[tuple[int, list[str]
         else:
             cells = line.split(None if delimiter == " " else delimiter)
         cells = [cell.strip() for cell in cells]
-        if any(cells) and not (cells[0].startswith(("#", "%", "!", "//")) and number > 1):
+        if any(cells) and not (number > 1 and _COMMENT.match(cells[0])):
             yield number, cells
 
 

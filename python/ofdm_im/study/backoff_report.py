@@ -81,9 +81,8 @@ def _backoffs(found: Comparison, limits: Sequence[Limit]) -> str:
     for name, sweep in {sweep.name: sweep for sweep in found}.items():
         rows.append([name, *(sweep.output_backoff_for(limit).text() for limit in limits)])
     needs = (found.selected.input_backoff_for(limit).text() for limit in limits)
-    rows.append(["input back-off of the first, for --backoff", *needs])
-    missing = any("-" in row for row in rows)
-    return output.table(rows) + missing * "\n- is not crossed in this sweep. Try a wider --backoff"
+    rows.append(["the first, as input back-off", *needs])
+    return output.table(rows, missing="is not crossed in this sweep. Widen --backoff")
 
 
 def _degradations(sweeps: Sequence[Sweep]) -> str:

@@ -157,6 +157,5 @@ def _needs(curves: Sequence[Curve]) -> str:
     rows = [[f"{channel}, for a {measure} of {_TARGETS[measure]:g}", "SNR, dB", "Eb/N0, dB"]]
     for curve in curves:
         needed = log_crossing(np.array(curve.snrs_db), curve.rate, _TARGETS[measure], curve.chances)
-        cells = [needed.text(), needed.shifted(curve.gains_db["bit"]).text()]
-        rows.append([curve.name, *(["outside", "--snr"] if np.isnan(needed.value) else cells)])
-    return output.table(rows)
+        rows.append([curve.name, needed.text(), needed.shifted(curve.gains_db["bit"]).text()])
+    return output.table(rows, missing="is not crossed for sure. Widen --snr, or send more")

@@ -1,6 +1,7 @@
 """The two places where chunks can run: this machine's cores, and a Dask cluster."""
 
 import contextlib
+import logging
 import multiprocessing
 import os
 import signal
@@ -61,12 +62,17 @@ def cluster(address: str) -> Iterator[tuple[Executor | None, int]]:
     except ImportError:
         raise ImportError("a cluster needs Dask: pip install 'gr-ofdm-im[cluster]'") from None
     try:
+        distributed.comm.get_address_host_port(address)
+    except ValueError:
+        raise ValueError(f"scheduler must be like tcp://HOST:8786, not {address!r}") from None
+    if address.startswith(("tls:", "wss:")) and not distributed.Security().tls_ca_file:
+        raise ValueError(f"{address} needs certificates: set distributed.comm.tls in Dask's config")
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # its failures are told here
+    try:
         client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
     except OSError:
         message = f"no Dask scheduler answers at {address}. Start one with `dask scheduler`"
         raise OSError(message) from None
-    except ValueError as error:
-        raise ValueError(f"scheduler must be like tcp://HOST:8786, not {address!r}") from error
     with client:
         try:
             client.wait_for_workers(1, timeout=_PATIENCE)

@@ -44,8 +44,10 @@ def _cell(value: Any) -> str:
     return "" if np.isnan(value) else f"{value:.6g}"
 
 
-def table(rows: Sequence[Sequence[str]]) -> str:
+def table(rows: Sequence[Sequence[str]], missing: str = "") -> str:
     """Rows of text in columns: the first aligned to the left, and the others to the right.
+
+    If a cell is "-", a last line explains that with `missing`.
 
     >>> print(table([["curve", "dB"], ["U=4", "7.00"]]))
     curve    dB
@@ -55,7 +57,8 @@ def table(rows: Sequence[Sequence[str]]) -> str:
     lines = (
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
     )
-    return "\n".join(line.rstrip() for line in lines)
+    note = [f"- {missing}"] if missing and any("-" in row for row in rows) else []
+    return "\n".join(line.rstrip() for line in [*lines, *note])
 
 
 def new_figure(title: str, rows: int, columns: int) -> tuple[Figure, Any]:
