@@ -37,9 +37,9 @@ def select_lowest(
         for u in range(len(source)):
             for i in range(batch):
                 alive[i], highest[i] = first + min(i, filled - 1), 0
-            count = np.int64(filled)
+            count = filled
             for shift in range(factors.shape[1]):
-                kept = np.uint64(0)
+                kept = 0
                 for i in range(0, count, LANES):
                     lanes = carriers[groups if shift else i // LANES]
                     if shift or not u:
@@ -47,8 +47,8 @@ def select_lowest(
                     store(seen, 0, peak_power(lanes, source[u], factors[u, shift], twiddles, work))
                     for lane in range(min(LANES, count - i)):
                         row, top = at(alive, i + lane), max(at(seen, lane), at(highest, i + lane))
-                        alive[kept], highest[kept] = row, top
-                        kept += np.uint64(top < at(peak, row))
-                count = np.int64(kept)
+                        alive[np.uint64(kept)], highest[np.uint64(kept)] = row, top
+                        kept += top < at(peak, row)
+                count = kept
             for i in range(count):
                 index[alive[i]], peak[alive[i]] = u, highest[i]
