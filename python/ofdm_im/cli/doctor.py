@@ -8,6 +8,7 @@ import json
 import os
 import shlex
 import sys
+import sysconfig
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -85,16 +86,23 @@ def check_gnuradio() -> Finding:
     return Finding("ok", f"GNU Radio {answer} with NumPy {ours}, in {sys.executable}")
 
 
+def _how_to_install(name: str) -> str:
+    marker = Path(sysconfig.get_path("stdlib"), "EXTERNALLY-MANAGED")
+    is_the_systems = sys.prefix == sys.base_prefix and marker.exists()
+    if is_the_systems and name != "sigmf":
+        return f"sudo apt install python3-{name}, or the like"
+    held = f" numpy=={version}" if (version := _system_numpy(sys.executable)) else ""
+    return f"{_PIP} install {'--user --break-system-packages ' * is_the_systems}{name}{held}"
+
+
 def check_libraries() -> Iterator[Finding]:
     for name in ("numba", "scipy", "matplotlib", "sigmf", "tqdm"):
         worked, answer = ask(f"import {name}; print({name}.__version__)")
         if worked:
             yield Finding("ok", f"{name} {answer}")
         else:
-            held = f" numpy=={version}" if (version := _system_numpy(sys.executable)) else ""
-            yield Finding(
-                "fault", f"{name} does not import: {answer}", f"{_PIP} install {name}{held}"
-            )
+            level = "warning" if name == "sigmf" else "fault"  # raw files do without it
+            yield Finding(level, f"{name} does not import: {answer}", _how_to_install(name))
 
 
 def check_module() -> Finding:
