@@ -1,6 +1,8 @@
 """`ofdm-im design`: designs a set of candidates and saves it."""
 
 import argparse
+import shlex
+import sys
 from pathlib import Path
 
 from .study_options import add_modulation_arguments, check_output_file, modulation_from
@@ -32,10 +34,14 @@ def run(args: argparse.Namespace) -> int:
 
     im = modulation_from(args)
     check_output_file(args.out)
+    if sys.stderr.isatty():
+        print("Designing. Large sets and a high --effort take minutes", file=sys.stderr)
     designed = CandidateSet.designed(im, args.candidates, args.effort)
     designed.save(args.out)
     print(f"{args.out}: {designed.count} candidates for {im.groups} groups of {im.n} carriers\n")
     sets = {"designed": designed, "random": CandidateSet.random(im, designed.count)}
     rows = [[name, f"{worst_mu(s):.2f}", f"{worst_covariance(s):.3f}"] for name, s in sets.items()]
     print(table([["worst pair", "mu", "covariance"], *rows]))
+    sizes = f"--n {im.n} --groups {im.groups} --candidates {designed.count}"
+    print(f"\nFor the gain in dB: ofdm-im ccdf {sizes} {shlex.quote(str(args.out))} --independent")
     return 0

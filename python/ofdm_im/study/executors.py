@@ -65,7 +65,8 @@ def cluster(address: str) -> Iterator[tuple[Executor | None, int]]:
         distributed.comm.get_address_host_port(address)
     except ValueError:
         raise ValueError(f"scheduler must be like tcp://HOST:8786, not {address!r}") from None
-    if address.startswith(("tls:", "wss:")) and not distributed.Security().tls_ca_file:
+    tls = distributed.Security().get_tls_config_for_role("client")
+    if address.startswith(("tls:", "wss:")) and not tls["ca_file"]:
         raise ValueError(f"{address} needs certificates: set distributed.comm.tls in Dask's config")
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # its failures are told here
     try:

@@ -45,22 +45,28 @@ class Estimate(NamedTuple):
         """The difference. The interval is on the safe side if both saw the same data."""
         return self.plus(other.negated())
 
+    @property
+    def margin(self) -> float:
+        """The wider side of a single value's interval."""
+        return float(np.max([self.value - self.low, self.high - self.value]))
+
     def text(self, digits: int = 2, sign: str = "") -> str:
-        """The value ± its wider margin.
+        """The value ± its margin.
 
         >>> Estimate(1.0, 0.95, 1.1).text(sign="+")
         '+1.00 ± 0.10'
         """
         if np.isnan(self.value):
             return "-"
-        margin = np.max([self.value - self.low, self.high - self.value])
-        return f"{self.value:{sign}.{digits}f} ± {margin:.{digits}f}".replace("nan", "?")
+        return f"{self.value:{sign}.{digits}f} ± {self.margin:.{digits}f}".replace("nan", "?")
 
     def verdict(self, above: str, below: str) -> str:
-        """`above` or `below` if the whole interval is on that side of zero."""
+        """`above` or `below` if the value is on that side of zero by more than its margin."""
         if np.isnan(self.value):
             return "not measured"
-        return above if self.low > 0 else below if self.high < 0 else "within the noise"
+        if abs(self.value) > self.margin:
+            return above if self.value > 0 else below
+        return "within the noise"
 
 
 UNKNOWN = Estimate(np.nan, np.nan, np.nan)
