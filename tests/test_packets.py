@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import scipy.signal
 from gnuradio.ofdm_im import CandidateSet, Link, demodulate, modulate, stream_papr_db
+from gnuradio.ofdm_im.link.coding import payload_code, protect
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -92,3 +93,14 @@ def test_an_impossible_setting_is_named(name, value):
 def test_a_link_is_immutable():
     with pytest.raises(AttributeError):
         Link().k = 3
+
+
+@given(
+    st.binary(min_size=1, max_size=80), st.sampled_from(["1/2", "2/3", "3/4"]), st.integers(9, 99)
+)
+def test_both_decoders_undo_the_code(payload, rate, bits_per_symbol):
+    code, message = payload_code(len(payload), rate, bits_per_symbol), protect(payload)
+    soft = 1 - 2 * code.encode(message).astype(np.float32)
+    assert np.array_equal(code.unwind(soft), message)
+    soft[len(soft) // 2] *= -1
+    assert np.array_equal(code.decode(soft), message)

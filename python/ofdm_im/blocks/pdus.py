@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import struct
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,6 +12,7 @@ from ..dsp.arrays import Samples
 from ..link.coding import MOST_BYTES
 from ..link.receiver import Counters, Packet
 
+_U8VECTOR = struct.Struct(">BBIBx")  # uniform vector, of u8, its length, one byte of padding
 symbol = functools.lru_cache(maxsize=1024)(pmt.intern)
 
 
@@ -50,7 +52,8 @@ def metadata_of(packet: Packet) -> Any:
 
 
 def bytes_pdu(metadata: Any, payload: bytes) -> Any:
-    return pmt.cons(metadata, pmt.init_u8vector(len(payload), list(payload)))
+    # PMT's wire format is the only way in that does not make a Python int of every byte.
+    return pmt.cons(metadata, pmt.deserialize_str(_U8VECTOR.pack(10, 0, len(payload), 1) + payload))
 
 
 def complex_pdu(metadata: Any, values: Samples) -> Any:

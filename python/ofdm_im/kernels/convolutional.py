@@ -1,4 +1,4 @@
-"""The K=7 convolutional code with generators 133 and 171 (octal), and two decoders for it.
+"""The K=7 convolutional code with generators 133 and 171 (octal), and its decoders.
 
 A state is the last six bits, the newest lowest, so states i and i + 32 both lead to 2i and 2i + 1.
 The 64 path metrics are two vectors of 32 shorts. Both generators tap the oldest and the newest
@@ -17,6 +17,8 @@ _TYPICAL_SOFT = 48
 _TAPS = (0o155, 0o117)  # 133 and 171 mirrored, as the newest bit is the lowest
 _OUTPUTS = np.array([[(r & taps).bit_count() & 1 for taps in _TAPS] for r in range(128)], np.uint8)
 _SIGNS = np.ascontiguousarray(1 - 2 * _OUTPUTS[0:64:2].T.astype(np.int16))  # from state i to 2i
+# Bit s of each is that output in state s, if the next bit is 0.
+_PARITIES = np.packbits(_OUTPUTS[::2].T, axis=1, bitorder="little").copy().view("<i8").ravel()
 # Low enough that no path from another state can win, high enough that shorts cannot overflow.
 _IN_STATE_ZERO = np.array([0] + [-25 * SOFT_LIMIT] * 63, np.int16)
 
@@ -36,6 +38,24 @@ def encode(message: Array, coded: bool, places: Array, out: Array) -> None:
             word[t] = bit
     for i in range(len(places)):
         out[i] = at(word, at(places, i))
+
+
+@kernel
+def unwind(soft: Array, places: Array, message: Array) -> None:
+    """Undo `encode`, on the signs of the soft bits alone. One wrong sign spoils the result.
+
+    Puncturing leaves at least one output of each step, and that tells the step's bit.
+    """
+    word = np.full(2 * (8 * len(message) + TAIL), 2, np.uint8)  # 2 is punctured
+    for i in range(len(soft)):
+        word[np.uint32(at(places, i))] = soft[i] < 0
+    state = 0
+    for byte in range(len(message)):
+        for t in range(8 * byte, 8 * byte + 8):
+            output = at(word, 2 * t) >> 1
+            parities = _PARITIES[1] if output else _PARITIES[0]
+            state = 2 * state + ((parities >> (state & 63) ^ at(word, 2 * t + output)) & 1)
+        message[byte] = state & 255
 
 
 @kernel

@@ -20,6 +20,7 @@ from .lanes import (
     load,
     maximum,
     minimum,
+    overwrite,
     rect,
     splat,
     store,
@@ -86,7 +87,7 @@ def new_scratch(alphabet: Alphabet) -> Scratch:
 @inline
 def _offer(best: Array, bit: int, value: int, metric: Lanes) -> None:
     i = LANES * (2 * bit + value)
-    store(best, i, maximum(load(best, i), metric))
+    overwrite(best, i, maximum(load(best, i), metric))
 
 
 @inline
@@ -192,7 +193,7 @@ def _weigh_patterns(
             floor = bottom - (top - bottom) * 0.1 - maximum(top, 0.0 - top) * 1e-5
             zero, one = maximum(zero, floor), maximum(one, floor)
         i = LANES * (chunk * bits + b)
-        store(groups.soft, i, where_greater(wanted, 0.0, zero - one, load(groups.soft, i)))
+        overwrite(groups.soft, i, where_greater(wanted, 0.0, zero - one, load(groups.soft, i)))
     for p in range(count):
         chosen = wanted - (winner - p) * (winner - p)
         for j in range(k):

@@ -59,13 +59,13 @@ def _weigh_echoes(grid: Grid, f: Fading) -> float:
 @inline
 def follow_fading(
     grid: Grid, f: Fading, seen: Array, sent: Array, channel: Array, noise: float, heed: float
-) -> tuple[float, float]:
+) -> tuple[float, bool]:
     """Move `channel` on to the next symbol, heeding this one's error by 0 to 1.
 
-    Returns the power of the misfit, and of the drift in the echoes.
+    Returns the power of the drift in the echoes, and whether the channel seems still.
     """
     shapes, carriers = grid.echoes.shape
-    misfit, along, strength, heard = splat(0.0), splat(0j), splat(0.0), splat(0.0)
+    along, strength, heard = splat(0j), splat(0.0), splat(0.0)
     for c in range(0, carriers, LANES):
         x, h = load(sent, c), load(channel, c)
         miss = load(seen, c) - h * x
@@ -74,7 +74,7 @@ def follow_fading(
         error, heard = times_conjugate(miss, curbed) * heed, heard + power(curbed)
         store(f.error, c, error)
         along += times_conjugate(error, h)
-        misfit, strength = misfit + power(miss), strength + power(h)
+        strength += power(h)
     common = complex_total(along) / (total(strength) + 1e-30)
     for c in range(0, carriers, LANES):
         store(f.error, c, load(f.error, c) - load(channel, c) * common)
@@ -96,4 +96,4 @@ def follow_fading(
         rate = load(f.rate, c) * _COASTING + push
         store(f.rate, c, rate)
         store(channel, c, h + echoes * echo_gain + h * (common * gain) + rate)
-    return total(misfit) / carriers, f.levels[2] / carriers
+    return f.levels[2] / carriers, gain < 0.02

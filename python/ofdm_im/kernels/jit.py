@@ -31,6 +31,23 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         numba.config.CACHE_DIR = usual
 
 
+def fixed_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A `kernel` whose arguments always have the types of its first call, unchecked.
+
+    Finding the types of tuples that hold dozens of arrays takes as long as a short frame.
+    """
+    dispatcher: Any = kernel(function)
+    compiled = None
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        compiled = compiled or dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return compiled(*arguments)
+
+    return call
+
+
 def routine(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only kernels call. It cannot allocate, and counts no references."""
     return numba.njit(_nrt=False, **_PRIVATE, **_OPTIONS)(function)

@@ -27,9 +27,9 @@ from .vector_types import LANES
 
 __all__ = [
     "Lanes", "at", "cis", "complex_total", "deinterleave", "gather", "greater_bits", "interleave",
-    "lane_numbers", "largest", "load", "load_split", "maximum", "minimum", "power", "rect", "splat",
-    "sqrt", "store", "store_split", "swap_halves", "times_conjugate", "total", "weave",
-    "where_greater",
+    "lane_numbers", "largest", "load", "load_split", "maximum", "minimum", "overwrite", "power",
+    "rect", "splat", "sqrt", "store", "store_split", "swap_halves", "times_conjugate", "total",
+    "weave", "where_greater",
 ]  # fmt: skip
 
 _NUMBERS = np.arange(LANES, dtype=np.float32)
@@ -58,6 +58,15 @@ def cis(angle: Lanes) -> Lanes:
 def minimum(a: Lanes, b: Lanes) -> Lanes:
     """The smaller in each lane; `b` where either is NaN."""
     return where_greater(b, a, a, b)
+
+
+@inline
+def overwrite(array: Array, index: int, value: Lanes) -> None:
+    """`store`, for a real vector that keeps some of the old lanes.
+
+    Adding zero stops LLVM from making this a masked store, which is very slow on AMD processors.
+    """
+    store(array, index, value + 0.0)
 
 
 @inline

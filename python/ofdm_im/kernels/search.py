@@ -8,7 +8,7 @@ the right alias the correlation is the channel's impulse response: a few taps ho
 import numpy as np
 
 from .fft import inverse_fft
-from .jit import Array, inline, kernel, routine
+from .jit import Array, fixed_kernel, inline, routine
 from .lanes import (
     at,
     cis,
@@ -130,7 +130,7 @@ def _middle_of_echoes(grid: Grid, profile: Array) -> int:
     return ((strongest - slack + grid.size // 2) & mask) - grid.size // 2 + best
 
 
-@kernel
+@fixed_kernel
 def find_preamble(
     grid: Grid, matched: Array, samples: Array, first: int, last: int
 ) -> tuple[int, int, float, float]:

@@ -8,21 +8,26 @@ follow from the noise, so that each is slow at low SNR and quick at high:
 - the channel's gain and echoes, in `fading`.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .fading import Fading, follow_fading
-from .jit import Array, inline, kernel
+from .jit import Array, fixed_kernel, inline, routine
 from .lanes import (
     at,
     cis,
     complex_total,
     gather,
     load,
+    maximum,
+    minimum,
     power,
     splat,
     store,
     times_conjugate,
     total,
+    where_greater,
 )
 from .ofdm import Grid, Lock, analyse, prepare_analysis
 from .side_information import OVERHEAD, Detector, detect
@@ -31,9 +36,29 @@ from .vector_types import LANES
 
 _FREQUENCY_NOISE = 0.001**2  # expected change of the phase's rate in a symbol, rad²
 _CLOCK_ERROR = 50e-6  # expected; at most four times this is followed
+_GLANCE = 4  # a channel that seems still is checked for fading every so many symbols
 _MEMORY = 0.1  # weight of the newest symbol in running means
 
 Covariance = tuple[float, float, float]  # of a value and its rate: (value², value·rate, rate²)
+
+
+class Job(NamedTuple):
+    """One payload. The last three arrays may have no rows."""
+
+    trained: int  # known symbols before it
+    channel: Array  # at the last of those; updated in place
+    polarity: Array
+    soft: Array  # the output (symbols, bits)
+    prior: Array  # soft bits from the decoder, which help every decision but are left out of `soft`
+    told: Array  # each symbol's candidate
+    equalised: Array  # an output (symbols, places)
+
+
+class _Memory(NamedTuple):
+    batch: Array  # complex64 (8, C): the carriers of the next symbols
+    sent: Array  # complex64 (C,): the decided ones of this symbol
+    priors: Array  # the demapper's, as one row
+    fading: Fading
 
 
 @inline
@@ -77,86 +102,70 @@ def _rebuild(d: Detector, u: int, sent: Array) -> None:
 def _compare(
     grid: Grid, seen: Array, channel: Array, sent: Array
 ) -> tuple[complex, complex, float, float]:
-    """Σ seen·expected*, its moment in frequency, and the energies of expected and of seen."""
-    matched, moment, energy, received = splat(0j), splat(0j), splat(0.0), splat(0.0)
+    """Σ seen·expected*, its moment in frequency, and the energies of expected and of the misfit."""
+    matched, moment, energy, misfit = splat(0j), splat(0j), splat(0.0), splat(0.0)
     for c in range(0, len(sent), LANES):
         expected = load(channel, c) * load(sent, c)
         product = times_conjugate(load(seen, c), expected)
         matched, moment = matched + product, moment + product * load(grid.frequency, c)
-        energy, received = energy + power(expected), received + power(load(seen, c))
-    return complex_total(matched), complex_total(moment), total(energy), total(received)
+        energy, misfit = energy + power(expected), misfit + power(load(seen, c) - expected)
+    return complex_total(matched), complex_total(moment), total(energy), total(misfit)
 
 
-@kernel
-def demodulate_payload(
-    grid: Grid,
-    d: Detector,
-    samples: Array,
-    lock: Lock,
-    channel: Array,
-    quality: Quality,
-    trained: int,
-    polarity: Array,
-    prior: Array,
-    told: Array,
-    soft: Array,
-    equalised: Array,
+@inline
+def _put_soft_bits(d: Detector, limit: float, weight: float, soft: Array, symbol: int) -> None:
+    """What the demapper adds to the prior. No bit is surer than the candidate, by `limit`."""
+    for i in range(0, d.groups.soft.size, LANES):
+        value = load(d.groups.soft, i) - load(d.groups.prior, i)
+        value = where_greater(1e30, maximum(value, 0.0 - value), value, 0.0)
+        store(d.groups.soft, i, minimum(maximum(value, -limit), splat(limit)) * weight)
+    for b in range(soft.shape[1]):
+        soft[np.uint64(symbol), np.uint64(b)] = at(d.groups.soft, at(d.bit_places, b))
+
+
+@routine
+def _track(
+    grid: Grid, d: Detector, samples: Array, lock: Lock, quality: Quality, job: Job, m: _Memory
 ) -> tuple[float, int]:
-    """Write the soft bits (symbols, bits) of the payload that follows `trained` known symbols.
-
-    `channel` is updated in place. Three arrays may have no rows: `prior`, soft bits from the
-    decoder, which help every decision but are left out of the result; `told`, each symbol's
-    candidate; and the output `equalised` (symbols, places).
-    Returns the misfit's energy over the signal's, and how far the windows were moved.
-    """
-    carriers, (symbols, bits) = len(channel), soft.shape
-    batch, sent = np.empty((LANES, carriers), np.complex64), np.empty(carriers, np.complex64)
-    each, shapes = np.zeros((2, carriers), np.complex64), grid.echoes_by_carrier.shape[1]
-    weights = np.zeros((2, shapes), np.complex64)
-    fading = Fading(each[0], each[1], weights[0], weights[1], np.zeros(3))
-    margins = d.groups.soft.reshape(-1)
-    priors = d.groups.prior.reshape(-1)
-    priors[:] = 0
-
+    channel, carriers, symbols, trained = job.channel, len(job.channel), len(job.soft), job.trained
     signal, noise, wander = quality.signal + 1e-30, quality.noise, quality.wander
     per_sample, spread = 2 * np.pi / grid.size, (carriers + 1) ** 2 / 12
     clock_error = _CLOCK_ERROR * grid.period * per_sample
     phase_p = _after_training(noise / (2 * carriers * signal) + wander, trained)
     slope_p = noise / (2 * carriers * signal * spread * trained), 0.0, clock_error**2
-    phase_rate, slope_rate, slipped, moved = 0.0, 0.0, 0.0, 0
-    drift, misfit_sum, signal_sum = 0.0, 0.0, 1e-30
+    phase, phase_rate, slope, slope_rate, slipped, moved = 0.0, 0.0, 0.0, 0.0, 0.0, 0
+    drift, is_still, misfit_sum, signal_sum = 0.0, False, 0.0, 1e-30
 
     prepare_analysis(grid, lock)
     for s in range(symbols):
         if s % LANES == 0:
             late = int(-slipped / per_sample - moved) if abs(slipped) < 1e4 else 0
-            moved += late
-            _turn(grid, channel, 0.0, late * per_sample)
+            moved, slope = moved + late, slope + late * per_sample
             elapsed = grid.period * (trained + s) + moved
-            analyse(grid, samples, lock, elapsed, min(LANES, symbols - s), batch)
-        seen = batch[s % LANES]
-        store(seen, carriers - OVERHEAD, load(seen, carriers - OVERHEAD) * polarity[s])
+            analyse(grid, samples, lock, elapsed, min(LANES, symbols - s), m.batch)
+        seen = m.batch[s % LANES]
+        store(seen, carriers - OVERHEAD, load(seen, carriers - OVERHEAD) * job.polarity[s])
 
         phase_p = _predict(phase_p, wander + drift / (8 * signal), _FREQUENCY_NOISE)
         slope_p = _predict(slope_p, 0.0, 0.0)
         slipped += slope_rate
-        _turn(grid, channel, phase_rate, slope_rate)
+        _turn(grid, channel, phase + phase_rate, slope + slope_rate)
         for c in range(0, carriers, LANES):
             h = load(channel, c)
             store(d.matched, c, times_conjugate(load(seen, c), h) * (1 / noise))
             store(d.gain, c, power(h) * (1 / noise))
-        for b in range(bits if len(prior) else 0):
-            priors[d.bit_places[b]] = prior[s, b]
-        u, lead = detect(d, 1 / (2 * phase_p[0]), told[s] if len(told) else -1)
-        for i in range(0, equalised.shape[1] if len(equalised) else 0, LANES):
+        for b in range(job.soft.shape[1] if len(job.prior) else 0):
+            m.priors[d.bit_places[b]] = job.prior[s, b]
+        u, lead = detect(d, 1 / (2 * phase_p[0]), job.told[s] if len(job.told) else -1)
+        for i in range(0, job.equalised.shape[1] if len(job.equalised) else 0, LANES):
             point = load(d.groups.matched, i) / (load(d.groups.gain, i) + 1e-30)
-            store(equalised, equalised.shape[1] * s + i, point)
+            store(job.equalised, job.equalised.shape[1] * s + i, point)
 
-        _rebuild(d, u, sent)
-        matched, moment, energy, received = _compare(grid, seen, channel, sent)
-        length = np.sqrt(matched.real**2 + matched.imag**2) + 1e-30
-        variance = max(noise, (received + energy - 2 * length) / carriers) / (2 * energy + 1e-30)
-        heed = min(1.0, 3 * noise / (2 * energy * variance + 1e-30))  # little, if a burst struck
+        _rebuild(d, u, m.sent)
+        matched, moment, energy, misfit = _compare(grid, seen, channel, m.sent)
+        length = np.sqrt(np.float64(matched.real) ** 2 + np.float64(matched.imag) ** 2) + 1e-30
+        misfit = max(0.0, misfit - 2 * (length - matched.real)) / carriers  # less the common turn
+        variance = max(noise, misfit) / (2 * energy + 1e-30)
         error = np.arctan2(matched.imag, matched.real)
         wander = max(PHASE_WANDER, wander + _MEMORY / 2 * (error**2 - 2 * variance - wander))
         phase, change, phase_p = _correct(phase_p, error, variance)
@@ -165,14 +174,28 @@ def demodulate_payload(
         slope, change, slope_p = _correct(slope_p, tilt, variance / spread)
         slope_rate = min(max(slope_rate + change, -4 * clock_error), 4 * clock_error)
         slipped += slope
-        _turn(grid, channel, phase, slope)
-        misfit, drift = follow_fading(grid, fading, seen, sent, channel, noise, heed)
 
-        weight, limit = np.float32(min(1.0, 1.5 * noise / (misfit + 1e-30))), np.float32(lead)
-        for b in range(bits):
-            place = at(d.bit_places, b)
-            value = at(margins, place) - at(priors, place)
-            soft[s, b] = min(max(value, -limit), limit) * weight if abs(value) < 1e30 else 0
+        if not is_still or s % _GLANCE == 0 or misfit > 1.4 * noise:
+            _turn(grid, channel, phase, slope)
+            phase, slope = 0.0, 0.0
+            heed = min(1.0, 3 * noise / (misfit + 1e-30))  # little, if a burst struck
+            drift, is_still = follow_fading(grid, m.fading, seen, m.sent, channel, noise, heed)
+            is_still &= s >= _GLANCE
+
+        _put_soft_bits(d, lead, min(1.0, 1.5 * noise / (misfit + 1e-30)), job.soft, s)
         misfit_sum, signal_sum = misfit_sum + misfit * carriers, signal_sum + energy
         noise = max(noise + _MEMORY * (min(misfit, 10 * noise) - noise), QUIETEST * signal)
     return misfit_sum / signal_sum, moved
+
+
+@fixed_kernel
+def demodulate_payload(
+    grid: Grid, d: Detector, samples: Array, lock: Lock, quality: Quality, job: Job
+) -> tuple[float, int]:
+    """Do `job`. Returns the misfit's energy over the signal's, and how far the windows moved."""
+    rows = np.zeros((LANES + 3, len(job.channel)), np.complex64)
+    weights = np.zeros((2, grid.echoes_by_carrier.shape[1]), np.complex64)
+    fading = Fading(rows[0], rows[1], weights[0], weights[1], np.zeros(3))
+    memory = _Memory(rows[3:], rows[2], d.groups.prior.reshape(-1), fading)
+    memory.priors[:] = 0
+    return _track(grid, d, samples, lock, quality, job, memory)

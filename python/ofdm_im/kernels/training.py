@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Array, inline, kernel, routine
+from .jit import Array, fixed_kernel, inline, routine
 from .lanes import cis, complex_total, load, power, splat, store, times_conjugate, total
 from .ofdm import Grid, Lock, analyse, prepare_analysis
 from .search import estimate_dc
@@ -163,7 +163,7 @@ def _mean_power(values: Array) -> float:
     return total(sum_) / len(values)
 
 
-@kernel
+@fixed_kernel
 def train(
     grid: Grid, t: Training, samples: Array, lock: Lock, known: Array
 ) -> tuple[float, complex, tuple[float, float, float, float, float]]:

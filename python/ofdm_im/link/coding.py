@@ -69,6 +69,12 @@ class Code:
         convolutional.viterbi(self._collect(soft)[0], message)
         return message
 
+    def unwind(self, soft: Floats) -> Bits:
+        """A shortcut for `decode` that is right only if no soft bit has the wrong sign."""
+        message = np.empty(self._bytes, np.uint8)
+        convolutional.unwind(soft.ravel(), self._places, message)
+        return message
+
     def extrinsic(self, soft: Floats) -> Floats:
         """What all the other soft bits say of each one, through the code."""
         word, scale = self._collect(soft)

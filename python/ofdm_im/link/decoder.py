@@ -7,7 +7,7 @@ import numpy as np
 
 from ..dsp.arrays import Integers, Samples
 from ..kernels.side_information import Detector
-from ..kernels.tracker import demodulate_payload
+from ..kernels.tracker import Job, demodulate_payload
 from . import side_information, tones
 from .acquisition import Frame
 from .coding import Code, payload_code, verify
@@ -18,6 +18,7 @@ from .settings import Link
 _NO_PRIOR = np.zeros((0, 0), np.float32)
 _NO_POINTS = np.zeros((0, 0), np.complex64)
 NOT_TOLD = np.zeros(0, np.int64)
+_CLEAN = 0.03  # under this misfit, errors are so rare that Viterbi is seldom needed
 DAMPING = np.float32(0.75)  # max-log decoders are overconfident by about this much
 
 
@@ -75,11 +76,12 @@ class PayloadDecoder:
 
         prior, confidence = _NO_PRIOR, 0.0
         for rounds_left in range(self._iterations * code.is_coded, -1, -1):
+            job = Job(OPENING, frame.channel.copy(), polarity, soft, prior, told, points)
             misfit, moved = demodulate_payload(
-                self._grid, detector, samples, frame.lock, frame.channel.copy(), frame.quality,
-                OPENING, polarity, prior, told, soft, points,
-            )  # fmt: skip
-            payload = verify(code.decode(soft))
+                self._grid, detector, samples, frame.lock, frame.quality, job
+            )
+            payload = verify(code.unwind(soft)) if code.is_coded and misfit < _CLEAN else None
+            payload = payload or verify(code.decode(soft))
             if payload is not None or not rounds_left:
                 break
             prior = DAMPING * code.extrinsic(soft)
