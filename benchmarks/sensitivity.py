@@ -1,4 +1,4 @@
-"""Packet loss in noise, under impairments and through fading. Takes about ten minutes."""
+"""Packet loss in noise, under impairments and through fading. Takes about eight minutes."""
 
 import functools
 import math
@@ -127,16 +127,16 @@ def limits() -> None:
 
     sweeps: dict[str, tuple[Callable[[np.ndarray, Any], np.ndarray], tuple[float, ...]]] = {
         "carrier offset, spacings": (lambda x, v: channel.shift_frequency(x, v / 64), (3, 6, 7)),
-        "clock offset, ppm": (channel.resample, (50, 200, 400)),
+        "clock offset, ppm": (channel.resample, (50, 400, 1000)),
         "echo at -3 dB, samples": (
             lambda x, v: channel.add_echoes(x, [1, *[0] * (v - 1), 0.7j]),
-            (10, 16, 24),
+            (10, 20, 32),
         ),
         "DC over the signal, dB": (lambda x, v: x + 0.25 * 10 ** (v / 20), (0, 30, 60)),
-        "tone over the signal, dB": (tone, (-10, -3, 3)),
+        "tone over the signal, dB": (tone, (-10, 3, 12)),
         "IQ imbalance, dB with 6° each": (
             lambda x, v: channel.imbalance_iq(x, v, 6 * v),
-            (0.5, 2, 4),
+            (0.5, 4, 7),
         ),
         "linewidth over the sample rate": (
             lambda x, v: channel.add_phase_noise(x, v, rng),

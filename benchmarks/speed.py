@@ -37,6 +37,17 @@ def _beside_peers(receiving: bool) -> Iterator[list[object]]:
 
 def receiver() -> None:
     table("Receiver, MS/s", PEERS, _beside_peers(receiving=True))
+    packets = payloads(500, 1000)
+    weak = (
+        [
+            snr,
+            *medians(
+                3, modems.our_receiver(Link(), packets, on_air(frames_of(Link(), packets), snr))
+            ),
+        ]
+        for snr in (10, 5)
+    )
+    table("On weaker frames", ["SNR, dB", "MS/s"], weak)
     noise = gaussian(np.random.default_rng(0), 30_000_000)
     ours, empty = medians(ROUNDS, modems.our_receiver(Link(), [], noise), modems.empty_sink(noise))
     table("On noise, MS/s", ["ours", "empty Python sink", "ratio"], [[ours, empty, ours / empty]])

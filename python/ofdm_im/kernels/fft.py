@@ -80,10 +80,15 @@ def _put(work: Array, i: int, span: int, four: tuple[Lanes, Lanes, Lanes, Lanes]
 
 @inline
 def _passes(
-    carriers: Array, source: Array, factors: Array, twiddles: Array, work: Array, until: int
+    carriers: Array,
+    source: Array,
+    factors: Array,
+    twiddles: Array,
+    work: Array,
+    size: int,
+    until: int,
 ) -> None:
     """Fill `work` with transforms of `until` points of carriers[source[i]]·factors[i]."""
-    size = len(twiddles)
     for quad in range(size >> 2):
         i = 4 * quad
         four = _butterfly(
@@ -105,9 +110,12 @@ def _passes(
     while span < until:
         count >>= 2
         for block in range(count):
-            for j in range(span):
-                i = 4 * span * block + j
-                _put(work, i, span, _combine(work, i, span, twiddles, j * count))
+            i = 4 * span * block  # whose twiddles are all 1
+            a, b = load_split(work, i), load_split(work, i + span)
+            c, d = load_split(work, i + 2 * span), load_split(work, i + 3 * span)
+            _put(work, i, span, _butterfly(a, b, c, d))
+            for j in range(1, span):
+                _put(work, i + j, span, _combine(work, i + j, span, twiddles, j * count))
         span *= 4
 
 
@@ -116,7 +124,20 @@ def inverse_fft(
     carriers: Array, source: Array, factors: Array, twiddles: Array, work: Array
 ) -> None:
     """Leave in `work` the transform of the input whose bit-reversed form is as in `_passes`."""
-    _passes(carriers, source, factors, twiddles, work, len(twiddles))
+    _passes(carriers, source, factors, twiddles, work, len(twiddles), len(twiddles))
+
+
+@inline
+def _peak(
+    carriers: Array, source: Array, factors: Array, twiddles: Array, work: Array, size: int
+) -> Lanes:
+    span = size >> 2
+    _passes(carriers, source, factors, twiddles, work, size, span)
+    peak = splat(0.0)
+    for j in range(span):
+        a, b, c, d = _combine(work, j, span, twiddles, j)
+        peak = maximum(peak, maximum(maximum(power(a), power(b)), maximum(power(c), power(d))))
+    return peak
 
 
 @inline
@@ -124,13 +145,9 @@ def peak_power(
     carriers: Array, source: Array, factors: Array, twiddles: Array, work: Array
 ) -> Lanes:
     """The largest |x|² of what `inverse_fft` would give. The last pass stores nothing."""
-    span = len(twiddles) >> 2
-    _passes(carriers, source, factors, twiddles, work, span)
-    peak = splat(0.0)
-    for j in range(span):
-        a, b, c, d = _combine(work, j, span, twiddles, j)
-        peak = maximum(peak, maximum(maximum(power(a), power(b)), maximum(power(c), power(d))))
-    return peak
+    if len(twiddles) == 64:  # the usual size gets its own copy, with constant addresses
+        return _peak(carriers, source, factors, twiddles, work, np.int64(64))
+    return _peak(carriers, source, factors, twiddles, work, len(twiddles))
 
 
 @inline

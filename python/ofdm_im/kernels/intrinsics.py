@@ -144,6 +144,19 @@ def at(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for an element to be brought into the cache, without waiting for it."""
+
+    def body(code: _Code) -> None:
+        pointer = code.pointer(0, code.integer(1), 1, ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, INDEX, INDEX, INDEX])
+        function = cgutils.get_or_insert_function(code.builder.module, kind, "llvm.prefetch.p0i8")
+        code.builder.call(function, [pointer, INDEX(0), INDEX(2), INDEX(1)])  # read, keep, data
+
+    return _emit(types.none, (array, index), body)
+
+
+@intrinsic
 def gather(_: Any, array: Any, table: Any, index: Any) -> Any:
     """The vector `array[table[index : index + 8]]`, of float32 or complex64."""
     vector = _VECTOR_OF[array.dtype]

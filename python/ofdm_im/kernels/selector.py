@@ -11,7 +11,18 @@ import numpy as np
 
 from .fft import peak_power, rows_to_lanes
 from .jit import Array, kernel, routine
-from .lanes import at, greater_bits, load, maximum, minimum, overwrite, splat, store, where_greater
+from .lanes import (
+    at,
+    greater_bits,
+    load,
+    maximum,
+    minimum,
+    overwrite,
+    prefetch,
+    splat,
+    store,
+    where_greater,
+)
 from .vector_types import LANES
 
 _BATCH = 1 << 14  # carriers, which fit the second-level cache
@@ -90,6 +101,9 @@ def select_lowest(
     floats, alive = np.zeros((3, rows), np.float32), np.empty(rows, np.uint32)
     b = _Batch(lanes[2:], lanes[0], lanes[1], floats[0], floats[1], alive, floats[2])
     for first in range(0, len(blocks), rows):
+        ahead = 2 * size * (first + rows)
+        for i in range(ahead, min(ahead + 2 * size * LANES, blocks.size), 16):
+            prefetch(blocks, i)
         _search(blocks[first : first + rows], source, factors, twiddles, b)
         for i in range(min(rows, len(blocks) - first)):
             index[first + i], peak[first + i] = int(b.winner[i]), b.lowest[i]
