@@ -7,7 +7,7 @@ import modems
 import numpy as np
 import programs
 import selection
-from common import frames_of, medians, payloads, run_parts, table
+from common import frames_of, medians, on_air, payloads, run_parts, table
 from gnuradio.ofdm_im import Link, stream_papr_db
 from gnuradio.ofdm_im.link.channel import gaussian
 
@@ -38,16 +38,9 @@ def _beside_peers(receiving: bool) -> Iterator[list[object]]:
 def receiver() -> None:
     table("Receiver, MS/s", PEERS, _beside_peers(receiving=True))
     packets = payloads(500, 1000)
-    weak = (
-        [
-            snr,
-            *medians(
-                3, modems.our_receiver(Link(), packets, on_air(frames_of(Link(), packets), snr))
-            ),
-        ]
-        for snr in (10, 5)
-    )
-    table("On weaker frames", ["SNR, dB", "MS/s"], weak)
+    frames = frames_of(Link(), packets)
+    weak = [modems.our_receiver(Link(), packets, on_air(frames, snr)) for snr in (10, 4.5)]
+    table("On weaker frames, MS/s", ["10 dB", "4.5 dB"], [medians(ROUNDS, *weak)])
     noise = gaussian(np.random.default_rng(0), 30_000_000)
     ours, empty = medians(ROUNDS, modems.our_receiver(Link(), [], noise), modems.empty_sink(noise))
     table("On noise, MS/s", ["ours", "empty Python sink", "ratio"], [[ours, empty, ours / empty]])
