@@ -221,10 +221,9 @@ def test_the_radio_examples_work_with_the_test_driver(programs, folder, soapy):
         eventually(heard)
         process.send_signal(signal.SIGTERM)
     modulate(b"ABC").tofile("air.cf32")
-    with started(
-        sys.executable, programs / "sdr_receiver.py", *flags, "--freq", "1G", env=soapy
-    ) as process:
-        assert any(b"41 42 43" in line for line in process.stdout)
+    listener = [sys.executable, "-u", programs / "sdr_receiver.py", *flags, "--freq", "1G"]
+    with open("printed", "wb") as printed, started(*listener, env=soapy, stdout=printed):
+        eventually(lambda: b"41 42 43" in (folder / "printed").read_bytes())
 
 
 def test_an_unknown_flowgraph_and_a_missing_display_are_explained(app, monkeypatch):
