@@ -23,6 +23,7 @@ from gnuradio.ofdm_im import Demodulator
         ("tx --input data --sink air.cf32 --packet-size 5000", "from 1 to 4084"),
         ("tx --input data --sink air.cf32 --freq 2,4G", "point for decimals"),
         ("tx --input data --sink air.cf32 --candidates data", "not valid JSON"),
+        ("tx --input data --sink air.cf32 --rate 1/2", "is --code-rate"),
         ("tx --input udp:99999 --sink air.cf32", "1 to 65535"),
         ("tx --input data --sink soapy:driver=ofdmtest", "needs a frequency"),
         ("rx --source nothing.cf32 --output copy", "nothing.cf32"),

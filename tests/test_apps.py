@@ -141,6 +141,12 @@ def test_rx_says_why_nothing_arrives(app, data):
     assert "--layout" in app("rx --source air.cf32 --output copy --layout paper", 1).err
 
 
+def test_rx_says_when_flags_overrule_a_recording(app, data):
+    app("tx --input data --sink air.sigmf-meta --candidates 64 --order 16-QAM")
+    assert "drop those flags" in app("rx --source air.sigmf-meta --candidates 2 --output x", 1).err
+    app("rx --source air.sigmf-meta --candidates 256 --output copy")
+
+
 def test_datagrams_cross_from_tx_to_rx(rng):
     (endpoint, back), port = udp_socket(), free_port()
     with endpoint, started(*OFDM_IM, "tx", "--input", f"udp:{port}", "--sink", "-") as tx:

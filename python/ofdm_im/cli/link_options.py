@@ -13,6 +13,12 @@ def _count_or_file(text: str) -> int | str:
     return int(text) if text.lstrip("+-").isdecimal() else text
 
 
+def order(text: str) -> int:
+    """The points in a constellation, from their number or its name, such as QPSK or 16-QAM."""
+    name = text.lower().replace("qam", "").strip("- ")
+    return {"bpsk": 2, "qpsk": 4}.get(name) or int(name)
+
+
 def add_link_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the flags. Each is stored as `link_<name>`, and is None unless given."""
     group = parser.add_argument_group("link", "Both ends need the same layout and candidates.")
@@ -23,7 +29,7 @@ def add_link_arguments(parser: argparse.ArgumentParser) -> None:
     add("layout", choices=["default", "paper"], help="48 data carriers, or the paper's 64")
     add("n", "--n", "-n", type=int, metavar="N", help="carriers in a group (4; paper: 16)")
     add("k", "--k", "-k", type=int, metavar="K", help="active carriers in a group (2)")
-    add("order", type=int, choices=[2, 4, 16, 64], help="points in the constellation (4)")
+    add("order", type=order, choices=[2, 4, 16, 64], help="points in the constellation (4)")
     add("rate", "--code-rate", choices=["1/2", "2/3", "3/4", "none"], help="of the code (2/3)")
     add(
         "candidates",

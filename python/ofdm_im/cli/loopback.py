@@ -153,5 +153,7 @@ def run(args: argparse.Namespace) -> int:
         verdict = "identical" if report["identical"] else f"of which {copy.bytes} arrived"
         snr, evm = (f"{report[k]} dB" if statistics.counters.packets else "-" for k in _LEVELS)
         text = _REPORT.format(**report, verdict=verdict, snr=snr, evm=evm)
+        if not report["identical"]:
+            text += f"\nreceiver {statistics.text().partition(';')[0]}. Raise --snr or --backoff"
         print(json.dumps(report) if args.json else text, flush=True)
     return 0

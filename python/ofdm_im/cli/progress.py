@@ -100,11 +100,12 @@ class LinkStatistics:
             text += "; SNR {snr_db} dB, EVM {evm_db} dB, offset {carrier_offset} carrier spacings"
         return text.format(**self.fields())
 
-    def advice(self) -> str:
+    def advice(self, radio: bool, has_gaps: bool) -> str:
         """What the counters suggest, when data is missing."""
         counters = self.counters
         if not counters.frames:
-            return "No frame was detected: check the frequency, --rate, --format and --layout."
+            flags = "--freq, --rate" if radio else "--format"
+            return f"No frame was detected: check {flags} and --layout."
         if counters.bad_crcs > counters.packets:
             return "Most CRCs failed: both ends need the same --candidates, or a higher SNR."
-        return "Sending with --repeat lets gaps be filled."
+        return "Sending with --repeat lets gaps be filled." * has_gaps

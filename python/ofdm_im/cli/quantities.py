@@ -16,7 +16,8 @@ def _parse(text: str, units: str, examples: str) -> float:
         if math.isfinite(value):
             return value
     comma = ", with a point for decimals and no commas" if "," in text else ""
-    raise argparse.ArgumentTypeError(f"cannot read {text!r}: write it like {examples}{comma}")
+    code = ". The rate of the code is --code-rate" * bool(re.fullmatch(r"\d/\d|none", plain))
+    raise argparse.ArgumentTypeError(f"cannot read {text!r}: write it like {examples}{comma}{code}")
 
 
 def hertz(text: str) -> float:

@@ -53,6 +53,8 @@ def open_radio_writer(args: argparse.Namespace, link: Link) -> Iterator[RadioWri
 class RadioReader:
     """Iterates over lists of packets from a radio."""
 
+    caution = ""
+
     def __init__(self, args: argparse.Namespace) -> None:
         link = link_from(args)
         self._radio = open_radio(args.source, args, transmit=False).block

@@ -116,7 +116,12 @@ class FrameReader:
         else:
             self._pipe = open_input(args.source)
             self._chunks = _decoded(self._pipe, _format(args.source, args.format))
-        self._demodulator = Demodulator(link_from(args, stored), args.iterations)
+        link, self.caution = link_from(args, stored), ""
+        if stored and (link.layout, link.candidates) != (stored.layout, stored.candidates):
+            self.caution = (
+                "The recording names another layout or other candidates: drop those flags."
+            )
+        self._demodulator = Demodulator(link, args.iterations)
         self.counters = self._demodulator.counters
 
     def __iter__(self) -> Iterator[list[Packet]]:

@@ -60,7 +60,8 @@ def run(args: argparse.Namespace) -> int:
                     text = f"received {output.bytes} bytes in {statistics.text()}"
                     progress.finish({**fields(), **output.summary()}, text)
         except Incomplete as error:
-            raise Incomplete(f"{error} {statistics.advice()}") from None
+            advice = source.caution or statistics.advice(is_radio(args.source), output.bytes > 0)
+            raise Incomplete(f"{error} {advice}".strip()) from None
         for _ in () if output.endless else source.drain():
             if out_of_time():
                 break

@@ -158,4 +158,6 @@ def _needs(curves: Sequence[Curve]) -> str:
     for curve in curves:
         needed = log_crossing(np.array(curve.snrs_db), curve.rate, _TARGETS[measure], curve.chances)
         rows.append([curve.name, needed.text(), needed.shifted(curve.gains_db["bit"]).text()])
-    return output.table(rows, missing="is not crossed for sure. Widen --snr, or send more")
+    return output.table(
+        rows, missing="marks a level that is not crossed for sure. Widen --snr, or send more"
+    )
