@@ -82,7 +82,9 @@ def _backoffs(found: Comparison, limits: Sequence[Limit]) -> str:
         rows.append([name, *(sweep.output_backoff_for(limit).text() for limit in limits)])
     needs = (found.selected.input_backoff_for(limit).text() for limit in limits)
     rows.append(["input back-off, first limit", *needs])
-    return output.table(rows, missing="is not crossed in this sweep. Widen --backoff")
+    return output.table(
+        rows, missing="marks a limit that is not crossed in this sweep. Widen --backoff"
+    )
 
 
 def _degradations(sweeps: Sequence[Sweep]) -> str:
