@@ -4,7 +4,7 @@ import argparse
 import os
 
 from .errors import BadInput
-from .quantities import decibels, hertz, within
+from .quantities import SAMPLE_FORMATS, decibels, hertz, within
 
 PLACES = "FILE.cf32|.ci16|.ci8|.cu8|.sigmf-meta, - for a pipe, soapy:ARGS or uhd:ARGS"
 
@@ -29,7 +29,7 @@ def add_packet_arguments(parser: argparse.ArgumentParser) -> None:
 def add_app_arguments(parser: argparse.ArgumentParser, default_gain: str) -> None:
     parser.add_argument(
         "--format",
-        choices=["cf32", "ci16", "ci8", "cu8"],
+        choices=SAMPLE_FORMATS,
         help="of the samples, where the file's ending does not say (cf32)",
     )
     parser.add_argument(

@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from ..dsp import checks
     from ..dsp.amplifiers import amplifier_model
+    from ..link.coding import MOST_BYTES
     from ..study.backoff import Limit, measure, suitable_backoffs
     from ..study.backoff_report import report
     from ..study.ber import CHANNEL_NAMES
@@ -42,7 +43,9 @@ def run(args: argparse.Namespace) -> int:
     limits += [Limit("leakage", -abs(checks.real("--aclr", dB, -100, 100))) for dB in args.aclr]
     if len(limits) > _MOST_LIMITS:
         raise BadInput(f"--evm and --aclr take at most {_MOST_LIMITS} values together")
-    setup = Setup(link, checks.whole("--packet-size", args.packet_size, 1, 4095), args.channel)
+    setup = Setup(
+        link, checks.whole("--packet-size", args.packet_size, 1, MOST_BYTES), args.channel
+    )
 
     with options.study_runner(args) as runner:
         backoffs = backoffs or suitable_backoffs(runner, setup, model, limits)

@@ -40,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from ..dsp import checks
     from ..dsp.amplifiers import amplifier_model
+    from ..link.coding import MOST_BYTES
     from ..study.ber import ErrorStudy, report
 
     if not args.trials and not args.packets:
@@ -50,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
     backoff = checks.real("--backoff", 6 if args.backoff is None else args.backoff, -30, 100)
     snrs = args.snr and options.sweep(args.snr, "--snr", -50, 100)
     study = ErrorStudy(list(dict.fromkeys(args.channel)), snrs, args.snr_per, model, backoff)
-    size = checks.whole("--packet-size", args.packet_size, 1, 4095)
+    size = checks.whole("--packet-size", args.packet_size, 1, MOST_BYTES)
     link = link_from(args) if args.packets else None
     im, slm = (link.modulation, link.candidate_set()) if link else _blocks(args)
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from . import study_options as options
 from .errors import BadInput
+from .quantities import SAMPLE_FORMATS
 
 if TYPE_CHECKING:
     from ..dsp.candidates import CandidateSet
@@ -43,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("a recording, instead of random blocks").add_argument
     add("--recording", type=Path, metavar="FILE", help=".cf32, .ci16, .ci8, .cu8 or SigMF")
-    add("--format", choices=["cf32", "ci16", "ci8", "cu8"], help="if the name does not show it")
+    add("--format", choices=SAMPLE_FORMATS, help="if the name does not show it")
     add("--stretch", type=int, default=80, metavar="SAMPLES", help="for each peak (default: 80)")
     add(
         "--squelch",

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .errors import BadInput
+from .quantities import SAMPLE_FORMATS
 from .study_options import check_output_file
 
 if TYPE_CHECKING:
@@ -30,9 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--plot", type=Path, metavar="FILE.png", help="draw the measurement and the model")
     add("--delay", type=int, metavar="SAMPLES", help="of the output (default: find it)")
-    add(
-        "--format", choices=["cf32", "ci16", "ci8", "cu8"], help="of raw files, if no name shows it"
-    )
+    add("--format", choices=SAMPLE_FORMATS, help="of raw files, if no name shows it")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -1,10 +1,11 @@
-"""Numbers and addresses, as people type them."""
+"""Numbers, formats and addresses, as people type them."""
 
 import argparse
 import math
 import re
 from collections.abc import Callable
 
+SAMPLE_FORMATS = ("cf32", "ci16", "ci8", "cu8")  # here, so that --help need not load NumPy
 _PREFIXES = {"": 0, "k": 3, "m": 6, "g": 9}  # nobody tunes in millihertz
 _NUMBER = r"([+-]?(?:\d+\.?\d*|\.\d+))(?:e([+-]?\d{1,3}))?"
 

@@ -77,11 +77,6 @@ class Recording:
     channels: int = 1
     metadata: dict[str, Any] = field(default_factory=dict)  # SigMF's global fields
 
-    @property
-    def sample_rate(self) -> float | None:
-        rate = self.metadata.get("core:sample_rate")
-        return float(rate) if isinstance(rate, int | float) and rate > 0 else None
-
     def __len__(self) -> int:
         size, step = self.path.stat().st_size, self.format.size * self.channels
         return sum(max(0, min(end, size) - start) // step for start, end in self.spans)

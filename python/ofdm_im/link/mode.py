@@ -8,7 +8,7 @@ from ..dsp.index_modulation import ORDERS, IndexModulation
 from .layout import Layout
 
 RATES = ("1/2", "2/3", "3/4", "none")
-_ORDER_NAMES = dict(zip(ORDERS, ("BPSK", "QPSK", "16-QAM", "64-QAM"), strict=True))
+ORDER_NAMES = dict(zip(ORDERS, ("BPSK", "QPSK", "16-QAM", "64-QAM"), strict=True))
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Mode:
     rate: str
 
     def __str__(self) -> str:
-        return f"n={self.n} k={self.k} {_ORDER_NAMES[self.order]} {self.rate}"
+        return f"n={self.n} k={self.k} {ORDER_NAMES[self.order]} {self.rate}"
 
 
 def group_sizes(layout: Layout) -> list[int]:

@@ -93,8 +93,9 @@ class Demodulator:
         """Load every kernel now, so that no frame has to wait for one to be compiled."""
         frame = modulate(b"\0", self.link.replace(candidates=1))
         Demodulator(self.link).feed(frame)
-        payload_code(1, "1/2", 8).extrinsic(soft := np.zeros(96, np.float32))
-        payload_code(1, "1/2", 8).unwind(soft)
+        code, soft = payload_code(1, "1/2", 8), np.zeros(96, np.float32)
+        code.extrinsic(soft)
+        code.unwind(soft)
 
     def feed(self, samples: ArrayLike) -> list[Packet]:
         """Take the next samples, and return the packets that they complete."""

@@ -5,10 +5,8 @@ import math
 
 from ..dsp.candidates import CandidateSet
 from ..dsp.index_modulation import ORDERS, IndexModulation
-from ..link.mode import RATES
+from ..link.mode import ORDER_NAMES, RATES
 from ..link.settings import Link
-
-_CONSTELLATIONS = dict(zip(ORDERS, ("BPSK", "QPSK", "16-QAM", "64-QAM"), strict=True))
 
 
 def plain_modulations(im: IndexModulation) -> list[IndexModulation]:
@@ -45,7 +43,7 @@ def name_of(im: IndexModulation, rate: str = "none", slm: CandidateSet | None = 
     kind = "plain OFDM" if im.k == im.n else f"OFDM-IM n={im.n} k={im.k}"
     code = "" if rate == "none" else f" {rate}"
     selection = "" if slm is None else ", no SLM" if slm.count == 1 else f", U={slm.count}"
-    return f"{kind} {_CONSTELLATIONS[im.order]}{code}{selection}"
+    return f"{kind} {ORDER_NAMES[im.order]}{code}{selection}"
 
 
 def link_name(link: Link) -> str:
