@@ -55,7 +55,8 @@ def selector() -> None:
         more = [(count, 4, 64) for count in (64, 256)] + [
             (16, 4, size) for size in (256, 1024, 4096)
         ]
-        for count, oversampling, carriers in [(4, 1, 64), (16, 4, 64), *more]:
+        few = [(4, 1, size) for size in (256, 1024, 4096)]
+        for count, oversampling, carriers in [(4, 1, 64), (16, 4, 64), *more, *few]:
             ours, scipy = selection.compare(2 * ROUNDS - 1, count, oversampling, carriers)
             yield [count, oversampling, carriers, ours, scipy, ours / scipy]
 
