@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from gnuradio.ofdm_im import FRAME_POWER, Link, modulate
-from gnuradio.ofdm_im.link import channel
+from gnuradio.ofdm_im.dsp import channel
 
 GAP = 160
 SNR_DB = 30  # at which every modem here delivers every packet

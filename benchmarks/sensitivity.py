@@ -12,7 +12,7 @@ import stages
 from common import frames_of, on_air, payloads, run_parts, table
 from gnuradio import channels
 from gnuradio.ofdm_im import FRAME_POWER, Demodulator, Link
-from gnuradio.ofdm_im.link import channel
+from gnuradio.ofdm_im.dsp import channel
 
 PACKETS = payloads(100, 2000)
 ROBUST = Link(n=16, k=2, rate="1/2")

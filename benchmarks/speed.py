@@ -9,7 +9,7 @@ import programs
 import selection
 from common import frames_of, medians, on_air, payloads, run_parts, table
 from gnuradio.ofdm_im import Link, stream_papr_db
-from gnuradio.ofdm_im.link.channel import gaussian
+from gnuradio.ofdm_im.dsp.channel import gaussian
 
 ROUNDS = 5
 CASES = [("default", 500, 3000), ("default", 100, 8000), ("paper", 500, 800)]

@@ -2,15 +2,15 @@
 
 import numpy as np
 from gnuradio.ofdm_im import FRAME_POWER, Link
-from gnuradio.ofdm_im.kernels import demapper
-from gnuradio.ofdm_im.kernels.ofdm import Lock
-from gnuradio.ofdm_im.kernels.training import PHASE_WANDER, Quality
-from gnuradio.ofdm_im.link import channel, coding
-from gnuradio.ofdm_im.link.acquisition import Acquirer, Frame
-from gnuradio.ofdm_im.link.decoder import DAMPING, NOT_TOLD, PayloadDecoder
+from gnuradio.ofdm_im.dsp import channel, demapper
+from gnuradio.ofdm_im.fec import coding
 from gnuradio.ofdm_im.link.header import OPENING, Header
 from gnuradio.ofdm_im.link.modulator import Modulator
-from gnuradio.ofdm_im.link.receiver import ITERATIONS
+from gnuradio.ofdm_im.link.ofdm import Lock
+from gnuradio.ofdm_im.rx.acquisition import Acquirer, Frame
+from gnuradio.ofdm_im.rx.decoder import DAMPING, NOT_TOLD, PayloadDecoder
+from gnuradio.ofdm_im.rx.demodulator import ITERATIONS
+from gnuradio.ofdm_im.rx.training import PHASE_WANDER, Quality
 
 _LEAD = 160
 

@@ -68,7 +68,7 @@ def app(folder, capfd):
 def soapy(tmp_path_factory):
     """The environment in which SoapySDR has the test driver and no other, so nothing searches."""
     place = tmp_path_factory.mktemp("soapy")
-    source, prefix = Path(__file__).with_name("soapy_radio.cpp"), Path(sys.base_prefix)
+    source, prefix = Path(__file__).parent / "radio/soapy_radio.cpp", Path(sys.base_prefix)
     paths = [f"-I{prefix}/include"] * (prefix != Path("/usr")) + [f"-L{prefix}/lib"]
     compiler = ["g++", "-shared", "-fPIC", *paths, source, "-lSoapySDR", "-o", place / "radio.so"]
     subprocess.run(compiler, check=True)

@@ -73,7 +73,7 @@ def test_cmake_installs_a_copy_that_works_read_only_on_any_processor(folder, pyt
     call("cmake", "--install", "build")
     assert (prefix / "share/gnuradio/grc/blocks/ofdm_im_link.block.yml").exists()
     [site] = prefix.glob("lib/*/site-packages")
-    (site / "gnuradio/ofdm_im/kernels/__pycache__").touch()  # unwritable even for root
+    (site / "gnuradio/ofdm_im/simd/__pycache__").touch()  # unwritable even for root
     env |= {"NUMBA_CPU_NAME": "generic", "NUMBA_BOUNDSCHECK": 1}
     command = prefix / "bin/ofdm-im"
     assert "identical" in call(command, "loopback", env=env).text
@@ -98,7 +98,7 @@ def test_cmake_installs_a_copy_that_works_read_only_on_any_processor(folder, pyt
         "-p",
         "no:cacheprovider",
     ]
-    paths = [source / f"tests/test_{name}.py" for name in tests]
+    paths = [next(source.glob(f"tests/**/test_{name}.py")) for name in tests]
     call(python, "-m", "pytest", "-qx", *quick, *paths, env={**env, "PYTHONPATH": site})
 
     call("cmake", "--build", "build", "--target", "uninstall")

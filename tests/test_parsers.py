@@ -9,11 +9,12 @@ import numpy as np
 import pytest
 from gnuradio.ofdm_im import Demodulator, Link, modulate
 from gnuradio.ofdm_im.cli.quantities import hertz, udp_address
-from gnuradio.ofdm_im.dsp.sample_files import SampleFormat
-from gnuradio.ofdm_im.link import header, transfer
-from gnuradio.ofdm_im.link.assembly import Assembler
+from gnuradio.ofdm_im.files.sample_files import SampleFormat
+from gnuradio.ofdm_im.link import header
 from gnuradio.ofdm_im.link.layout import LAYOUTS
 from gnuradio.ofdm_im.link.modulator import Modulator
+from gnuradio.ofdm_im.transfer import packets as transfer
+from gnuradio.ofdm_im.transfer.assembly import Assembler
 from hypothesis import given, settings
 from hypothesis import strategies as st
 

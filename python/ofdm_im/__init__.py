@@ -14,9 +14,9 @@ _MODULES = {
     "dsp.index_modulation": ["IndexModulation"],
     "dsp.candidates": ["CandidateSet"],
     "dsp.papr": ["ccdf", "oversample", "papr_db", "stream_papr_db"],
-    "dsp.amplifiers": ["MemoryPolynomial", "Rapp", "Saleh", "SoftLimiter"],
-    "dsp.amplify": ["amplify"],
-    "dsp.fitting": ["fit_hpa"],
+    "power.amplifiers": ["MemoryPolynomial", "Rapp", "Saleh", "SoftLimiter"],
+    "power.amplify": ["amplify"],
+    "power.fitting": ["fit_hpa"],
     "study.theory": [
         "candidate_covariance",
         "correlation_variance",
@@ -31,7 +31,7 @@ _MODULES = {
     # Packets
     "link.settings": ["FRAME_POWER", "Link"],
     "link.modulator": ["modulate"],
-    "link.receiver": ["Demodulator", "Packet", "demodulate"],
+    "rx.demodulator": ["Demodulator", "Packet", "demodulate"],
     "link.scheme": ["Scheme"],
     # Blocks
     "blocks.transmitters": ["stream_transmitter", "transmitter"],

@@ -8,11 +8,11 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..dsp import checks
-from ..dsp.amplifiers import AmplifierModel, amplifier_model
-from ..dsp.amplify import DrivenAmplifier
-from ..dsp.documents import FilePath
+from .. import checks
+from ..files.documents import FilePath
 from ..link.settings import FRAME_POWER
+from ..power.amplifiers import AmplifierModel, amplifier_model
+from ..power.amplify import DrivenAmplifier
 from .base import Guarded, KeptAlive
 
 

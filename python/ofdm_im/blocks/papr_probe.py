@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from ..dsp import checks
-from ..dsp.arrays import Floats
+from .. import checks
+from ..arrays import Floats
 from ..dsp.papr_meter import THRESHOLDS_DB, PaprMeter
 from .base import Guarded, ports, vector
 

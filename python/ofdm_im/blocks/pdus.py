@@ -8,9 +8,9 @@ from typing import Any
 
 import pmt
 
-from ..dsp.arrays import Samples
-from ..link.coding import MOST_BYTES
-from ..link.receiver import Counters, Packet
+from ..arrays import Samples
+from ..fec.coding import MOST_BYTES
+from ..rx.demodulator import Counters, Packet
 
 _U8VECTOR = struct.Struct(">BBIBx")  # uniform vector, of u8, its length, one byte of padding
 symbol = functools.lru_cache(maxsize=1024)(pmt.intern)

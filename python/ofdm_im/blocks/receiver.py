@@ -9,8 +9,8 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..link.receiver import ITERATIONS, Counters, Demodulator, Packet
 from ..link.settings import Link
+from ..rx.demodulator import ITERATIONS, Counters, Demodulator, Packet
 from . import pdus
 from .base import Guarded, KeptAlive, done_message
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from ..dsp import checks
+from .. import checks
 from ..dsp.candidates import MOST_CANDIDATES, CandidateSet
 from ..dsp.index_modulation import MOST_CARRIERS, IndexModulation
 from ..link.side_information import SideInformation

@@ -7,8 +7,8 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..dsp import checks
-from ..dsp.arrays import Samples
+from .. import checks
+from ..arrays import Samples
 from ..link.modulator import Modulator, Payload, checked_payload, with_gain
 from ..link.settings import Link, checked_link
 from . import pdus

@@ -3,7 +3,7 @@
 import argparse
 import os
 
-from .errors import BadInput
+from ..errors import BadInput
 from .quantities import SAMPLE_FORMATS, decibels, hertz, within
 
 PLACES = "FILE.cf32|.ci16|.ci8|.cu8|.sigmf-meta, - for a pipe, soapy:ARGS or uhd:ARGS"

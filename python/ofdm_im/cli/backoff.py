@@ -2,8 +2,8 @@
 
 import argparse
 
+from ..errors import BadInput
 from . import study_options as options
-from .errors import BadInput
 from .link_options import add_link_arguments, link_from
 
 _MOST_LIMITS = 8
@@ -23,9 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..dsp import checks
-    from ..dsp.amplifiers import amplifier_model
-    from ..link.coding import MOST_BYTES
+    from .. import checks
+    from ..fec.coding import MOST_BYTES
+    from ..power.amplifiers import amplifier_model
     from ..study.backoff import Limit, measure, suitable_backoffs
     from ..study.backoff_report import report
     from ..study.ber import CHANNEL_NAMES

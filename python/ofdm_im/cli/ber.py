@@ -3,8 +3,8 @@
 import argparse
 from typing import TYPE_CHECKING
 
+from ..errors import BadInput
 from . import study_options as options
-from .errors import BadInput
 from .link_options import add_link_arguments, link_from
 
 if TYPE_CHECKING:
@@ -38,9 +38,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..dsp import checks
-    from ..dsp.amplifiers import amplifier_model
-    from ..link.coding import MOST_BYTES
+    from .. import checks
+    from ..fec.coding import MOST_BYTES
+    from ..power.amplifiers import amplifier_model
     from ..study.ber import ErrorStudy, report
 
     if not args.trials and not args.packets:
@@ -71,7 +71,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _blocks(args: argparse.Namespace) -> tuple["IndexModulation", "CandidateSet"]:
     """Without packets, n need not divide the carriers of a layout."""
-    from ..dsp import checks
+    from .. import checks
     from ..dsp.candidates import CandidateSet
     from ..dsp.index_modulation import IndexModulation
     from ..link.layout import LAYOUTS

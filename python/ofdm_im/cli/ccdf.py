@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..errors import BadInput
 from . import study_options as options
-from .errors import BadInput
 from .quantities import SAMPLE_FORMATS
 
 if TYPE_CHECKING:
@@ -103,7 +103,7 @@ def _candidates(
 def _recording(args: argparse.Namespace) -> str:
     from tqdm import tqdm
 
-    from ..dsp.sample_files import open_recording
+    from ..files.sample_files import open_recording
     from ..study.ccdf_report import report
     from ..study.peaks import recording_ccdf
 

@@ -6,8 +6,8 @@ import shutil
 import sys
 from pathlib import Path
 
+from ..errors import BadInput, JobFailed
 from . import installation
-from .errors import BadInput, JobFailed
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

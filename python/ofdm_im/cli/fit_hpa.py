@@ -5,12 +5,12 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .errors import BadInput
+from ..errors import BadInput
 from .quantities import SAMPLE_FORMATS
 from .study_options import check_output_file
 
 if TYPE_CHECKING:
-    from ..dsp.arrays import Samples
+    from ..arrays import Samples
 
 _POOR_DB = -20
 
@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..dsp.fitting import fit_hpa, nmse_db
+    from ..power.fitting import fit_hpa, nmse_db
     from ..study import fit_report
     from ..study.output import table
 
@@ -69,7 +69,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _read_pair(paths: list[Path], sample_format: str | None) -> tuple["Samples", "Samples"]:
-    from ..dsp.measurements import read_signals
+    from ..files.measurements import read_signals
 
     signals = [signal for path in paths for signal in read_signals(path, sample_format)]
     if len(signals) != 2:

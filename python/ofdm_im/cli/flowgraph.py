@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from ..blocks.receiver import receiver
-from ..link.receiver import Packet
+from ..errors import FlowgraphFailed, JobFailed
+from ..files.streams import PAUSE_SECONDS
 from ..link.settings import Link
-from .errors import FlowgraphFailed, JobFailed
-from .streams import PAUSE_SECONDS
+from ..rx.demodulator import Packet
 
 _STALL_SECONDS = 3.0
 _BACKLOG = 64

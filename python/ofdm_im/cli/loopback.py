@@ -7,8 +7,8 @@ import os
 import tempfile
 from typing import TYPE_CHECKING, Any, BinaryIO
 
+from ..errors import BadInput
 from .app_options import add_packet_arguments
-from .errors import BadInput
 from .link_options import add_link_arguments, link_from
 from .quantities import decibels, udp_address, within
 from .signals import stopping_on_signals
@@ -63,12 +63,12 @@ def _air(args: argparse.Namespace, link: "Link") -> list[Any]:
     """The amplifier, and a channel whose noise is set against what the amplifier puts out."""
     import numpy as np
 
+    from .. import checks
     from ..blocks.amplifier import amplifier
-    from ..dsp import checks
-    from ..dsp.amplifiers import amplifier_model
-    from ..dsp.amplify import amplify
     from ..link.modulator import modulate
     from ..link.settings import FRAME_POWER
+    from ..power.amplifiers import amplifier_model
+    from ..power.amplify import amplify
 
     chain, frame = [], modulate(bytes(args.packet_size), link)
     if args.hpa != "none":
@@ -100,12 +100,12 @@ def _papr_db(payloads: list[bytes], link: "Link") -> float:
 @stopping_on_signals()
 def run(args: argparse.Namespace) -> int:
     from ..blocks.transmitters import transmitter
-    from ..link.receiver import ITERATIONS
-    from .data_input import DataInput
-    from .data_output import Collector, open_data_output
+    from ..files.streams import private_stdout
+    from ..rx.demodulator import ITERATIONS
+    from ..transfer.receiving import Collector, open_data_output
+    from ..transfer.sending import DataInput
     from .flowgraph import Flowgraph, Inbox
     from .progress import LinkStatistics, Progress
-    from .streams import private_stdout
 
     if any(udp_address(name or "") for name in (args.input, args.output)):
         raise BadInput("the loopback takes files and pipes. For UDP, use tx and rx")

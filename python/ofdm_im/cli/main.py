@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from .. import __version__
-from .errors import BadInput, JobFailed
+from ..errors import BadInput, JobFailed
 
 COMMANDS = {
     "loopback": "carry a file through transmitter, amplifier, channel and receiver",

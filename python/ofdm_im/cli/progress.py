@@ -11,7 +11,7 @@ from typing import Any
 from numba.core import event
 from tqdm import tqdm
 
-from ..link.receiver import Counters, Packet
+from ..rx.demodulator import Counters, Packet
 
 Fields = dict[str, Any]
 

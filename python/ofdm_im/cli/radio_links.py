@@ -6,13 +6,13 @@ import time
 from collections.abc import Iterator
 
 from ..blocks.transmitters import transmitter
-from ..link.receiver import Packet
+from ..errors import JobFailed
+from ..files.streams import private_stdout
 from ..link.settings import Link
-from .errors import JobFailed
+from ..radio.devices import LENGTH_TAG, open_radio
+from ..rx.demodulator import Packet
 from .flowgraph import Flowgraph, Inbox
 from .link_options import link_from
-from .radios import LENGTH_TAG, open_radio
-from .streams import private_stdout
 
 # Zeros that push the last frame out of a radio that sends only full buffers. A HackRF's holds
 # 131,072 samples.

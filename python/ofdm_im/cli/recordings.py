@@ -10,14 +10,14 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from .. import __version__
-from ..dsp.arrays import Samples
-from ..dsp.sample_files import SIGMF_ENDINGS, Recording, SampleFormat, format_of, open_recording
+from ..arrays import Samples
+from ..errors import BadInput
+from ..files.sample_files import SIGMF_ENDINGS, Recording, SampleFormat, format_of, open_recording
+from ..files.streams import is_plain_file, open_input, open_output, read_available
 from ..link.modulator import Modulator, with_gain
-from ..link.receiver import Demodulator, Packet
 from ..link.settings import Link
-from .errors import BadInput
+from ..rx.demodulator import Demodulator, Packet
 from .link_options import link_from
-from .streams import is_plain_file, open_input, open_output, read_available
 
 LINK_FIELD = "ofdm_im:link"
 MOST_ANNOTATIONS = 10_000  # SigMF readers load them all at once

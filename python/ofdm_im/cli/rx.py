@@ -26,9 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 @stopping_on_signals()
 def run(args: argparse.Namespace) -> int:
-    from .data_output import Incomplete, open_data_output
+    from ..files.streams import private_stdout
+    from ..transfer.receiving import Incomplete, open_data_output
     from .progress import Fields, LinkStatistics, Progress
-    from .streams import private_stdout
 
     if is_radio(args.source):
         from .radio_links import RadioReader as Reader

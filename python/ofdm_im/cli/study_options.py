@@ -11,7 +11,7 @@ from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .errors import BadInput
+from ..errors import BadInput
 from .signals import stopping_on_signals
 
 if TYPE_CHECKING:

@@ -3,8 +3,8 @@
 import argparse
 import contextlib
 
+from ..errors import BadInput, JobFailed
 from .app_options import PLACES, add_app_arguments, add_packet_arguments, check_different, is_radio
-from .errors import BadInput, JobFailed
 from .link_options import add_link_arguments, link_from
 from .quantities import decibels, within
 from .signals import stopping_on_signals
@@ -33,9 +33,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 @stopping_on_signals()
 def run(args: argparse.Namespace) -> int:
-    from .data_input import DataInput
+    from ..files.streams import PipeClosed, is_plain_file
+    from ..transfer.sending import DataInput
     from .progress import Fields, Progress
-    from .streams import PipeClosed, is_plain_file
 
     check_different(args.input, args.sink)
     link, endless = link_from(args), args.repeat == 0

@@ -1,1 +1,1 @@
-"""The paper, on arrays: index modulation, candidate sets, PAPR and amplifiers."""
+"""The paper, on arrays: index modulation, candidates, the selector, their design, and PAPR."""

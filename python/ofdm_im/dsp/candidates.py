@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import checks
-from .arrays import Floats, Integers, Samples
+from .. import checks
+from ..arrays import Floats, Integers, Samples
+from ..files.documents import FilePath, Format, from_pairs, save_document, to_pairs
 from .design import MOST_EFFORT, optimise
-from .documents import FilePath, Format, from_pairs, save_document, to_pairs
 from .index_modulation import MOST_CARRIERS, IndexModulation
 from .papr import MOST_OVERSAMPLING
 from .selector import Selector

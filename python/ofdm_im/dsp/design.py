@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from ..kernels import anneal
-from .arrays import Integers, Samples
+from ..arrays import Integers, Samples
+from . import anneal
 from .sequences import splitmix64
 
 MOST_EFFORT = 1000

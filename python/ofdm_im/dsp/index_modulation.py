@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kernels import demapper, mapper
-from ..kernels.vector_types import LANES
-from . import checks
-from .arrays import Bits, Floats, Integers, Samples
+from .. import checks
+from ..arrays import Bits, Floats, Integers, Samples
+from ..simd.vector_types import LANES
+from . import demapper, mapper
 
 ORDERS = (2, 4, 16, 64)
 MOST_CARRIERS = 4096

@@ -4,8 +4,8 @@ import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
 
-from . import checks
-from .arrays import Floats, Samples
+from .. import checks
+from ..arrays import Floats, Samples
 
 MOST_OVERSAMPLING = 8
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from . import checks
-from .amplify import REACH, interpolate
-from .arrays import Floats, Samples
+from .. import checks
+from ..arrays import Floats, Samples
+from ..power.amplify import REACH, interpolate
 from .candidates import CandidateSet
 from .index_modulation import MOST_CARRIERS
 from .papr import MOST_OVERSAMPLING, decibels

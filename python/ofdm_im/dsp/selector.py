@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..kernels import fft
-from ..kernels.selector import select_lowest
-from .arrays import Floats, Integers, Samples
+from ..arrays import Floats, Integers, Samples
+from ..simd import fft
 from .papr import oversample
+from .peak_search import select_lowest
 
 _SAMPLES_AT_ONCE = 1 << 16
 

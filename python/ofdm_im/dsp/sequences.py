@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Bits
+from ..arrays import Bits
 
 # The delays d of a recurrence s[i] = XOR of s[i − d] that runs through all 2^degree − 1 states.
 _RECURRENCES = {

@@ -1,1 +1,1 @@
-"""Packets: the frame format, the modulator and the receiver, without GNU Radio."""
+"""The frame: its layout, mode, preamble and header, a link's settings, and the modulator."""

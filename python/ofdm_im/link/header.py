@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..dsp.arrays import Bits, Samples
+from ..arrays import Bits, Samples
 from ..dsp.index_modulation import ORDERS
 from ..dsp.sequences import random_bytes
-from ..kernels.header import despread
+from ..fec.coding import Code, word_length
 from . import preamble
-from .coding import Code, word_length
+from .despread import despread
 from .layout import Layout
 from .mode import RATES, Mode, group_sizes
 

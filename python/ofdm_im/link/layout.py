@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..dsp import checks
-from ..dsp.arrays import Floats, Integers, Samples
-from ..kernels import fft
-from ..kernels.ofdm import Grid
-from ..kernels.side_information import OVERHEAD
-from ..kernels.vector_types import LANES
+from .. import checks
+from ..arrays import Floats, Integers, Samples
+from ..simd import fft
+from ..simd.vector_types import LANES
+from .candidate_detector import OVERHEAD
+from .ofdm import Grid
 
 MOST_DATA_CARRIERS = 3576  # fills an FFT of 4096
 

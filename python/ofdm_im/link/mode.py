@@ -3,7 +3,7 @@
 import functools
 from dataclasses import dataclass
 
-from ..dsp import checks
+from .. import checks
 from ..dsp.index_modulation import ORDERS, IndexModulation
 from .layout import Layout
 

@@ -6,14 +6,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..dsp import checks
-from ..dsp.amplifiers import SoftLimiter
-from ..dsp.arrays import Samples
+from .. import checks
+from ..arrays import Samples
 from ..dsp.index_modulation import map_into
-from ..kernels.ofdm import FULL_SCALE, synthesize
+from ..fec.coding import MOST_BYTES, payload_code, protect
+from ..power.amplifiers import SoftLimiter
 from . import header, side_information
-from .coding import MOST_BYTES, payload_code, protect
 from .layout import fade_in
+from .ofdm import FULL_SCALE, synthesize
 from .settings import FRAME_POWER, Link, checked_link
 
 Payload = bytes | bytearray | memoryview | np.ndarray

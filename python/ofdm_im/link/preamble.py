@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..dsp.arrays import Samples
-from ..kernels.fft import bit_reversal
-from ..kernels.repetition import COVER
+from ..arrays import Samples
+from ..rx.repetition import COVER
+from ..simd.fft import bit_reversal
 from .layout import Layout
 
 SYMBOLS = len(COVER)

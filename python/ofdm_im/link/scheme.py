@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..dsp import checks
+from .. import checks
 from ..dsp.candidates import CandidateSet
 from ..dsp.index_modulation import IndexModulation
 from .layout import Layout

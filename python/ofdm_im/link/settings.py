@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from ..dsp import checks
+from .. import checks
 from ..dsp.candidates import MOST_CANDIDATES, CandidateSet
 from ..dsp.index_modulation import IndexModulation
 from ..dsp.papr import MOST_OVERSAMPLING
-from .coding import CRC_BYTES, MOST_BYTES, symbol_count
+from ..fec.coding import CRC_BYTES, MOST_BYTES, symbol_count
 from .header import OPENING
 from .layout import LAYOUTS, Layout
 from .mode import Mode, checked_mode, modulation

@@ -4,13 +4,13 @@ import functools
 
 import numpy as np
 
-from ..dsp.arrays import Floats, Integers, Samples
+from ..arrays import Floats, Integers, Samples
+from ..dsp import demapper
 from ..dsp.candidates import CandidateSet
 from ..dsp.index_modulation import IndexModulation
 from ..dsp.sequences import random_bytes
-from ..kernels import demapper
-from ..kernels.side_information import OVERHEAD, Detector, detect_each
-from ..kernels.vector_types import LANES
+from ..simd.vector_types import LANES
+from .candidate_detector import OVERHEAD, Detector, detect_each
 from .layout import Layout
 from .scheme import Scheme
 

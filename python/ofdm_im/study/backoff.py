@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..dsp.amplifiers import AmplifierModel
-from ..dsp.arrays import Floats
+from ..arrays import Floats
 from ..link.settings import Link
+from ..power.amplifiers import AmplifierModel
 from . import baselines
 from .distortion import Distortion, DistortionExperiment
 from .packet_loss import SNR_STEPS_DB, SensitivityExperiment, Setup

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..dsp.amplifiers import AmplifierModel
 from ..dsp.candidates import CandidateSet
 from ..dsp.index_modulation import IndexModulation
 from ..link.settings import Link
+from ..power.amplifiers import AmplifierModel
 from . import baselines, output
 from .bit_errors import BitExperiment, snr_gains_db
 from .packet_loss import LossExperiment, Setup

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from ..dsp import checks
-from ..dsp.amplifiers import AmplifierModel
-from ..dsp.amplify import DrivenAmplifier
-from ..dsp.arrays import Floats, Samples
+from .. import checks
+from ..arrays import Floats, Samples
 from ..dsp.candidates import CandidateSet
+from ..dsp.channel import gaussian
 from ..dsp.index_modulation import IndexModulation
 from ..dsp.papr import decibels
-from ..link.channel import gaussian
 from ..link.layout import Layout
+from ..power.amplifiers import AmplifierModel
+from ..power.amplify import DrivenAmplifier
 from .distortion import carrier_gains
 
 CHANNELS = ("awgn", "rayleigh")

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..dsp.documents import write_atomically
 from ..dsp.index_modulation import IndexModulation
+from ..files.documents import write_atomically
 from .statistics import Tally
 
 

@@ -7,13 +7,13 @@ import numpy as np
 import scipy.fft
 import scipy.signal
 
-from ..dsp.amplifiers import AmplifierModel
-from ..dsp.amplify import REACH, DrivenAmplifier, decimate, interpolate
-from ..dsp.arrays import Floats, Samples
+from ..arrays import Floats, Samples
 from ..dsp.papr import decibels
 from ..link.layout import Layout
 from ..link.modulator import modulate
 from ..link.settings import FRAME_POWER, Link
+from ..power.amplifiers import AmplifierModel
+from ..power.amplify import REACH, DrivenAmplifier, decimate, interpolate
 from .statistics import Estimate, Tally
 
 _OVERSAMPLING = 4

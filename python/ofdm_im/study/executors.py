@@ -9,8 +9,7 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, ProcessPoolExecutor
 
-from .. import __version__
-from ..dsp import checks
+from .. import __version__, checks
 
 MOST_WORKERS = 1024
 _PATIENCE = 10  # seconds to wait for a scheduler, and then for its first worker

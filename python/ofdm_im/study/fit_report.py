@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..dsp.arrays import Samples
-from ..dsp.fitting import FittedAmplifier, align
+from ..arrays import Samples
 from ..dsp.papr import decibels
+from ..power.fitting import FittedAmplifier, align
 from . import output
 
 _MOST_DOTS = 5000

@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..dsp.documents import write_atomically
+from ..files.documents import write_atomically
 from .statistics import Estimate
 
 # Okabe and Ito's colours, which people with any kind of colour vision can tell apart.

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..dsp import checks
-from ..dsp.amplifiers import AmplifierModel
-from ..dsp.amplify import amplify
-from ..dsp.arrays import Floats
+from .. import checks
+from ..arrays import Floats
+from ..dsp.channel import gaussian, shift_frequency
 from ..dsp.papr import decibels
-from ..link.channel import gaussian, shift_frequency
 from ..link.modulator import modulate
-from ..link.receiver import Demodulator
 from ..link.settings import FRAME_POWER, Link
+from ..power.amplifiers import AmplifierModel
+from ..power.amplify import amplify
+from ..rx.demodulator import Demodulator
 from .bit_errors import CHANNELS
 
 PATHS = 8  # of the "rayleigh" channel: equally strong on average, and one sample apart

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..dsp.arrays import Integers
+from ..arrays import Integers
 from ..dsp.candidates import CandidateSet
 from ..dsp.index_modulation import IndexModulation
 from . import ccdf_report, output

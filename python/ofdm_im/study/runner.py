@@ -13,8 +13,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..dsp import checks
-from ..dsp.arrays import Floats
+from .. import checks
+from ..arrays import Floats
 from .checkpoints import Checkpoints, fingerprint
 from .statistics import Tally
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.special
 
-from ..dsp.arrays import Floats
+from ..arrays import Floats
 
 _TAIL = 0.025
 

@@ -7,8 +7,8 @@ import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
 
-from ..dsp import checks
-from ..dsp.arrays import Floats, Integers, Samples
+from .. import checks
+from ..arrays import Floats, Integers, Samples
 from ..dsp.candidates import CandidateSet
 from ..dsp.index_modulation import IndexModulation
 

@@ -1,0 +1,65 @@
+"""What radios and the air do to a signal, on arrays: for tests, studies and benchmarks."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Samples
+
+
+def gaussian(rng: np.random.Generator, count: int) -> Samples:
+    """Complex white noise of power 1."""
+    return rng.standard_normal(2 * count, np.float32).view(np.complex64) * np.float32(0.5**0.5)
+
+
+def add_noise(
+    samples: Samples, snr_db: float, signal_power: float, rng: np.random.Generator
+) -> Samples:
+    """White noise `snr_db` under `signal_power`, across the whole sampled band."""
+    level = np.float32(np.sqrt(signal_power) * 10 ** (-snr_db / 20))
+    return samples + level * gaussian(rng, samples.size).reshape(samples.shape)
+
+
+def shift_frequency(samples: Samples, cycles_per_sample: float, phase: float = 0.0) -> Samples:
+    """A carrier offset."""
+    angle = 2 * np.pi * cycles_per_sample * np.arange(len(samples)) + phase
+    return (samples * np.exp(1j * angle)).astype(np.complex64)
+
+
+def add_echoes(samples: Samples, taps: ArrayLike) -> Samples:
+    """Paths with the gains `taps`, one sample apart, scaled to a total power of 1."""
+    gains = np.asarray(taps, np.complex64)
+    return np.convolve(samples, gains / np.linalg.norm(gains))
+
+
+def resample(samples: Samples, ppm: float, delay: float = 0.0) -> Samples:
+    """The signal as a clock `ppm` fast samples it, `delay` samples late, by windowed sinc."""
+    reach, steps = 24, 1024
+    time = np.arange(round(len(samples) * (1 + ppm * 1e-6))) / (1 + ppm * 1e-6) - delay
+    whole, fraction = np.divmod(np.round(time * steps).astype(np.int64), steps)
+    padded = np.pad(samples, reach + 2 + int(abs(delay)))
+    whole += reach + 2 + int(abs(delay))
+    out = np.zeros(len(time), np.complex64)
+    for tap in range(1 - reach, reach + 1):
+        distance = tap - np.arange(steps) / steps
+        weight = np.sinc(distance) * np.cos(np.pi / 2 * distance / reach) ** 2
+        out += padded[whole + tap] * weight.astype(np.float32)[fraction]
+    return out
+
+
+def imbalance_iq(samples: Samples, gain_db: float, degrees: float) -> Samples:
+    """A receiver whose Q arm has `gain_db` more gain and is `degrees` off the right angle."""
+    q = (samples * np.exp(1j * np.radians(degrees))).imag * 10 ** (gain_db / 20)
+    return (samples.real + 1j * q).astype(np.complex64)
+
+
+def add_phase_noise(samples: Samples, linewidth: float, rng: np.random.Generator) -> Samples:
+    """A free-running oscillator (Wiener phase), whose 3 dB `linewidth` is in cycles a sample."""
+    phase = np.cumsum(rng.normal(0, np.sqrt(2 * np.pi * linewidth), len(samples)))
+    return (samples * np.exp(1j * phase)).astype(np.complex64)
+
+
+def quantise(samples: Samples, bits: int) -> Samples:
+    """A converter of `bits` bits with a full scale of 1."""
+    top = 2 ** (bits - 1)
+    floats = np.ascontiguousarray(samples, np.complex64).view(np.float32)
+    return (np.clip(np.round(floats * top), -top, top - 1) / np.float32(top)).view(np.complex64)

@@ -1,0 +1,96 @@
+"""From bits to carriers. Patterns are numbered in combinadic order."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..simd.jit import Array, inline, kernel
+from ..simd.lanes import at
+
+LARGEST_GROUP = 64
+BINOMIAL = np.array(
+    [[math.comb(n, k) for k in range(LARGEST_GROUP + 1)] for n in range(LARGEST_GROUP + 1)],
+    np.int64,
+)
+
+
+class Alphabet(NamedTuple):
+    """What one group of carriers can say."""
+
+    n: int
+    k: int
+    index_bits: int
+    axes: int  # 1 for BPSK, else 2
+    axis_bits: int
+    levels: Array  # float32: the amplitude on one axis, by its bits
+    points: Array  # complex64: the constellation, by its bits
+    patterns: Array  # int32 (count, k), each ascending; no rows if there are too many to list
+
+
+@inline
+def unrank(rank: int, n: int, pattern: Array) -> None:
+    """Write the pattern c1 < … < ck for which the sum of C(ci, i) is `rank`."""
+    position = n
+    for i in range(len(pattern), 0, -1):
+        position -= 1
+        while BINOMIAL[position, i] > rank:
+            position -= 1
+        pattern[i - 1] = position
+        rank -= BINOMIAL[position, i]
+
+
+@inline
+def rank_of(pattern: Array) -> int:
+    """The inverse of `unrank`."""
+    rank = 0
+    for i in range(len(pattern)):
+        rank += BINOMIAL[pattern[i], i + 1]
+    return rank
+
+
+@kernel
+def list_patterns(n: int, patterns: Array) -> None:
+    """Fill the rows of `patterns` with the first patterns in combinadic order."""
+    for rank in range(len(patterns)):
+        unrank(rank, n, patterns[rank])
+
+
+@inline
+def _number(bits: Array, first: int, count: int) -> int:
+    value = 0
+    for i in range(count):
+        value = 2 * value + (at(bits, first + i) & 1)
+    return value
+
+
+@kernel
+def split_bits(alphabet: Alphabet, bits: Array, ranks: Array, labels: Array) -> None:
+    """Read each group's `bits` as a rank (blocks, G) and k symbol labels (blocks, G, k)."""
+    symbol_bits = alphabet.axes * alphabet.axis_bits
+    cursor = 0
+    for block in range(ranks.shape[0]):
+        for g in range(ranks.shape[1]):
+            ranks[block, g] = _number(bits, cursor, alphabet.index_bits)
+            cursor += alphabet.index_bits
+            for j in range(alphabet.k):
+                labels[block, g, j] = _number(bits, cursor, symbol_bits)
+                cursor += symbol_bits
+
+
+@kernel
+def place_symbols(
+    alphabet: Alphabet, ranks: Array, labels: Array, columns: Array, blocks: Array
+) -> None:
+    """Write the active carriers into `blocks`: carrier G·r + g goes to column columns[G·r + g]."""
+    groups, k = ranks.shape[1], alphabet.k
+    unlisted = np.empty(k, np.int32)
+    for block in range(ranks.shape[0]):
+        for g in range(groups):
+            rank = ranks[block, g]
+            listed = rank < len(alphabet.patterns)
+            if not listed:
+                unrank(rank, alphabet.n, unlisted)
+            for j in range(k):
+                r = at(alphabet.patterns, rank * k + j) if listed else at(unlisted, j)
+                blocks[block, at(columns, groups * r + g)] = alphabet.points[labels[block, g, j]]

@@ -1,0 +1,1 @@
+"""Forward error correction: the CRC, the codes and the interleaver."""

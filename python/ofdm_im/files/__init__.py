@@ -1,0 +1,1 @@
+"""Stored formats, sample files, spreadsheets, and the pipes and sockets that stand in for files."""

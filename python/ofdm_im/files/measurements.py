@@ -1,0 +1,114 @@
+"""Reads measured signals from CSV, .npy, raw and SigMF files."""
+
+import io
+import re
+from pathlib import Path
+from tokenize import TokenError
+
+import numpy as np
+
+from ..arrays import Samples
+from ..power.fitting import MOST_SAMPLES
+from .documents import FilePath, checked_path, decode_text, read_bytes
+from .sample_files import SIGMF_ENDINGS, format_of, open_recording
+from .spreadsheets import Table, parse_table
+
+_MOST_TEXT_BYTES = 64 << 20
+_FOREIGN = {
+    b"PK\x03\x04": "a workbook or an archive",
+    b"\xd0\xcf\x11\xe0": "a workbook",
+    b"MATLAB": "a MATLAB file",
+    b"\x1f\x8b": "compressed",
+}
+_ROLES = {  # what a word in a column's heading says
+    "real": {"i", "re", "real", "inphase", "iin", "iout"},
+    "imaginary": {"q", "im", "imag", "imaginary", "quadrature", "qin", "qout"},
+    "polar": {"mag", "magnitude", "abs", "phase", "angle", "deg", "rad", "db", "dbm"},
+    "output": {"out", "output", "y", "rx", "iout", "qout"},
+}
+
+
+def read_signals(path: FilePath, sample_format: str | None = None) -> list[Samples]:
+    """The signals in a file: one, or an input and then an output.
+
+    Each is a column of complex numbers, or a column of I and one of Q. Times are left out.
+    """
+    path = checked_path(path)
+    if _is_recording(path, sample_format):
+        recording = open_recording(path, sample_format)
+        if not recording.path.is_file() or len(recording) > MOST_SAMPLES:
+            raise ValueError(f"{path}: must be a file of up to {MOST_SAMPLES:,} samples. Cut it")
+        return [recording.read()]
+    raw = read_bytes(path, 16 * MOST_SAMPLES + 4096 if path.suffix == ".npy" else _MOST_TEXT_BYTES)
+    try:
+        return _signals(_array_table(raw) if raw.startswith(b"\x93NUMPY") else _text_table(raw))
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _is_recording(path: Path, sample_format: str | None) -> bool:
+    ending = path.suffix.lower()
+    if ending in (".csv", ".tsv", ".npy", *SIGMF_ENDINGS):
+        return ending in SIGMF_ENDINGS
+    try:
+        return bool(format_of(path, sample_format))
+    except ValueError:
+        return False
+
+
+def _text_table(raw: bytes) -> Table:
+    for mark, kind in _FOREIGN.items():
+        if raw.startswith(mark):
+            raise ValueError(f"is {kind}. Save the samples as CSV, .npy or SigMF")
+    text = decode_text(raw)
+    if re.search("[\0-\x08]", text):
+        raise ValueError("is not text. If it holds raw samples, give their --format")
+    return parse_table(text)
+
+
+def _array_table(raw: bytes) -> Table:
+    try:
+        array = np.squeeze(np.load(io.BytesIO(raw), allow_pickle=False))
+    except (ValueError, EOFError, MemoryError, OverflowError, SyntaxError, TokenError, TypeError):
+        raise ValueError("is damaged or holds Python objects. Save an array of numbers") from None
+    if array.dtype.kind not in "iufc" or array.ndim not in (1, 2) or not array.size:
+        raise ValueError(f"must hold a row of complex samples, not {array.dtype} {array.shape}")
+    columns = array.reshape(len(array), -1)
+    columns = columns.T if len(columns) < columns.shape[1] else columns
+    return Table([""] * columns.shape[1], columns.astype(complex))
+
+
+def _signals(table: Table) -> list[Samples]:
+    columns = [
+        (_roles(name), values)
+        for name, values in zip(table.names, table.values.T, strict=True)
+        if not _is_clock(values)
+    ]
+    columns.sort(key=lambda column: "output" in column[0])
+    whole = [values for _, values in columns if values.imag.any()]
+    real = [values for roles, values in columns if "real" in roles]
+    imaginary = [values for roles, values in columns if "imaginary" in roles]
+    if not whole and not (real and len(real) == len(imaginary)):
+        if any("polar" in roles for roles, _ in columns):
+            raise ValueError("holds magnitudes and phases. Export I and Q instead")
+        real, imaginary = ([values for _, values in columns[part::2]] for part in (0, 1))
+    if not whole and len(real) == len(imaginary):
+        whole = [i + 1j * q for i, q in zip(real, imaginary, strict=True)]
+    if len(whole) not in (1, 2):
+        raise ValueError(
+            f"has {len(columns)} columns of samples. It needs two, I and Q, or four for an input "
+            "and an output, or headings that name I and Q"
+        )
+    return whole
+
+
+def _roles(heading: str) -> set[str]:
+    words = set(re.findall("[a-z]+", heading.lower().replace("in-phase", "inphase")))
+    roles = {role for role, names in _ROLES.items() if words & names}
+    return roles - {"real", "imaginary"} if roles >= {"real", "imaginary"} else roles  # "I/Q data"
+
+
+def _is_clock(values: Samples) -> bool:
+    """Whether a column is a time or a row number: it rises, and never falls."""
+    steps = np.diff(values.real)
+    return len(steps) > 8 and not values.imag.any() and steps.min() >= 0 and steps.max() > 0

@@ -1,1 +1,0 @@
-"""Numba inner loops. They trust their arguments: `dsp` and `link` check them first."""

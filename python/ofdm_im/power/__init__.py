@@ -1,0 +1,1 @@
+"""Amplifier models, and how to get the most power from an amplifier."""

@@ -1,0 +1,110 @@
+"""Drives an amplifier model at a given back-off, on an oversampled signal.
+
+Distortion is wider than the signal. Computed at the signal's own rate it would fold back into the
+band, so the signal is interpolated first, and afterwards filtered as a receiver would filter it.
+"""
+
+import functools
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..arrays import Floats, Samples
+from ..dsp.papr import MOST_OVERSAMPLING
+from ..simd.fir import add_filtered
+from .amplifiers import AmplifierModel
+
+REACH = 24  # the filters look this many samples to each side
+
+
+@functools.cache
+def _polyphase(factor: int) -> Floats:
+    """Row l reads l/factor of a sample late. Flat to ±0.45 of the rate, and −75 dB at 0.55."""
+    time = np.arange(-REACH, REACH + 1) - np.arange(factor)[:, None] / factor
+    window = np.i0(7.5 * np.sqrt(np.maximum(0, 1 - (time / (REACH + 1)) ** 2))) / np.i0(7.5)
+    return (np.sinc(time) * window).astype(np.float32)
+
+
+def interpolate(samples: Samples, factor: int) -> Samples:
+    """`samples` at `factor` times the rate, without the REACH samples at each end."""
+    floats = np.array(samples, np.complex64).view(np.float32)
+    phases = np.zeros((factor, len(samples) - 2 * REACH), np.complex64)
+    for taps, phase in zip(_polyphase(factor), phases, strict=True):
+        add_filtered(floats, taps, phase.view(np.float32))
+    return phases.T.ravel()
+
+
+def decimate(samples: Samples, factor: int) -> Samples:
+    """`samples` filtered to 1/factor of the rate, without the REACH results at each end."""
+    out = np.zeros(len(samples) // factor - 2 * REACH, np.complex64)
+    for phase, taps in enumerate(_polyphase(factor)):
+        floats = np.array(samples[phase::factor], np.complex64).view(np.float32)
+        add_filtered(floats, taps[::-1] / np.float32(factor), out.view(np.float32))
+    return out
+
+
+class DrivenAmplifier:
+    """`model`, driven `backoff_db` under saturation by a signal of mean power `input_power`.
+
+    The back-off is at the input. The output is scaled to a small-signal gain of 1, so that the
+    back-off changes the distortion and not the level. With `keep_oversampled` the output has
+    `oversampling` samples for each input sample, and shows the spectral regrowth.
+    """
+
+    def __init__(
+        self,
+        model: AmplifierModel,
+        backoff_db: float,
+        input_power: float,
+        oversampling: int = 4,
+        keep_oversampled: bool = False,
+    ) -> None:
+        self.model = checks.instance("model", model, AmplifierModel)  # type: ignore[type-abstract]
+        self.input_power = checks.real("input_power", input_power, 1e-20, 1e20)
+        self.oversampling = checks.whole("oversampling", oversampling, 1, MOST_OVERSAMPLING)
+        self.interpolation = self.oversampling if keep_oversampled else 1
+        self._decimates = self.oversampling > self.interpolation
+        self._settling = -(-model.memory // self.oversampling)
+        #: How many input samples on each side an output sample depends on.
+        self.context = REACH * (1 + self._decimates) + self._settling
+        self.set_backoff(backoff_db)
+
+    def set_backoff(self, backoff_db: float) -> None:
+        """Change the back-off, from −30 to 100 dB."""
+        self.backoff_db = checks.real("backoff_db", backoff_db, -30, 100)
+        wanted = self.model.saturation_input * 10 ** (-self.backoff_db / 20)
+        self._drive = wanted / self.input_power**0.5
+
+    @property
+    def saturation_power(self) -> float:
+        """The output's saturated power. Over its mean power, that is the output back-off."""
+        return abs(self.model.saturation_output / (self._drive * self.model.linear_gain)) ** 2
+
+    def process(self, samples: Samples) -> Samples:
+        """The output for all of `samples` but the `context` at each end."""
+        drive, edge = self._drive, self._settling * self.oversampling
+        out = self.model(interpolate(samples * np.float32(drive), self.oversampling))
+        out = out[edge : len(out) - edge] * np.complex64(1 / (drive * self.model.linear_gain))
+        return decimate(out, self.oversampling) if self._decimates else out
+
+    def __call__(self, samples: Samples) -> Samples:
+        """The output for a whole signal with silence around it, aligned with the input."""
+        return self.process(np.pad(samples, self.context))
+
+
+def amplify(
+    samples: ArrayLike,
+    model: AmplifierModel,
+    backoff_db: float,
+    input_power: float | None = None,
+    oversampling: int = 4,
+    keep_oversampled: bool = False,
+) -> Samples:
+    """A whole signal through a `DrivenAmplifier`. `input_power` defaults to the signal's own."""
+    samples = checks.numeric("samples", samples, np.complex64)
+    if samples.ndim != 1:
+        raise ValueError(f"samples must have one axis, not shape {samples.shape}")
+    if input_power is None:
+        input_power = float(np.mean(np.abs(samples) ** 2)) if samples.any() else 1.0
+    return DrivenAmplifier(model, backoff_db, input_power, oversampling, keep_oversampled)(samples)

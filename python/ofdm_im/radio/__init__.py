@@ -1,0 +1,1 @@
+"""Radios: opening and tuning SoapySDR and UHD devices."""

@@ -1,0 +1,1 @@
+"""Explicit SIMD vectors for Numba, with an FFT and a FIR filter. Nothing here knows of OFDM."""
