@@ -8,8 +8,9 @@ import tracemalloc
 import numpy as np
 import pytest
 from gnuradio.ofdm_im import Demodulator, Link, modulate
-from gnuradio.ofdm_im.cli.quantities import hertz, udp_address
+from gnuradio.ofdm_im.cli.quantities import hertz
 from gnuradio.ofdm_im.files.sample_files import SampleFormat
+from gnuradio.ofdm_im.files.streams import udp_address
 from gnuradio.ofdm_im.link import header
 from gnuradio.ofdm_im.link.layout import LAYOUTS
 from gnuradio.ofdm_im.link.modulator import Modulator

@@ -1,5 +1,6 @@
 """The shape of the source, and the examples in its docstrings."""
 
+import ast
 import doctest
 import importlib
 import re
@@ -11,6 +12,38 @@ from gnuradio import ofdm_im
 
 PACKAGE = ROOT / "python/ofdm_im"
 MODULES = sorted(PACKAGE.glob("*/*.py"))
+FOLDERS = [
+    "simd", "files", "dsp", "fec", "link", "rx", "power", "transfer", "radio", "blocks", "study",
+    "cli",
+]  # fmt: skip
+
+
+def imports(path):
+    nodes = ast.walk(ast.parse(path.read_text()))
+    return [node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)]
+
+
+def top_names(node):
+    module = getattr(node, "module", None)
+    return {name.split(".")[0] for name in ([module] if module else [a.name for a in node.names])}
+
+
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_a_folder_imports_only_from_those_before_it(folder):
+    nodes = [node for path in PACKAGE.glob(f"{folder}/*.py") for node in imports(path)]
+    used = {name for node in nodes if getattr(node, "level", 0) == 2 for name in top_names(node)}
+    assert not used & set(FOLDERS[FOLDERS.index(folder) :])
+
+
+def test_only_radios_blocks_and_commands_need_gnu_radio():
+    assert {path.parent.name for path in MODULES} == set(FOLDERS)
+    for path in MODULES:
+        if path.parent.name not in ("radio", "blocks", "cli"):
+            assert not any(top_names(node) & {"gnuradio", "pmt"} for node in imports(path)), path
+
+
+def test_no_module_takes_a_public_name_which_its_import_would_replace():
+    assert not {path.stem for path in PACKAGE.iterdir()} & set(ofdm_im.__all__)
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,9 @@ from gnuradio import gr
 
 from .. import checks
 from ..arrays import Samples
-from ..link.modulator import Modulator, Payload, checked_payload, with_gain
+from ..link.modulator import Modulator, Payload, checked_payload
 from ..link.settings import Link, checked_link
+from ..power.level import with_gain
 from . import pdus
 from .base import WORK_DONE, Guarded, done_message
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 from ..errors import BadInput
 from .app_options import add_packet_arguments
 from .link_options import add_link_arguments, link_from
-from .quantities import decibels, udp_address, within
+from .quantities import decibels, within
 from .signals import stopping_on_signals
 
 if TYPE_CHECKING:
@@ -100,7 +100,7 @@ def _papr_db(payloads: list[bytes], link: "Link") -> float:
 @stopping_on_signals()
 def run(args: argparse.Namespace) -> int:
     from ..blocks.transmitters import transmitter
-    from ..files.streams import private_stdout
+    from ..files.streams import private_stdout, udp_address
     from ..rx.demodulator import ITERATIONS
     from ..transfer.receiving import Collector, open_data_output
     from ..transfer.sending import DataInput
@@ -111,7 +111,7 @@ def run(args: argparse.Namespace) -> int:
         raise BadInput("the loopback takes files and pipes. For UDP, use tx and rx")
     link, progress = link_from(args), Progress(as_json=False)
     data = DataInput(
-        _built_in_data() if args.input is None else args.input, args.packet_size, progress
+        _built_in_data() if args.input is None else args.input, args.packet_size, progress.warn
     )
     measured: list[bytes] = []
 

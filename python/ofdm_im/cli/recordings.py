@@ -14,8 +14,9 @@ from ..arrays import Samples
 from ..errors import BadInput
 from ..files.sample_files import SIGMF_ENDINGS, Recording, SampleFormat, format_of, open_recording
 from ..files.streams import is_plain_file, open_input, open_output, read_available
-from ..link.modulator import Modulator, with_gain
+from ..link.modulator import Modulator
 from ..link.settings import Link
+from ..power.level import with_gain
 from ..rx.demodulator import Demodulator, Packet
 from .link_options import link_from
 

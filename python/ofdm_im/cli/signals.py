@@ -8,15 +8,9 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
+from ..errors import Interrupted
+
 _GRACE_SECONDS = 4.0
-
-
-class Interrupted(KeyboardInterrupt):
-    """A signal asked us to stop. The exit status is 128 plus its number, as in a shell."""
-
-    def __init__(self, number: int = signal.SIGINT) -> None:
-        super().__init__("interrupted" if number == signal.SIGINT else "terminated")
-        self.status = 128 + number
 
 
 @contextlib.contextmanager

@@ -50,7 +50,9 @@ def run(args: argparse.Namespace) -> int:
         if endless and args.duration is None and is_plain_file(args.sink):
             raise BadInput("--repeat without a number would fill the disk. Write --repeat 3")
         opening = open_frame_writer(args, link)
-    data = DataInput(args.input, args.packet_size, progress, args.repeat, args.raw, args.duration)
+    data = DataInput(
+        args.input, args.packet_size, progress.warn, args.repeat, args.raw, args.duration
+    )
     packets = 0
 
     def fields() -> Fields:

@@ -4,9 +4,9 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Floats, Samples
-from ..power.amplify import REACH, interpolate
 from .candidates import CandidateSet
 from .index_modulation import MOST_CARRIERS
+from .interpolation import REACH, interpolate
 from .papr import MOST_OVERSAMPLING, decibels
 
 THRESHOLDS_DB = np.arange(128) / 10

@@ -8,11 +8,11 @@ from tokenize import TokenError
 import numpy as np
 
 from ..arrays import Samples
-from ..power.fitting import MOST_SAMPLES
 from .documents import FilePath, checked_path, decode_text, read_bytes
 from .sample_files import SIGMF_ENDINGS, format_of, open_recording
 from .spreadsheets import Table, parse_table
 
+MOST_SAMPLES = 1 << 24
 _MOST_TEXT_BYTES = 64 << 20
 _FOREIGN = {
     b"PK\x03\x04": "a workbook or an archive",

@@ -2,18 +2,15 @@
 
 import functools
 import threading
-from collections.abc import Callable
 
 import numpy as np
 
-from .. import checks
 from ..arrays import Samples
 from ..dsp.index_modulation import map_into
 from ..fec.coding import MOST_BYTES, payload_code, protect
-from ..power.amplifiers import SoftLimiter
 from . import header, side_information
 from .layout import fade_in
-from .ofdm import FULL_SCALE, synthesize
+from .ofdm import synthesize
 from .settings import FRAME_POWER, Link, checked_link
 
 Payload = bytes | bytearray | memoryview | np.ndarray
@@ -28,12 +25,6 @@ def checked_payload(payload: Payload) -> bytes:
     if not 1 <= len(data) <= MOST_BYTES:
         raise ValueError(f"payload must have 1 to {MOST_BYTES} bytes, not {len(data)}")
     return data
-
-
-def with_gain(gain_db: float) -> Callable[[Samples], Samples]:
-    """A function that scales frames by −120 to 12 dB, and keeps them within magnitude 1."""
-    gain = 10 ** (checks.real("gain_db", gain_db, -120, 12) / 20)
-    return SoftLimiter(gain, FULL_SCALE) if gain_db else np.asarray
 
 
 class Modulator:

@@ -3,10 +3,11 @@
 import numpy as np
 
 from ..arrays import Samples
-from ..rx.repetition import COVER
 from ..simd.fft import bit_reversal
 from .layout import Layout
 
+#: The factor on each of the four symbols: phase rotations of 0°, 0°, 120° and 0°.
+COVER = np.exp(2j * np.pi * np.array([0, 0, 1, 0]) / 3).astype(np.complex64)
 SYMBOLS = len(COVER)
 
 # Each used carrier's phase in sixteenths of a turn, from the lowest frequency up. Both have a PAPR

@@ -17,10 +17,10 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import Integers, Samples
 from ..dsp.papr import decibels
+from ..files.measurements import MOST_SAMPLES
 from .amplifiers import MOST_ORDERS, MemoryPolynomial
 
 FEWEST_SAMPLES = 200
-MOST_SAMPLES = 1 << 24
 _MOST_FITTED = 1 << 16  # of a longer measurement, this many samples from all over are used
 _FOLDS = 5
 # The powers of the amplitude in the gain. Odd ones put a kink at zero, so few of them are offered.

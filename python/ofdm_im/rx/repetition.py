@@ -10,11 +10,11 @@ nothing drifts after a strong burst, and the result does not depend on where the
 
 import numpy as np
 
+from ..link.preamble import COVER
 from ..simd.jit import Array, inline, routine
 from ..simd.lanes import complex_total, load, maximum, power, splat, store, times_conjugate, total
 from ..simd.vector_types import LANES
 
-COVER = np.exp(2j * np.pi * np.array([0, 0, 1, 0]) / 3).astype(np.complex64)
 STEPS = 5  # in a symbol
 TILE = 128  # steps measured at once
 ROOM = TILE + 64

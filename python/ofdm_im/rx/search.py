@@ -8,6 +8,7 @@ the right alias the correlation is the channel's impulse response: a few taps ho
 import numpy as np
 
 from ..link.ofdm import Grid, cut_windows
+from ..link.preamble import COVER
 from ..simd.fft import inverse_fft
 from ..simd.jit import Array, fixed_kernel, inline, routine
 from ..simd.lanes import (
@@ -24,7 +25,7 @@ from ..simd.lanes import (
     total,
 )
 from ..simd.vector_types import LANES
-from .repetition import COVER, ROOM, STEPS, TILE, measure_repetition
+from .repetition import ROOM, STEPS, TILE, measure_repetition
 
 LOOK_BEHIND = STEPS  # steps of samples needed before a position
 _TRIGGER = 0.17**2  # a preamble at −4 dB scores 0.28², and noise passes once in 10⁴ samples

@@ -10,7 +10,7 @@ import scipy.fft
 
 from ..arrays import Samples
 from ..link.ofdm import Grid, Lock
-from .repetition import COVER
+from ..link.preamble import COVER
 
 _BLOCK = 64  # samples that are summed before a tone is followed through a frame
 _AVERAGE = 3000  # samples over which it is then averaged

@@ -8,12 +8,13 @@ import scipy.fft
 import scipy.signal
 
 from ..arrays import Floats, Samples
+from ..dsp.interpolation import REACH, decimate, interpolate
 from ..dsp.papr import decibels
 from ..link.layout import Layout
 from ..link.modulator import modulate
 from ..link.settings import FRAME_POWER, Link
 from ..power.amplifiers import AmplifierModel
-from ..power.amplify import REACH, DrivenAmplifier, decimate, interpolate
+from ..power.amplify import DrivenAmplifier
 from .statistics import Estimate, Tally
 
 _OVERSAMPLING = 4

@@ -9,8 +9,8 @@ from .. import checks
 from ..arrays import Floats, Integers, Samples
 from ..dsp.candidates import MOST_CANDIDATES, CandidateSet
 from ..dsp.index_modulation import IndexModulation
+from ..dsp.interpolation import REACH, interpolate
 from ..dsp.papr import MOST_OVERSAMPLING, decibels
-from ..power.amplify import REACH, interpolate
 from .statistics import Estimate, Tally, count_above, quantile
 
 THRESHOLDS_DB = np.arange(4001) / 100

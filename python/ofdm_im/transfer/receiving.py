@@ -7,11 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from ..cli.quantities import udp_address
-from ..cli.signals import Interrupted
-from ..errors import FlowgraphFailed, JobFailed
+from ..errors import FlowgraphFailed, Interrupted, JobFailed
 from ..files.documents import checked_path
-from ..files.streams import is_plain_file, open_output, udp_socket
+from ..files.streams import is_plain_file, open_output, udp_address, udp_socket
 from . import packets as transfer
 from .assembly import Assembler
 

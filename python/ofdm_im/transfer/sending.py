@@ -10,15 +10,12 @@ import stat
 import tempfile
 import time
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import BinaryIO
 
-from ..cli.progress import Progress
-from ..cli.quantities import udp_address
-from ..cli.signals import Interrupted
-from ..errors import BadInput
+from ..errors import BadInput, Interrupted
 from ..fec.coding import MOST_BYTES
-from ..files.streams import PAUSE_SECONDS, open_input, read_available, udp_socket
+from ..files.streams import PAUSE_SECONDS, open_input, read_available, udp_address, udp_socket
 from . import packets as transfer
 
 
@@ -32,12 +29,12 @@ class DataInput:
         self,
         source: str | BinaryIO,
         packet_size: int,
-        progress: Progress,
+        warn: Callable[[str], None],
         repeat: int = 1,
         raw: bool = False,
         duration: float | None = None,
     ) -> None:
-        self._packet_size, self._progress = packet_size, progress
+        self._packet_size, self._warn = packet_size, warn
         self._repeat, self._raw, self._duration = repeat, raw, duration
         self.bytes = self.passes = self.oversized = 0
         self.size: int | None = None
@@ -104,9 +101,7 @@ class DataInput:
                 ready = select.select([endpoint], [], [], PAUSE_SECONDS)[0]
                 if len(datagram := endpoint.recv(1 << 16) if ready else b"") > most:
                     self.oversized += 1
-                    self._progress.warn(
-                        f"skipped a datagram of {len(datagram)} bytes (limit {most})"
-                    )
+                    self._warn(f"skipped a datagram of {len(datagram)} bytes (limit {most})")
                 else:
                     yield datagram
         except Interrupted as interruption:
