@@ -7,10 +7,7 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Floats, Integers, Samples
-from ..simd import fft
-from ..simd.vector_types import LANES
 from .candidate_detector import OVERHEAD
-from .ofdm import Grid
 
 MOST_DATA_CARRIERS = 3576  # fills an FFT of 4096
 
@@ -83,27 +80,6 @@ class Layout:
         vectors = np.zeros((*carriers.shape[:-1], self.fft_size), np.complex64)
         vectors[..., self.columns] = carriers
         return vectors
-
-    def new_grid(self) -> Grid:
-        """This layout for the kernels, with working memory for one thread."""
-        size = self.fft_size
-        rows = np.zeros((LANES, size), np.complex64)
-        return Grid(
-            size,
-            self.period,
-            (self.prefix + self.taper) // 2,
-            self.frequencies.astype(np.float32),
-            (-self.frequencies % size).astype(np.int32),
-            self.echo_shapes,
-            np.pad(self.echo_shapes, ((0, -len(self.echo_shapes) % LANES), (0, 0))).T.copy(),
-            fft.bit_reversal(size),
-            fft.twiddle_table(size),
-            np.zeros(size, np.complex64),
-            rows,
-            rows.view(np.float32),
-            np.zeros((size, 2, LANES), np.float32),
-            np.zeros((size, 2, LANES), np.float32),
-        )
 
 
 def fade_in(length: int) -> Floats:

@@ -10,7 +10,7 @@ from ..dsp.index_modulation import map_into
 from ..fec.coding import MOST_BYTES, payload_code, protect
 from . import header, side_information
 from .layout import fade_in
-from .ofdm import synthesize
+from .ofdm import new_grid, synthesize
 from .settings import FRAME_POWER, Link, checked_link
 
 Payload = bytes | bytearray | memoryview | np.ndarray
@@ -32,7 +32,7 @@ class Modulator:
 
     def __init__(self, link: Link) -> None:
         self.link, layout, im = link, link.grid, link.modulation
-        self._grid = layout.new_grid()
+        self._grid = new_grid(layout)
         self._bits_per_symbol = im.bits_per_block
         self._alphabet = im.unit_power_alphabet()
         self._data, self._overhead = np.split(layout.columns, [layout.data_carriers])

@@ -4,10 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..simd.fft import IN_ORDER, inverse_fft, lanes_to_rows, rows_to_lanes
+from ..simd.fft import (
+    IN_ORDER,
+    bit_reversal,
+    inverse_fft,
+    lanes_to_rows,
+    rows_to_lanes,
+    twiddle_table,
+)
 from ..simd.jit import Array, inline, kernel, routine
 from ..simd.lanes import at, cis, gather, load, maximum, power, splat, sqrt, store
 from ..simd.vector_types import LANES
+from .layout import Layout
 
 FULL_SCALE = 0.999999  # just under 1, so that rounding cannot pass it
 _ABSURD = np.float32(1e9)
@@ -33,6 +41,28 @@ class Grid(NamedTuple):
     floats: Array  # `rows` viewed as float32
     lanes: Array  # float32 (size, 2, 8)
     work: Array  # float32 (size, 2, 8)
+
+
+def new_grid(layout: Layout) -> Grid:
+    """`layout` for the kernels, with working memory for one thread."""
+    size = layout.fft_size
+    rows = np.zeros((LANES, size), np.complex64)
+    return Grid(
+        size,
+        layout.period,
+        (layout.prefix + layout.taper) // 2,
+        layout.frequencies.astype(np.float32),
+        (-layout.frequencies % size).astype(np.int32),
+        layout.echo_shapes,
+        np.pad(layout.echo_shapes, ((0, -len(layout.echo_shapes) % LANES), (0, 0))).T.copy(),
+        bit_reversal(size),
+        twiddle_table(size),
+        np.zeros(size, np.complex64),
+        rows,
+        rows.view(np.float32),
+        np.zeros((size, 2, LANES), np.float32),
+        np.zeros((size, 2, LANES), np.float32),
+    )
 
 
 class Lock(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Samples
 from ..link import header, preamble
 from ..link.layout import Layout
-from ..link.ofdm import Lock
+from ..link.ofdm import Lock, new_grid
 from ..simd.vector_types import LANES
 from . import tones
 from .training import Quality, Training, train
@@ -31,7 +31,7 @@ class Acquirer:
     """Trains on the preamble, reads the header, and trains again on both."""
 
     def __init__(self, layout: Layout) -> None:
-        self._layout, self._grid = layout, layout.new_grid()
+        self._layout, self._grid = layout, new_grid(layout)
         self._preamble, self._modem = preamble.carriers(layout), header.modem(layout)
         used = layout.used
         self._training = Training(

@@ -11,6 +11,7 @@ from ..link import side_information
 from ..link.candidate_detector import Detector
 from ..link.header import OPENING, Header
 from ..link.mode import Mode, modulation
+from ..link.ofdm import new_grid
 from ..link.settings import Link
 from . import tones
 from .acquisition import Frame
@@ -40,7 +41,7 @@ class PayloadDecoder:
 
     def __init__(self, link: Link, iterations: int) -> None:
         self._link, self._iterations = link, iterations
-        self._layout, self._grid = link.grid, link.grid.new_grid()
+        self._layout, self._grid = link.grid, new_grid(link.grid)
         self._detector = functools.lru_cache(maxsize=8)(self._new_detector)
 
     def code(self, header: Header) -> Code:

@@ -19,7 +19,7 @@ from ..link import preamble
 from ..link.header import OPENING
 from ..link.mode import Mode
 from ..link.modulator import modulate
-from ..link.ofdm import Lock
+from ..link.ofdm import Lock, new_grid
 from ..link.settings import FRAME_POWER, Link, checked_link
 from .acquisition import Acquirer, Frame
 from .decoder import Decoded, PayloadDecoder
@@ -79,7 +79,7 @@ class Demodulator:
     ) -> None:
         self.link, self.details, self.counters = checked_link(link), details, Counters()
         layout = self._layout = self.link.grid
-        self._grid, self._matched = layout.new_grid(), preamble.matched_filter(layout)
+        self._grid, self._matched = new_grid(layout), preamble.matched_filter(layout)
         self._acquire = Acquirer(layout)
         self._decode = PayloadDecoder(self.link, checks.whole("iterations", iterations, 0, 100))
         self._step = layout.period // STEPS

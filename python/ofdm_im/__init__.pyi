@@ -1,0 +1,52 @@
+# The public names. Editors and type checkers read this list, and so does `__init__.py`.
+
+from .blocks.amplifier import amplifier as amplifier
+from .blocks.papr_probe import papr_probe as papr_probe
+from .blocks.receiver import receiver as receiver
+from .blocks.stages import candidate_generator as candidate_generator
+from .blocks.stages import demapper as demapper
+from .blocks.stages import inverse_slm as inverse_slm
+from .blocks.stages import mapper as mapper
+from .blocks.stages import papr_selector as papr_selector
+from .blocks.stages import side_information_detector as side_information_detector
+from .blocks.stages import side_information_inserter as side_information_inserter
+from .blocks.stages import slm as slm
+from .blocks.transmitters import stream_transmitter as stream_transmitter
+from .blocks.transmitters import transmitter as transmitter
+from .dsp.candidates import CandidateSet as CandidateSet
+from .dsp.index_modulation import IndexModulation as IndexModulation
+from .dsp.mapper import Alphabet as Alphabet
+from .dsp.papr import ccdf as ccdf
+from .dsp.papr import oversample as oversample
+from .dsp.papr import papr_db as papr_db
+from .dsp.papr import stream_papr_db as stream_papr_db
+from .dsp.selector import Selector as Selector
+from .link.layout import Layout as Layout
+from .link.mode import Mode as Mode
+from .link.modulator import modulate as modulate
+from .link.scheme import Scheme as Scheme
+from .link.settings import FRAME_POWER as FRAME_POWER
+from .link.settings import Link as Link
+from .power.amplifiers import AmplifierModel as AmplifierModel
+from .power.amplifiers import MemoryPolynomial as MemoryPolynomial
+from .power.amplifiers import Rapp as Rapp
+from .power.amplifiers import Saleh as Saleh
+from .power.amplifiers import SoftLimiter as SoftLimiter
+from .power.amplify import amplify as amplify
+from .power.fitting import FittedAmplifier as FittedAmplifier
+from .power.fitting import fit_hpa as fit_hpa
+from .rx.demodulator import Counters as Counters
+from .rx.demodulator import Demodulator as Demodulator
+from .rx.demodulator import Packet as Packet
+from .rx.demodulator import demodulate as demodulate
+from .study.theory import candidate_covariance as candidate_covariance
+from .study.theory import correlation_variance as correlation_variance
+from .study.theory import covariance_bound as covariance_bound
+from .study.theory import gaussian_ccdf as gaussian_ccdf
+from .study.theory import independent_ccdf as independent_ccdf
+from .study.theory import mu as mu
+from .study.theory import pattern_correlation as pattern_correlation
+from .study.theory import worst_covariance as worst_covariance
+from .study.theory import worst_mu as worst_mu
+
+__version__: str
