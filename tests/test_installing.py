@@ -85,7 +85,7 @@ def test_cmake_installs_a_copy_that_works_read_only_on_any_processor(folder, pyt
     assert fix.startswith(f"export PYTHONPATH={site}")
 
     tests = [
-        "parsers",
+        "hostile_frames",
         "packets",
         "receiver_faults",
         "frame_format",
