@@ -4,9 +4,7 @@ import argparse
 import os
 
 from ..errors import BadInput
-from .quantities import SAMPLE_FORMATS, decibels, hertz, within
-
-PLACES = "FILE.cf32|.ci16|.ci8|.cu8|.sigmf-meta, - for a pipe, soapy:ARGS or uhd:ARGS"
+from .quantities import within
 
 
 def add_packet_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,12 +24,7 @@ def add_packet_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_app_arguments(parser: argparse.ArgumentParser, default_gain: str) -> None:
-    parser.add_argument(
-        "--format",
-        choices=SAMPLE_FORMATS,
-        help="of the samples, where the file's ending does not say (cf32)",
-    )
+def add_app_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--raw",
         action="store_true",
@@ -41,15 +34,6 @@ def add_app_arguments(parser: argparse.ArgumentParser, default_gain: str) -> Non
         "--duration", type=within(float, 0, 1e9), metavar="SECONDS", help="stop after this long"
     )
     parser.add_argument("--json", action="store_true", help="report in JSON, one object a line")
-    radio = parser.add_argument_group("radio")
-    radio.add_argument("--freq", "--frequency", type=hertz, metavar="HZ", help="such as 2.4G")
-    radio.add_argument("--rate", "--sample-rate", type=hertz, metavar="HZ", help="of samples (2M)")
-    radio.add_argument("--gain", type=decibels, metavar="DB", help=f"({default_gain})")
-    radio.add_argument("--antenna", metavar="NAME", help="(the driver's choice)")
-
-
-def is_radio(place: str) -> bool:
-    return place.lower().startswith(("soapy:", "uhd:"))
 
 
 def check_different(read: str, written: str) -> None:

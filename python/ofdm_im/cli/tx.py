@@ -4,16 +4,16 @@ import argparse
 import contextlib
 
 from ..errors import BadInput, JobFailed
-from .app_options import PLACES, add_app_arguments, add_packet_arguments, check_different, is_radio
+from .app_options import add_app_arguments, add_packet_arguments, check_different
 from .link_options import add_link_arguments, link_from
-from .quantities import decibels, within
+from .quantities import within
+from .sample_options import add_sink_arguments, is_radio
 from .signals import stopping_on_signals
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "Transmit only into a cable, or with a licence for the frequency."
     parser.add_argument("--input", default="-", help="FILE, - for a pipe, or udp:[HOST:]PORT (-)")
-    parser.add_argument("--sink", required=True, help=PLACES)
+    add_sink_arguments(parser)
     parser.add_argument(
         "--repeat",
         type=within(int, 0, 2**31),
@@ -23,11 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="send N times, so that rx can fill gaps; without N, until stopped",
     )
-    parser.add_argument(
-        "--level", type=decibels, default=0.0, metavar="DB", help="digital gain; 0 is -12 dBFS"
-    )
     add_packet_arguments(parser)
-    add_app_arguments(parser, "the radio's lowest")
+    add_app_arguments(parser)
     add_link_arguments(parser)
 
 
@@ -36,27 +33,22 @@ def run(args: argparse.Namespace) -> int:
     from ..files.streams import PipeClosed, is_plain_file
     from ..transfer.sending import DataInput
     from .progress import Fields, Progress
+    from .sinks import open_sink
 
     check_different(args.input, args.sink)
     link, endless = link_from(args), args.repeat == 0
     progress = Progress(args.json, is_radio(args.sink))
-    if is_radio(args.sink):
-        from .radio_links import open_radio_writer
-
-        opening: contextlib.AbstractContextManager = open_radio_writer(args, link)
-    else:
-        from .recordings import open_frame_writer
-
-        if endless and args.duration is None and is_plain_file(args.sink):
-            raise BadInput("--repeat without a number would fill the disk. Write --repeat 3")
-        opening = open_frame_writer(args, link)
+    to_disk = is_plain_file(args.sink) and not is_radio(args.sink)
+    if endless and args.duration is None and to_disk:
+        raise BadInput("--repeat without a number would fill the disk. Write --repeat 3")
+    opening = open_sink(args, link, progress)
     data = DataInput(
         args.input, args.packet_size, progress.warn, args.repeat, args.raw, args.duration
     )
     packets = 0
 
     def fields() -> Fields:
-        return {"bytes": data.bytes, "packets": packets, "samples": sink.samples}
+        return {"bytes": data.bytes, "packets": packets, **sink.fields()}
 
     try:
         with contextlib.closing(data), contextlib.closing(progress), opening as sink:
@@ -68,9 +60,7 @@ def run(args: argparse.Namespace) -> int:
         if not (endless and data.passes):  # else the reader has all that it wants
             raise
     summary = {**fields(), "passes": data.passes, "skipped_datagrams": data.oversized}
-    progress.finish(
-        summary, "sent {bytes} bytes in {packets} packets, {samples} samples".format(**summary)
-    )
+    progress.finish(summary, f"sent {data.bytes} bytes in {packets} packets, {sink.text()}")
     if data.interruption:
         raise data.interruption
     if not data.passes:
