@@ -11,6 +11,7 @@ from .. import checks
 from ..arrays import Samples
 from ..dsp.interpolation import REACH, decimate, interpolate
 from ..dsp.papr import MOST_OVERSAMPLING
+from ..dsp.streaming import checked_row
 from .amplifiers import AmplifierModel
 
 
@@ -72,9 +73,7 @@ def amplify(
     keep_oversampled: bool = False,
 ) -> Samples:
     """A whole signal through a `DrivenAmplifier`. `input_power` defaults to the signal's own."""
-    samples = checks.numeric("samples", samples, np.complex64)
-    if samples.ndim != 1:
-        raise ValueError(f"samples must have one axis, not shape {samples.shape}")
+    samples = checked_row(samples)
     if input_power is None:
         input_power = float(np.mean(np.abs(samples) ** 2)) if samples.any() else 1.0
     return DrivenAmplifier(model, backoff_db, input_power, oversampling, keep_oversampled)(samples)

@@ -1,0 +1,70 @@
+"""Runs a filter that looks to both sides on a stream that arrives in chunks."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..arrays import Samples
+
+
+class Stream(Protocol):
+    """Turns one stream of samples into another, with no delay. It may look ahead."""
+
+    def feed(self, samples: Samples) -> Samples:
+        """Take the next samples, and return all the output that later ones cannot change."""
+
+    def flush(self) -> Samples:
+        """Return the rest of the output, as if silence followed. The stream may then go on."""
+
+    def output_offset(self, input_offset: int) -> int:
+        """How many output samples belong to the first `input_offset` samples of the input."""
+
+
+def checked_row(samples: ArrayLike) -> Samples:
+    """`samples` as one row of complex64."""
+    row = checks.numeric("samples", samples, np.complex64)
+    if row.ndim != 1:
+        raise ValueError(f"samples must have one axis, not shape {row.shape}")
+    return row
+
+
+class OverlapStream:
+    """The `Stream` of a function that needs `context` samples on each side (overlap-save).
+
+    `process` gives `interpolation` samples for each of its input's, but none for the `context` at
+    each end. The output does not depend on how the input is cut into chunks.
+
+    >>> stream = OverlapStream(lambda x: x[:-2] + x[2:], context=1, interpolation=1)
+    >>> stream.feed([1, 2, 3]).real, stream.flush().real
+    (array([2., 4.], dtype=float32), array([2.], dtype=float32))
+    """
+
+    def __init__(
+        self, process: Callable[[Samples], Samples], context: int, interpolation: int
+    ) -> None:
+        self._process, self._context, self._interpolation = process, context, interpolation
+        self._held = np.zeros(context, np.complex64)  # the context, then unanswered samples
+        process(np.zeros(2 * context + 1, np.complex64))  # loads the kernels before samples flow
+
+    def feed(self, samples: ArrayLike) -> Samples:
+        """Take the next samples, and return the output for all but the last `context` so far."""
+        self._held = np.concatenate([self._held, checked_row(samples)])
+        return self._answer(self._held)
+
+    def flush(self) -> Samples:
+        """Return the rest of the output, as if silence followed. The stream may then go on."""
+        return self._answer(np.concatenate([self._held, np.zeros(self._context, np.complex64)]))
+
+    def output_offset(self, input_offset: int) -> int:
+        """How many output samples belong to the first `input_offset` samples of the input."""
+        return input_offset * self._interpolation
+
+    def _answer(self, samples: Samples) -> Samples:
+        count = len(samples) - 2 * self._context
+        if count <= 0:
+            return np.zeros(0, np.complex64)
+        self._held = self._held[count:]
+        return self._process(samples)
