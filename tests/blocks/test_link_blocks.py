@@ -1,9 +1,12 @@
+import ast
 import gc
+import re
 import weakref
 
 import numpy as np
 import pmt
 import pytest
+from commands import ROOT
 from flowgraphs import eventually, listen, payloads_of, pdu, run, tag, tagged_bytes, through, wait
 from gnuradio import blocks, channels, gr, ofdm_im
 from gnuradio import pdu as pdu_blocks
@@ -63,7 +66,7 @@ def test_bad_pdus_are_logged_counted_and_skipped(capfd):
     top, tx, sink = gr.top_block(), ofdm_im.transmitter(), blocks.vector_sink_c()
     top.connect(tx, sink)
     floats = pmt.cons(pmt.PMT_NIL, pmt.init_f32vector(1, [1.0]))
-    for message in [pmt.intern("x"), pmt.PMT_NIL, floats, pdu(b""), pdu(bytes(4096)), pdu(b"ok")]:
+    for message in [pmt.from_long(1), pmt.PMT_NIL, floats, pdu(b""), pdu(bytes(4096)), pdu(b"ok")]:
         tx.post(pmt.intern("in"), message)
     tx.finish()
     run(top)
@@ -78,8 +81,45 @@ def test_badly_tagged_bytes_are_counted_and_skipped():
     top, tx, sink = gr.top_block(), ofdm_im.stream_transmitter(), blocks.vector_sink_c()
     top.connect(blocks.vector_source_b(list(data), False, 1, tags), tx, sink)
     run(top)
-    assert (tx.rejected, tx.sent) == (5, 1)
-    assert np.array_equal(sink.data(), modulate(b"good"))
+    assert (tx.rejected, tx.sent) == (4, 2)
+    assert np.array_equal(sink.data(), np.r_[modulate(b"good"), modulate(b"end")])
+
+
+def test_a_file_arrives_whole_though_its_last_packet_is_short(data):
+    top, rx = gr.top_block(), ofdm_im.receiver()
+    packets = blocks.stream_to_tagged_stream(1, 1, 1500, "packet_len")
+    top.connect(blocks.file_source(1, "data"), packets, ofdm_im.stream_transmitter(), rx)
+    messages = listen(top, rx)
+    run(top)
+    assert payloads_of(messages()) == [data[first : first + 1500] for first in range(0, 5000, 1500)]
+
+
+def test_text_goes_out_as_utf8_and_the_warning_gives_messages_that_work(capfd):
+    top, tx, rx = gr.top_block(), ofdm_im.transmitter(), ofdm_im.receiver()
+    top.connect(tx, rx)
+    messages = listen(top, rx)
+    tx.handle_pdu(pmt.from_double(1.5))
+    advised = [eval(code) for code in re.findall("`(.*?)`", "".join(capfd.readouterr()))]
+    from_an_edit_box = pmt.cons(pmt.intern("key"), pmt.intern("text"))
+    for message in [pmt.intern("Grüße"), from_an_edit_box, pmt.init_u8vector(1, [7]), *advised]:
+        tx.post(pmt.intern("in"), message)
+    tx.finish()
+    run(top)
+    assert payloads_of(messages()) == [b"Gr\xc3\xbc\xc3\x9fe", b"text", b"\7", b"Hello", b"\1\2\3"]
+
+
+def test_pdus_that_find_the_queue_full_are_dropped_and_counted():
+    tx = ofdm_im.transmitter(queue_limit=3)
+    for _ in range(5):
+        tx.handle_pdu(pdu(b"x"))
+    assert (tx.backlog, tx.dropped) == (3, 2)
+
+
+def test_no_block_uses_what_only_some_releases_of_gnu_radio_have():
+    for path in ROOT.glob("python/ofdm_im/*/*.py"):
+        nodes = ast.walk(ast.parse(path.read_text()))
+        used = {ast.unparse(node) for node in nodes if isinstance(node, ast.Attribute)}
+        assert not used & {"self.logger", "self.set_blkd_input_timer_value"}, path
 
 
 def test_a_lone_packet_arrives_and_mode_gain_and_backoff_change_while_running():

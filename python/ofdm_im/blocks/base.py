@@ -1,60 +1,122 @@
-"""What every block here adds to GNU Radio's Python blocks, to make them safe to use."""
+"""What every block here adds to GNU Radio's Python blocks, to make them safe to use.
 
-import inspect
+The blocks must run on every GNU Radio 3.10. So they log through `log`, since 3.10.1 has no
+`self.logger`, and they learn of a stream's end through `StreamSink`, since GNU Radio has stopped
+offering `self.detail()` to Python.
+"""
+
+import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pmt
 from gnuradio import gr
 
-_UNOWNED: list[object] = []
+from .lifetime import KeptAlive
+
 WORK_DONE = -1
+_SYSTEM = pmt.intern("system")
+_RUNNING: set[object] = set()  # a disconnected block is called until its thread has stopped
 
 
-class KeptAlive:
-    """Lets the flowgraph own the block.
-
-    A flowgraph holds only the C++ half of a Python block. If the other half is collected, as in
-    `connect(source, receiver(link))`, `start` crashes. `connect` asks each block for its C++ half,
-    so that is where the block looks up the call stack for the flowgraph, and attaches itself.
-    """
-
-    def to_basic_block(self) -> Any:
-        frame, owner = inspect.currentframe(), None
-        while (frame := frame and frame.f_back) and owner is None:
-            if isinstance(frame.f_locals.get("self"), gr.hier_block2):
-                owner = frame.f_locals["self"]
-        owned = _UNOWNED if owner is None else vars(owner).setdefault("_ofdm_im_blocks", [])
-        if owner is not self and self not in owned:
-            owned.append(self)
-        # A hierarchical block has this method only through __getattr__, which super() skips.
-        return vars(self)[
-            "_impl" if isinstance(self, gr.hier_block2) else "gateway"
-        ].to_basic_block()
+def log(name: str, level: Literal["info", "warn", "error"], text: str) -> None:
+    """Write to GNU Radio's log. In a block, `name` is `self.alias()`."""
+    getattr(gr.logger(name), level)(text)
 
 
 class Guarded(KeptAlive):
-    """An exception in `work` is logged, kept in `error`, and ends the flowgraph."""
+    """An exception in `work` is logged, kept in `error`, and ends the flowgraph.
+
+    A block that has its own `start` or `stop` must call these too.
+    """
 
     error: Exception | None = None
-    logger: Any
+
+    def start(self) -> bool:
+        _RUNNING.add(self)
+        return True
+
+    def stop(self: Any) -> bool:
+        # GNU Radio notes a buffer's size as its maximum. At the next start, a maximum would
+        # overrule the minimum, and bring a small buffer and a warning.
+        if self.output_signature().max_streams() and (
+            0 < self.min_output_buffer(0) <= self.max_output_buffer(0)
+        ):
+            self.set_max_output_buffer(0, -1)
+        _RUNNING.discard(self)
+        return True
 
     def handle_general_work(self, *arguments: Any) -> int:
         return self.guard(super().handle_general_work, *arguments)  # type: ignore[misc]
 
-    def guard(self, function: Callable[..., Any], *arguments: Any) -> int:
+    def guard(self: Any, function: Callable[..., Any], *arguments: Any) -> int:
         try:
             return function(*arguments)
         except Exception as error:
             self.error = error
-            self.logger.error(f"{type(error).__name__}: {error}")
+            log(self.alias(), "error", f"{type(error).__name__}: {error}")
             return WORK_DONE
+
+
+class StreamSink(Guarded, gr.basic_block):
+    """A block with one input and no output, whose `end` is called when its stream has ended.
+
+    `stop` alone does not tell: it is also called when the flowgraph is locked or stopped.
+    """
+
+    def __init__(self, name: str, dtype: Any = np.complex64) -> None:
+        gr.basic_block.__init__(self, name, [dtype], None)
+        # A block that ends sends "done" to all who listen to it, so this one listens to itself.
+        self.message_port_register_out(port := pmt.intern("ended"))
+        self.message_port_sub(port, pmt.cons(self.alias_pmt(), _SYSTEM))
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [1]
+
+    def stop(self) -> bool:
+        if self.nmsgs(_SYSTEM):
+            self.delete_head_nowait(_SYSTEM)
+            self.end()
+        return super().stop()
+
+    def end(self) -> None:
+        raise NotImplementedError
+
+
+class Lookout(StreamSink):
+    """Watches a stream for its end, of which a block with outputs is never told in time."""
+
+    def __init__(self, dtype: Any = np.complex64) -> None:
+        super().__init__("ofdm_im.lookout", dtype)
+        self._changed, self._seen, self._ended = threading.Condition(), 0, False
+
+    def start(self) -> bool:
+        self._seen, self._ended = 0, False  # GNU Radio's counts restart too
+        return super().start()
+
+    def general_work(self, inputs: Any, outputs: Any) -> int:
+        self.consume_each(len(inputs[0]))
+        with self._changed:
+            self._seen += len(inputs[0])
+            self._changed.notify()
+        return 0
+
+    def end(self) -> None:
+        with self._changed:
+            self._ended = True
+            self._changed.notify()
+
+    def ends_at(self, count: int) -> bool:
+        """Whether the stream ends after `count` items, as `nitems_read` counts. Waits a little."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._ended or self._seen > count, 0.05)
+            return self._ended and self._seen == count
 
 
 def done_message(done: bool) -> tuple[Any, Any]:
     """The port and the message that tell a block without stream inputs whether to end."""
-    return pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(int(done)))
+    return _SYSTEM, pmt.cons(pmt.intern("done"), pmt.from_long(int(done)))
 
 
 def vector(length: int, dtype: Any = np.complex64) -> Any:

@@ -4,30 +4,60 @@ import dataclasses
 import functools
 import struct
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import pmt
 
 from ..arrays import Samples
 from ..fec.coding import MOST_BYTES
 from ..rx.demodulator import Counters, Packet
+from .timing import TX_TIME, Time, checked_time
 
 _U8VECTOR = struct.Struct(">BBIBx")  # uniform vector, of u8, its length, one byte of padding
 symbol = functools.lru_cache(maxsize=1024)(pmt.intern)
+RADIO_COMMANDS = (TX_TIME, symbol("tx_freq"), symbol("tx_command"))  # go with a packet to its burst
 
 
-def payload_of(message: Any) -> bytes:
-    """The bytes of a PDU. Raises `ValueError` if it is not one that a frame can carry."""
-    if not pmt.is_pair(message) or not pmt.is_u8vector(data := pmt.cdr(message)):
-        raise ValueError("it is not a pair of metadata and a u8vector")
-    check_length(pmt.length(data))
-    return bytes(pmt.u8vector_elements(data))
+class Outgoing(NamedTuple):
+    """A payload, and the keys and values of the tags for the first sample of its burst."""
+
+    payload: bytes
+    tags: tuple[tuple[Any, Any], ...] = ()
 
 
-def check_length(length: int) -> None:
-    """Raise `ValueError` unless a frame can carry this many bytes."""
+def outgoing(message: Any) -> Outgoing:
+    """The packet in a PDU or a text. Raises `ValueError` if a frame cannot carry it."""
+    metadata, data = pmt.PMT_NIL, message
+    if pmt.is_pair(message):
+        metadata, data = pmt.car(message), pmt.cdr(message)
+    if pmt.is_u8vector(data):
+        checked_length(pmt.length(data))
+        payload = bytes(pmt.u8vector_elements(data))
+    elif pmt.is_symbol(data):
+        payload = pmt.symbol_to_string(data).encode()
+        checked_length(len(payload))
+    else:
+        raise ValueError(
+            "it is neither bytes nor text. Send `pmt.intern('Hello')` or "
+            "`pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(3, [1, 2, 3]))`"
+        )
+    if pmt.is_null(metadata) or not pmt.is_dict(metadata):
+        return Outgoing(payload)
+    keys = (key for key in RADIO_COMMANDS if pmt.dict_has_key(metadata, key))
+    tags = (radio_command(key, pmt.dict_ref(metadata, key, pmt.PMT_NIL)) for key in keys)
+    return Outgoing(payload, tuple(tags))
+
+
+def radio_command(key: Any, value: Any) -> tuple[Any, Any]:
+    """One of `RADIO_COMMANDS`, as a tag in the form that a radio's sink reads."""
+    return key, checked_time(value).to_pmt() if pmt.eq(key, TX_TIME) else value
+
+
+def checked_length(length: int) -> int:
+    """`length`, if a frame can carry that many bytes."""
     if not 1 <= length <= MOST_BYTES:
         raise ValueError(f"it has {length} bytes, and a frame carries 1 to {MOST_BYTES}")
+    return length
 
 
 def _dictionary(fields: Mapping[str, Any]) -> Any:
@@ -37,9 +67,9 @@ def _dictionary(fields: Mapping[str, Any]) -> Any:
     return result
 
 
-def metadata_of(packet: Packet) -> Any:
+def metadata_of(packet: Packet, time: Time | None = None) -> Any:
     """What was measured on a packet's frame, as a PMT dictionary."""
-    return _dictionary(
+    metadata = _dictionary(
         {
             "snr_db": pmt.from_double(packet.snr_db),
             "evm_db": pmt.from_double(packet.evm_db),
@@ -49,6 +79,7 @@ def metadata_of(packet: Packet) -> Any:
             "sample_count": pmt.from_long(packet.sample_count),
         }
     )
+    return metadata if time is None else pmt.dict_add(metadata, symbol("rx_time"), time.to_pmt())
 
 
 def bytes_pdu(metadata: Any, payload: bytes) -> Any:

@@ -5,21 +5,20 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..link.settings import Link
+from ..link.settings import Link, checked_link
 from ..rx.demodulator import ITERATIONS, Counters, Demodulator, Packet
-from . import pdus
-from .base import Guarded, KeptAlive, done_message
+from . import buffers, pdus
+from .base import Guarded, KeptAlive, StreamSink, done_message, log
+from .timing import StreamClock
 
 PORTS = ("out", "constellation", "channel", "counters")
 OnPacket = Callable[[Packet], None] | None
-_HISTORY = 1 << 16
 
 
-class _Outlet(gr.basic_block):
+class _Outlet(Guarded, gr.basic_block):
     """Owns the message ports. A block tells its listeners that it has ended before its `stop` runs,
     so the packets that `stop` still finds must leave through a block that ends later."""
 
@@ -35,55 +34,86 @@ class _Outlet(gr.basic_block):
         self.message_port_pub(pdus.symbol(port), message)
 
 
-class _Sink(Guarded, gr.basic_block):
+class _Sink(StreamSink):
     """Runs the demodulator, and sends what it finds through the outlet."""
 
-    def __init__(self, demodulator: Demodulator, outlet: _Outlet, on_packet: OnPacket) -> None:
-        gr.basic_block.__init__(self, "ofdm_im.receiver", [np.complex64], None)
-        self._demodulator, self._outlet, self._on_packet = demodulator, outlet, on_packet
+    def __init__(
+        self, link: Link, iterations: int, on_packet: OnPacket, sample_rate: float | None
+    ) -> None:
+        super().__init__("ofdm_im.receiver")
+        self.outlet, self.counters, self._on_packet = _Outlet(), Counters(), on_packet
+        self._clock, self._warned = StreamClock(sample_rate), False
         self._heard, self._reported = dict.fromkeys(PORTS, False), Counters()
+        self._received = self._origin = 0  # all samples so far, and those before this demodulator's
+        self.configure(link, iterations)
+        self._demodulator = self._next
+        self._buffer = buffers.samples_for(sample_rate) if sample_rate else buffers.MOST_SAMPLES
+        self._ask_for_buffer()
+
+    def configure(self, link: Link, iterations: int) -> None:
+        """Prepare a demodulator, which takes over at the next call of `work`."""
+        demodulator = Demodulator(link, iterations)
         demodulator.prepare()
-        # Each call of `work` costs tens of microseconds, so it should get many samples. A history
-        # is the only way to ask for a large buffer upstream. Its initial zeros are skipped.
-        self.set_history(_HISTORY + 1)
-        self._unskipped = _HISTORY
+        demodulator.counters = self.counters
+        self.link, self.iterations, self._next = link, iterations, demodulator
+
+    def _ask_for_buffer(self) -> None:
+        # Each call of `work` costs tens of microseconds, so it should get many samples. GNU Radio
+        # gives a decimator a buffer of 2·(decimation + 1), so we pose as one until we start.
+        if self._buffer > buffers.USUAL_SAMPLES:
+            self.set_relative_rate(1, self._buffer // 2 - 1)
 
     def start(self) -> bool:
-        self._heard = {port: self._outlet.is_heard(port) for port in PORTS}
-        self._demodulator.details = self._heard["constellation"] or self._heard["channel"]
-        return True
+        self.set_relative_rate(1, 1)
+        self._heard = {port: self.outlet.is_heard(port) for port in PORTS}
+        self._clock.forget()  # samples may have been lost
+        return super().start()
 
-    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [1]
+    def stop(self) -> bool:
+        self._ask_for_buffer()
+        return super().stop()
 
     def general_work(self, inputs: Any, outputs: Any) -> int:
-        skipped = min(self._unskipped, len(inputs[0]))
-        self._unskipped -= skipped
-        packets = self._demodulator.feed(inputs[0][skipped:])
-        self.consume_each(len(inputs[0]))
+        if (successor := self._next) is not self._demodulator:
+            self._publish(self._demodulator.flush())
+            self._demodulator, self._origin = successor, self._received
+        samples = inputs[0]
+        self._clock.read_tags(self, len(samples), self._received)
+        self._demodulator.details = self._heard["constellation"] or self._heard["channel"]
+        packets = self._demodulator.feed(samples)
+        self._received += len(samples)
+        self.consume_each(len(samples))
         self._publish(packets)
         return 0
 
-    def stop(self) -> bool:
-        if self.detail().done():  # the stream has ended, and is not just paused by a lock
-            if self.error is None:
-                self.guard(lambda: self._publish(self._demodulator.flush()))
-            time.sleep(0.02)  # a listener that is told of the end drops what it has not yet read
-            self._outlet.post(*done_message(True))
-        return True
+    def end(self) -> None:
+        if self.error is None:
+            self.guard(self._flush)
+        time.sleep(0.02)  # a listener that is told of the end drops what it has not yet read
+        self.outlet.post(*done_message(True))
+
+    def _flush(self) -> None:
+        self._publish(self._demodulator.flush())
+        self.configure(self.link, self.iterations)  # for a restart
 
     def _publish(self, packets: list[Packet]) -> None:
         for packet in packets:
+            if self._origin:
+                offset = self._origin + packet.sample_offset
+                packet = dataclasses.replace(packet, sample_offset=offset)
             if self._on_packet:
                 self._on_packet(packet)
-            metadata = pdus.metadata_of(packet)
-            self._outlet.publish("out", pdus.bytes_pdu(metadata, packet.payload))
+            metadata = pdus.metadata_of(packet, self._clock.time_of(packet.sample_offset))
+            self.outlet.publish("out", pdus.bytes_pdu(metadata, packet.payload))
             for port in ("constellation", "channel"):
-                if self._heard[port]:
-                    self._outlet.publish(port, pdus.complex_pdu(metadata, getattr(packet, port)))
-        if self._heard["counters"] and self._reported != self._demodulator.counters:
-            self._reported = dataclasses.replace(self._demodulator.counters)
-            self._outlet.publish("counters", pdus.counters_message(self._reported))
+                if self._heard[port] and (values := getattr(packet, port)) is not None:
+                    self.outlet.publish(port, pdus.complex_pdu(metadata, values))
+        if packets and not self._warned and self._clock.lacks_rate:
+            self._warned = True
+            log(self.alias(), "warn", "packets get no rx_time: give the receiver the sample rate")
+        if self._heard["counters"] and self._reported != self.counters:
+            self._reported = dataclasses.replace(self.counters)
+            self.outlet.publish("counters", pdus.counters_message(self._reported))
 
 
 class receiver(KeptAlive, gr.hier_block2):
@@ -94,28 +124,50 @@ class receiver(KeptAlive, gr.hier_block2):
     channel estimate, and "counters" gives `counters` when they change. All are optional.
     `iterations` bounds the further rounds of decoding that a frame gets if its CRC fails.
     `on_packet` is called with each `Packet` too, in the block's thread.
+
+    Where the stream has rx_time tags, the metadata has the rx_time of the frame's first sample.
+    That takes the stream's rate, from `sample_rate` or else from its rx_rate tags. With
+    `sample_rate`, the input buffer holds about 50 ms.
     """
 
     def __init__(
-        self, link: Link | None = None, iterations: int = ITERATIONS, on_packet: OnPacket = None
+        self,
+        link: Link | None = None,
+        iterations: int = ITERATIONS,
+        on_packet: OnPacket = None,
+        sample_rate: float | None = None,
     ) -> None:
         samples, nothing = gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
         gr.hier_block2.__init__(self, "ofdm_im.receiver", samples, nothing)
-        self._demodulator, self._outlet = Demodulator(link, iterations), _Outlet()
-        self._sink = _Sink(self._demodulator, self._outlet, on_packet)
+        self._link = checked_link(link)
+        self._sink = _Sink(self._link, iterations, on_packet, buffers.checked_rate(sample_rate))
         self.connect(self, self._sink)
         for port in PORTS:
             self.message_port_register_hier_out(port)
-            self.msg_connect(self._outlet, port, self, port)
+            self.msg_connect(self._sink.outlet, port, self, port)
 
     @property
     def link(self) -> Link:
-        return self._demodulator.link
+        return self._link
+
+    def set_link(self, link: Link | None) -> None:
+        """Receive `link` from now on. Counters and sample offsets go on counting.
+
+        If the layout or the candidates change, a frame that is arriving at that moment is lost.
+        """
+        old, self._link = self._link, checked_link(link)
+        if (self._link.grid, self._link.candidates) != (old.grid, old.candidates):
+            self._sink.configure(self._link, self._sink.iterations)  # headers tell all the rest
+
+    def set_iterations(self, iterations: int) -> None:
+        """Change `iterations`. A frame that is arriving at that moment is lost."""
+        if iterations != self._sink.iterations:
+            self._sink.configure(self._link, iterations)
 
     @property
     def counters(self) -> Counters:
         """Frames detected, and how many of them were bad headers, bad CRCs and packets."""
-        return self._demodulator.counters
+        return self._sink.counters
 
     @property
     def error(self) -> Exception | None:

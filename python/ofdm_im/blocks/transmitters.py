@@ -1,6 +1,5 @@
 """The transmitters: PDUs or tagged bytes in, bursts of samples out."""
 
-import collections
 from typing import Any
 
 import numpy as np
@@ -8,94 +7,26 @@ import pmt
 from gnuradio import gr
 
 from .. import checks
-from ..arrays import Samples
-from ..link.modulator import Modulator, Payload, checked_payload
-from ..link.settings import Link, checked_link
-from ..power.level import with_gain
-from . import pdus
-from .base import WORK_DONE, Guarded, done_message
+from ..link.modulator import Payload, checked_payload
+from ..link.settings import Link
+from . import buffers, pdus
+from .base import WORK_DONE, Lookout, done_message
+from .bursts import MOST_GAP, Bursts
+from .pdus import Outgoing
+from .timing import TX_TIME
 
-MOST_GAP = 1 << 24
-_BUFFER = 1 << 17  # samples, so that one call of `work` makes many frames
-_IDLE_BUFFER = 1 << 15  # in a continuous stream, a packet waits behind this many zeros
-_SILENCE = np.zeros(0, np.complex64)
-
-
-class _Bursts(Guarded, gr.basic_block):
-    """Turns queued payloads into bursts: a frame, then `gap` zeros, under one length tag.
-
-    `sent` counts the packets sent, and `rejected` those that no frame can carry.
-    """
-
-    def __init__(
-        self, name: str, in_sig: Any, link: Link | None, length_tag: str, gap: int, gain_db: float
-    ) -> None:
-        gr.basic_block.__init__(self, name, in_sig, [np.complex64])
-        self._tag = pmt.intern(checks.instance("length_tag", length_tag, str))
-        self._gap = checks.whole("gap", gap, 0, MOST_GAP)
-        self.set_gain(gain_db)
-        self.set_link(link)
-        self.sent = self.rejected = 0
-        self._queue: collections.deque[bytes] = collections.deque()
-        self._frame, self._zeros = _SILENCE, 0  # what is left of the current burst
-        self.set_tag_propagation_policy(gr.TPP_DONT)
-
-    @property
-    def link(self) -> Link:
-        return self._modulate.link
-
-    def set_link(self, link: Link | None) -> None:
-        """Use `link` from the next frame on."""
-        modulator = Modulator(checked_link(link))
-        modulator(b"\0")  # loads the kernels now, and not while samples flow
-        self._modulate = modulator
-
-    def set_mode(self, **mode: Any) -> None:
-        """Change any of n, k, order and rate from the next frame on. The receiver follows."""
-        self.set_link(self.link.replace(**mode))
-
-    def set_gain(self, gain_db: float) -> None:
-        """Scale the frames, whose mean power is −12 dBFS. Samples stay within magnitude 1."""
-        self._level = with_gain(gain_db)
-
-    def _reject(self, reason: object) -> None:
-        self.rejected += 1
-        self.logger.warn(f"skipped a packet: {reason}")
-
-    def _busy(self) -> bool:
-        return bool(self._queue or len(self._frame) or self._zeros)
-
-    def _fill(self, out: Samples) -> int:
-        written = 0
-        while written < len(out) and self._busy():
-            if len(self._frame):
-                count = min(len(self._frame), len(out) - written)
-                out[written : written + count], self._frame = (
-                    self._frame[:count],
-                    self._frame[count:],
-                )
-            elif self._zeros:
-                count = min(self._zeros, len(out) - written)
-                out[written : written + count], self._zeros = 0, self._zeros - count
-            else:
-                count = 0
-                self._begin_burst(self.nitems_written(0) + written)
-            written += count
-        return written
-
-    def _begin_burst(self, offset: int) -> None:
-        frame = self._level(self._modulate(self._queue.popleft()))
-        self._frame, self._zeros = frame, self._gap
-        self.add_item_tag(0, offset, self._tag, pmt.from_long(len(frame) + self._gap))
-        self.sent += 1
+_IDLE_BUFFER = 1 << 15  # in a continuous stream of unknown rate, a packet waits behind these zeros
+_READ_AHEAD = 256  # packets taken from a stream, whose buffer a lock would empty
 
 
-class transmitter(_Bursts):
-    """PDUs on port "in" to a stream of bursts.
+class transmitter(Bursts):
+    """PDUs or texts on port "in" to a stream of bursts.
 
-    Each burst is a frame and `gap` zeros, with a `length_tag` on its first sample. Between bursts
-    there are no samples, which suits UHD. With `continuous` there are zeros, which SoapySDR needs.
-    The stream ends when the block that feeds the port has ended and every packet has gone out.
+    Each burst is a frame and `gap` zeros, with a `length_tag` on its first sample. A PDU's tx_time,
+    tx_freq and tx_command become tags there too. Between bursts there are no samples, which suits
+    UHD. With `continuous` there are zeros, which SoapySDR needs. With `sample_rate`, the output
+    buffer holds about 50 ms. With a `queue_limit`, PDUs that find so many waiting are counted in
+    `dropped`. The stream ends when the block that feeds the port has ended and all has gone out.
     """
 
     def __init__(
@@ -105,58 +36,91 @@ class transmitter(_Bursts):
         gap: int = 0,
         gain_db: float = 0.0,
         continuous: bool = False,
+        sample_rate: float | None = None,
+        queue_limit: int = 0,
     ) -> None:
-        super().__init__("ofdm_im.transmitter", None, link, length_tag, gap, gain_db)
-        self._continuous, self._finishing, self._tail = bool(continuous), False, 0
-        self.set_min_output_buffer(0, _IDLE_BUFFER if continuous else _BUFFER)
+        buffer = _IDLE_BUFFER if continuous else buffers.MOST_SAMPLES
+        if rate := buffers.checked_rate(sample_rate):
+            buffer = buffers.samples_for(rate)
+        super().__init__("ofdm_im.transmitter", None, link, length_tag, gap, gain_db, buffer)
+        self.set_queue_limit(queue_limit)
+        self.dropped = 0
+        self._idle_zeros = buffer // 4 if continuous else 0  # for each call of `work`
+        self._finishing, self._tail, self._ended_run = False, 0, None
         self._port = pmt.intern("in")
         self.message_port_register_in(self._port)
         self.set_msg_handler(self._port, self.handle_pdu)
 
     @property
     def backlog(self) -> int:
-        """Packets that wait to be sent. Messages have no back-pressure, so this has no limit."""
+        """Packets that wait to be sent. Messages have no back-pressure: see `queue_limit`."""
         return len(self._queue)
 
-    def send(self, payload: Payload) -> None:
+    def set_queue_limit(self, queue_limit: int) -> None:
+        """Drop the PDUs that find this many packets waiting. 0 is no limit."""
+        self._queue_limit = checks.whole("queue_limit", queue_limit, 0, 2**31)
+
+    def send(self, payload: Payload, tx_time: float | tuple[int, float] | None = None) -> None:
         """Queue a payload from Python. Raises `ValueError` if a frame cannot carry it."""
-        self._queue.append(checked_payload(payload))
+        tags = () if tx_time is None else (pdus.radio_command(TX_TIME, tx_time),)
+        self._queue.append(Outgoing(checked_payload(payload), tags))
         self._wake()
 
     def finish(self, tail: int = 0) -> None:
-        """End the stream once every queued packet has gone out, and then `tail` untagged zeros."""
+        """End this run once every queued packet has gone out, and then `tail` untagged zeros."""
         self._tail, self._finishing = checks.whole("tail", tail, 0, MOST_GAP), True
         self._wake()
 
     def handle_pdu(self, message: Any) -> None:
+        if 0 < self._queue_limit <= len(self._queue):
+            self.dropped += 1
+            return
         try:
-            self._queue.append(pdus.payload_of(message))
+            self._queue.append(pdus.outgoing(message))
         except ValueError as error:
             self._reject(error)
 
+    def start(self) -> bool:
+        if self._ended_run is not None and self._ended_run is buffers.run_of(self):
+            self._finishing = True  # `unlock` also starts the blocks that had ended
+        self._ended_run = None
+        return super().start()
+
     def _wake(self) -> None:
-        self.post(*done_message(self._finishing))  # an idle block sleeps until any message comes
+        # An idle block sleeps until any message comes. This one says "not done".
+        if len(self._queue) <= 1:
+            self.post(*done_message(False))
 
     def general_work(self, inputs: Any, outputs: Any) -> int:
-        # The scheduler may learn that our source has ended before it has handed us its last PDUs.
-        ending = self._finishing or self.finished()
+        if self.finished():  # our source has ended, perhaps before we were handed its last PDUs
+            self._finishing = True
+            self.clear_finished()  # or the scheduler would end this block as soon as it pauses
+        ending = self._finishing
         while self.nmsgs(self._port):
             self.handle_pdu(self.delete_head_nowait(self._port))
         if ending and not self._busy():
             self._zeros, self._tail = self._tail, 0
             if not self._zeros:
-                return WORK_DONE
+                return self._end()
         written = self._fill(outputs[0])
-        if self._continuous and not written:
-            written = min(len(outputs[0]), _IDLE_BUFFER // 4)
+        if not written:
+            written = min(len(outputs[0]), self._idle_zeros)
             outputs[0][:written] = 0
         return written
 
+    def _end(self) -> int:
+        if not self._may_end():
+            self._wake()
+            return 0
+        self._finishing, self._ended_run = False, buffers.run_of(self)
+        return WORK_DONE
 
-class stream_transmitter(_Bursts):
+
+class stream_transmitter(Bursts):
     """Bytes to a stream of bursts. A `length_tag` on each packet's first byte gives its length.
 
-    It is `transmitter` with back-pressure. Untagged bytes and unfinished packets are skipped.
+    It is `transmitter` with back-pressure. The stream's last packet is sent even if it is short.
+    Untagged bytes, and a packet that is cut off by the next, are skipped.
     """
 
     def __init__(
@@ -165,52 +129,80 @@ class stream_transmitter(_Bursts):
         length_tag: str = "packet_len",
         gap: int = 0,
         gain_db: float = 0.0,
+        sample_rate: float | None = None,
     ) -> None:
-        super().__init__("ofdm_im.stream_transmitter", [np.uint8], link, length_tag, gap, gain_db)
-        self.set_min_output_buffer(0, _BUFFER)
-        self._packet, self._missing, self._skipping = b"", 0, False
+        rate = buffers.checked_rate(sample_rate)
+        buffer = buffers.samples_for(rate) if rate else buffers.MOST_SAMPLES
+        name = "ofdm_im.stream_transmitter"
+        super().__init__(name, [np.uint8], link, length_tag, gap, gain_db, buffer)
+        self._packet, self._missing, self._skipping = Outgoing(b""), 0, False
+        # Flowgraphs connect a pair of this block and a lookout, which tells it of the stream's end.
+        self._lookout = Lookout(np.uint8)
+        self._pair = gr.hier_block2(name, self.input_signature(), self.output_signature())
+        self._pair.connect(self._pair, self.gateway, self._pair)
+        self._pair.connect(self._pair, self._lookout)
+
+    def _connected_half(self) -> Any:
+        return self._pair
+
+    def start(self) -> bool:
+        self._drop_unfinished()  # its other bytes went with the buffer
+        return super().start()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [0 if self._busy() else 1]
+        return [0]  # a block that asks for more than its stream has left is ended at once
 
     def general_work(self, inputs: Any, outputs: Any) -> int:
-        if not self._queue:
-            data, first, taken = inputs[0].tobytes(), self.nitems_read(0), 0
-            tags = self.get_tags_in_window(0, 0, len(data), self._tag)
-            for tag in sorted(tags, key=lambda tag: tag.offset):
-                self._take(data[taken : tag.offset - first])
-                self._begin_packet(tag.value)
-                taken = tag.offset - first
-            self._take(data[taken:])
-            self.consume_each(len(data))
+        if len(inputs[0]) and len(self._queue) < _READ_AHEAD:
+            self._read_packets(inputs[0].tobytes())
+        elif not self._busy() and self._lookout.ends_at(self.nitems_read(0)):
+            if self._missing:
+                self._end_packet()
+            elif self._may_end():
+                return WORK_DONE
         return self._fill(outputs[0])
 
-    def stop(self) -> bool:
-        if self.detail().done():
-            self._drop_unfinished()
-        return True
+    def _read_packets(self, data: bytes) -> None:
+        first, taken = self.nitems_read(0), 0
+        keys = (self._tag, *pdus.RADIO_COMMANDS)
+        tags = [(t, key) for key in keys for t in self.get_tags_in_window(0, 0, len(data), key)]
+        for tag, key in sorted(tags, key=lambda each: each[0].offset):
+            self._take(data[taken : tag.offset - first])
+            taken = tag.offset - first
+            try:
+                if key is self._tag:
+                    self._begin_packet(tag.value)
+                elif self._missing:
+                    commands = (*self._packet.tags, pdus.radio_command(key, tag.value))
+                    self._packet = self._packet._replace(tags=commands)
+            except ValueError as error:
+                self._reject(error)
+                self._missing, self._skipping = 0, True
+        self._take(data[taken:])
+        self.consume_each(len(data))
 
     def _drop_unfinished(self) -> None:
         if self._missing:
             self._reject(f"it ended {self._missing} bytes short of its length tag")
-        self._packet, self._missing, self._skipping = b"", 0, False
+        self._packet, self._missing, self._skipping = Outgoing(b""), 0, False
 
     def _begin_packet(self, length: Any) -> None:
         self._drop_unfinished()
-        try:
-            if not (pmt.is_integer(length) or pmt.is_uint64(length)):
-                raise ValueError("its length tag is not a whole number")
-            pdus.check_length(pmt.to_python(length))
-            self._missing = pmt.to_python(length)
-        except ValueError as error:
-            self._reject(error)
-            self._skipping = True
+        if not (pmt.is_integer(length) or pmt.is_uint64(length)):
+            raise ValueError("its length tag is not a whole number")
+        self._missing = pdus.checked_length(pmt.to_python(length))
+
+    def _end_packet(self) -> None:
+        self._queue.append(self._packet)
+        self._missing = 0
 
     def _take(self, data: bytes) -> None:
         wanted, extra = data[: self._missing], len(data) > self._missing
-        self._packet, self._missing = self._packet + wanted, self._missing - len(wanted)
-        if wanted and not self._missing:
-            self._queue.append(self._packet)
+        if wanted:
+            self._packet = Outgoing(self._packet.payload + wanted, self._packet.tags)
+            self._missing -= len(wanted)
+            if not self._missing:
+                self._end_packet()
         if extra and not self._skipping:
             self._reject(f"its bytes have no {pmt.symbol_to_string(self._tag)!r} tag")
             self._skipping = True

@@ -1,0 +1,201 @@
+"""Slow links, locks, restarts, and changes to a link that runs."""
+
+import gc
+import itertools
+import threading
+import weakref
+
+import numpy as np
+import pmt
+import pytest
+from flowgraphs import eventually, listen, payloads_of, run, tagged_bytes, wait
+from gnuradio import blocks, gr, ofdm_im
+from gnuradio.ofdm_im import Link, modulate
+from gnuradio.ofdm_im.blocks import buffers
+
+
+class Valve(gr.sync_block):
+    """A radio whose clock the test turns: it takes no more samples than it has been allowed."""
+
+    def __init__(self, allowed=0):
+        gr.sync_block.__init__(self, "valve", [np.complex64], None)
+        self.allowed, self.parts, self.taken = allowed, [], 0
+
+    def work(self, inputs, outputs):
+        count = min(len(inputs[0]), self.allowed - self.taken)
+        self.parts.append(inputs[0][:count].copy())
+        self.taken += count
+        threading.Event().wait(0 if count else 0.002)
+        return count
+
+    def take(self, count):
+        self.allowed += count
+        eventually(lambda: self.taken == self.allowed)
+
+    def packets(self):
+        return ofdm_im.demodulate(np.concatenate(self.parts))
+
+
+def filled(tx):
+    """Waits until the transmitter has written all that it has room for."""
+    eventually(lambda: buffers.unread_output(tx) >= tx.max_output_buffer(0) - 1 > 0)
+
+
+def test_at_8k_a_packet_starts_within_three_tenths_of_a_second():
+    top, valve = gr.top_block(), Valve()
+    top.connect(tx := ofdm_im.transmitter(continuous=True, sample_rate=8e3), valve)
+    top.start()
+    valve.take(3000)
+    filled(tx)
+    tx.send(b"now")
+    valve.take(5000)
+    top.stop()
+    wait(top)
+    [packet] = valve.packets()
+    assert packet.sample_offset - 3000 < 0.3 * 8e3
+
+
+def test_at_8k_a_new_mode_starts_within_three_tenths_of_a_second():
+    top, valve, tx = gr.top_block(), Valve(), ofdm_im.stream_transmitter(sample_rate=8e3)
+    top.connect(tagged_bytes([bytes(20)] * 200), tx, valve)
+    top.start()
+    valve.take(3000)
+    filled(tx)
+    tx.set_mode(k=4)
+    valve.take(5000)
+    top.stop()
+    wait(top)
+    first = next(packet for packet in valve.packets() if packet.mode.k == 4)
+    assert first.sample_offset - 3000 < 0.3 * 8e3
+
+
+def relock(top):
+    top.lock()
+    top.unlock()
+
+
+def restart(top):
+    top.stop()
+    wait(top)
+    top.start()
+
+
+@pytest.mark.parametrize("interrupt", [relock, restart])
+@pytest.mark.parametrize("kind", ["messages", "finished messages", "stream"])
+@pytest.mark.parametrize("sample_rate", [None, 32e3])
+def test_an_interruption_loses_no_packet_and_repeats_none(rng, capfd, interrupt, kind, sample_rate):
+    payloads, top, valve = [rng.bytes(100) for _ in range(50)], gr.top_block(), Valve()
+    if kind == "stream":
+        tx = ofdm_im.stream_transmitter(sample_rate=sample_rate)
+        top.connect(tagged_bytes(payloads), tx)
+    else:
+        tx = ofdm_im.transmitter(sample_rate=sample_rate)
+        for payload in payloads:
+            tx.send(payload)
+    if kind == "finished messages":
+        tx.finish()
+    top.connect(tx, valve)
+    top.start()
+    valve.take(11_000)  # five frames and a half
+    interrupt(top)
+    if kind == "messages":
+        tx.finish()
+    valve.allowed = 10**9
+    wait(top)
+    assert [packet.payload for packet in valve.packets()] == payloads
+    assert tx.sent == 50
+    assert "warning" not in "".join(capfd.readouterr())
+
+
+def test_a_transmitter_ends_though_the_next_block_waits_for_more(monkeypatch):
+    monkeypatch.setattr("gnuradio.ofdm_im.blocks.bursts._PATIENCE", 0.1)
+    top, tx = gr.top_block(), ofdm_im.transmitter()
+    top.connect(tx, blocks.stream_to_vector(8, 4096), blocks.null_sink(8 * 4096))
+    tx.send(b"short")
+    tx.finish()
+    run(top)
+    assert tx.sent == 1
+
+
+def test_a_lock_does_not_undo_finish():
+    top, tx, valve = gr.top_block(), ofdm_im.transmitter(), Valve()
+    top.connect(tx, valve)
+    tx.send(b"last")
+    tx.finish()
+    top.start()
+    valve.take(100)
+    eventually(lambda: tx._has_ended)
+    relock(top)
+    wait(top)
+
+
+def test_a_second_run_sends_later_packets_and_goes_on_counting_samples(capfd):
+    top, tx, rx = gr.top_block(), ofdm_im.transmitter(), ofdm_im.receiver()
+    top.connect(tx, rx)
+    messages = listen(top, rx)
+    for count in (1, 2, 3):
+        top.start()
+        threading.Event().wait(0.05)  # a transmitter that still took itself for finished has ended
+        tx.send(b"again")
+        eventually(lambda: len(messages()) == count)  # noqa: B023
+        tx.finish()
+        wait(top)
+    offsets = [pmt.to_python(pmt.car(message))["sample_offset"] for message in messages()]
+    assert offsets == [len(modulate(b"again")) * runs for runs in range(3)]
+    assert "warning" not in "".join(capfd.readouterr())
+
+
+def test_the_receiver_gets_large_pieces_of_a_fast_stream_in_every_run(monkeypatch):
+    sizes, source = [], blocks.vector_source_c(np.zeros(300_000))
+    monkeypatch.setattr(ofdm_im.Demodulator, "feed", lambda _, x: sizes.append(len(x)) or [])
+    top = gr.top_block()
+    top.connect(source, ofdm_im.receiver())
+    for _ in range(2):
+        sizes.clear()
+        source.rewind()
+        run(top)
+        assert max(sizes) >= 60_000
+
+
+def test_the_receiver_takes_another_link_and_goes_on_counting():
+    links = [Link(), Link(layout="paper"), Link(candidates=200), Link(candidates=200, k=3)]
+    top, tx, rx = gr.top_block(), ofdm_im.transmitter(gap=100), ofdm_im.receiver()
+    top.connect(tx, rx)
+    messages, counters = listen(top, rx), rx.counters
+    top.start()
+    for count, link in enumerate(links, 1):
+        tx.set_link(link)
+        rx.set_link(link)
+        tx.send(bytes(200))
+        eventually(lambda: len(messages()) == count)  # noqa: B023
+    tx.finish()
+    wait(top)
+    starts = itertools.accumulate((link.frame_samples(200) + 100 for link in links), initial=0)
+    offsets = [pmt.to_python(pmt.car(message))["sample_offset"] for message in messages()]
+    assert offsets == list(starts)[:-1]
+    assert (counters.packets, counters.frames, rx.link) == (4, 4, links[-1])
+
+
+@pytest.mark.parametrize("all_at_once", [False, True])
+def test_a_disconnected_receiver_is_freed_and_its_successor_works(all_at_once):
+    top, tx, rx = gr.top_block(), ofdm_im.transmitter(continuous=True), ofdm_im.receiver()
+    pace = blocks.throttle(gr.sizeof_gr_complex, 1e6)
+    top.connect(tx, pace, rx)
+    top.start()
+    parts = [weakref.ref(rx), weakref.ref(rx._sink)]
+    top.lock()
+    if all_at_once:
+        top.disconnect_all()
+        top.connect(tx, pace)
+    else:
+        top.disconnect(pace, rx)
+    top.connect(pace, rx := ofdm_im.receiver())
+    messages = listen(top, rx)
+    del rx
+    gc.collect()
+    top.unlock()
+    tx.send(b"heard")
+    tx.finish()
+    wait(top)
+    assert payloads_of(messages()) == [b"heard"]
+    eventually(lambda: gc.collect() >= 0 and not any(part() for part in parts))
