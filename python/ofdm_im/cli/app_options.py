@@ -7,6 +7,11 @@ from ..errors import BadInput
 from .quantities import within
 
 
+def percent(text: str) -> float:
+    """A redundancy, with or without its sign."""
+    return within(float, 0, 500)(text.strip().removesuffix("%"))
+
+
 def add_packet_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--packet-size",
@@ -14,6 +19,13 @@ def add_packet_arguments(parser: argparse.ArgumentParser) -> None:
         default=500,
         metavar="BYTES",
         help="data in a packet, 1 to 4084 (500)",
+    )
+    parser.add_argument(
+        "--redundancy",
+        type=percent,
+        default=0.0,
+        metavar="PERCENT",
+        help="repair packets for every 100 of data, up to 500; 45 bears the loss of 20%% (0)",
     )
     parser.add_argument(
         "--gap",

@@ -14,6 +14,7 @@ from ..rx.demodulator import Packet
 
 _STALL_SECONDS = 3.0
 _BACKLOG = 64
+_INBOX_PACKETS = 4096
 
 
 class Flowgraph:
@@ -70,17 +71,22 @@ class Flowgraph:
 
 
 class Inbox:
-    """A receiver block whose packets wait for the main thread."""
+    """A receiver block whose packets wait for the main thread.
+
+    The block never waits for room, since it would then miss samples. `dropped` counts the packets
+    that found none.
+    """
 
     def __init__(self, link: Link, iterations: int) -> None:
-        self._queue: queue.Queue[Packet] = queue.Queue(4096)
+        self._queue: queue.Queue[Packet] = queue.Queue(_INBOX_PACKETS)
+        self.dropped = 0
         self.receiver = receiver(link, iterations, self._put)
 
     def _put(self, packet: Packet) -> None:
         try:
-            self._queue.put(packet, timeout=1)
-        except queue.Full:  # the output is stuck, and a radio cannot wait
-            return
+            self._queue.put_nowait(packet)
+        except queue.Full:
+            self.dropped += 1
 
     def take(self, wait: bool = False) -> list[Packet]:
         """The packets that have arrived. With `wait`, gives them a moment to."""

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _MEASURED_PACKETS = 100  # PAPR is measured on this many, with and without SLM
 _LEVELS = ("snr_db", "evm_db")
 _REPORT = """\
-packets  {packets_sent} sent, {packets_received} received
+packets  {packets_sent} sent, {packets_received} received{repaired}
 data     {bytes} bytes, {verdict}
 SNR      {snr}
 EVM      {evm}
@@ -102,7 +102,8 @@ def run(args: argparse.Namespace) -> int:
     from ..blocks.transmitters import transmitter
     from ..files.streams import private_stdout, udp_address
     from ..rx.demodulator import ITERATIONS
-    from ..transfer.receiving import Collector, open_data_output
+    from ..transfer.collector import Collector
+    from ..transfer.receiving import open_data_output
     from ..transfer.sending import DataInput
     from .flowgraph import Flowgraph, Inbox
     from .progress import LinkStatistics, Progress
@@ -110,18 +111,19 @@ def run(args: argparse.Namespace) -> int:
     if any(udp_address(name or "") for name in (args.input, args.output)):
         raise BadInput("the loopback takes files and pipes. For UDP, use tx and rx")
     link, progress = link_from(args), Progress(as_json=False)
-    data = DataInput(
-        _built_in_data() if args.input is None else args.input, args.packet_size, progress.warn
-    )
+    source = _built_in_data() if args.input is None else args.input
+    data = DataInput(source, args.packet_size, progress.warn, redundancy=args.redundancy)
     measured: list[bytes] = []
 
     def collect(wait: bool = False) -> None:
         for packet in inbox.take(wait):
             statistics.add(packet)
             copy.add(packet.payload)
-        progress.update(lambda: {"bytes": copy.bytes}, data.size)
+        progress.update(statistics.fields, lambda: (copy.received, data.size))
 
-    with contextlib.closing(data), open_data_output(args.output or os.devnull) as copy:
+    # The input is closed first, as Windows cannot put the copy in the place of an open file.
+    output = open_data_output(args.output or os.devnull, progress.warn)
+    with output as copy, contextlib.closing(data):
         assert isinstance(copy, Collector)
         with private_stdout(), contextlib.closing(progress):
             air = _air(args, link)
@@ -139,21 +141,24 @@ def run(args: argparse.Namespace) -> int:
                 while flowgraph.running():
                     collect(wait=True)
                 collect()
-        copy.size = data.bytes
+        copy.expected_size = data.bytes
         report = {
             "packets_sent": sender.sent,
             "packets_received": statistics.counters.packets,
+            "repaired_packets": copy.repaired,
             "bytes": data.bytes,
-            "identical": copy.assembler.verified,
+            "identical": copy.verified,
             "missing": copy.missing(),
             **{k: v for k, v in statistics.fields().items() if k != "packets"},
             "papr_db": _papr_db(measured, link),
             "papr_without_slm_db": _papr_db(measured, link.replace(candidates=1)),
         }
-        verdict = "identical" if report["identical"] else f"of which {copy.bytes} arrived"
+        verdict = "identical" if report["identical"] else f"of which {copy.received} arrived"
         snr, evm = (f"{report[k]} dB" if statistics.counters.packets else "-" for k in _LEVELS)
-        text = _REPORT.format(**report, verdict=verdict, snr=snr, evm=evm)
+        repaired = f", {copy.repaired} repaired" if args.redundancy else ""
+        text = _REPORT.format(**report, verdict=verdict, repaired=repaired, snr=snr, evm=evm)
         if not report["identical"]:
-            text += f"\nreceiver {statistics.text().partition(';')[0]}. Raise --snr or --backoff"
+            text += f"\nreceiver {statistics.text().partition(';')[0]}."
+            text += " Raise --snr, --backoff or --redundancy"
         print(json.dumps(report) if args.json else text, flush=True)
     return 0

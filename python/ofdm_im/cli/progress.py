@@ -14,6 +14,8 @@ from tqdm import tqdm
 from ..rx.demodulator import Counters, Packet
 
 Fields = dict[str, Any]
+Amount = tuple[int, int | None]
+_BESIDE_BAR = {"snr_db": "SNR {} dB", "bad_crcs": "{} bad"}  # more would leave no room for the bar
 
 
 class _CompileNotice(event.Listener):
@@ -31,7 +33,7 @@ class _CompileNotice(event.Listener):
 
 
 class Progress:
-    """A status line on a terminal, or with `as_json` an object a second.
+    """A progress bar on a terminal, or with `as_json` an object a second.
 
     A `radio`'s driver marks overflows there with letters and no line end, so we start a new line.
     """
@@ -43,21 +45,33 @@ class Progress:
         if sys.stderr.isatty() and not as_json:
             event.register("numba:compile", _CompileNotice())
 
-    def update(self, fields: Callable[[], Fields], total: int | None = None) -> None:
-        """Show `fields()`, if it is time to. Its "bytes" counts towards `total`."""
+    def update(self, fields: Callable[[], Fields], amount: Callable[[], Amount]) -> None:
+        """Show `fields()`, if it is time to. `amount()` gives the bytes done and their total."""
         if time.monotonic() < self._due:
             return
-        self._due, now = time.monotonic() + 1, fields()
+        self._due = time.monotonic() + 1
         if self._as_json:
-            self._emit("progress", now)
+            self.emit("progress", fields())
         elif sys.stderr.isatty():
-            if self._bar is None:
-                self._bar = tqdm(total=total, unit="B", unit_scale=True, leave=False)
-            self._bar.n = now.pop("bytes")
-            self._bar.set_postfix(now)
+            self._draw(fields(), *amount())
+
+    def _draw(self, fields: Fields, done: int, total: int | None) -> None:
+        if self._bar is None or done < self._bar.n:  # another transfer has begun
+            self.close()
+            self._bar = tqdm(
+                initial=done,
+                total=total,
+                unit="B",
+                unit_scale=True,
+                leave=False,
+                dynamic_ncols=True,
+            )
+        notes = [text.format(fields[key]) for key, text in _BESIDE_BAR.items() if fields.get(key)]
+        self._bar.total, self._bar.n = total, done
+        self._bar.set_postfix_str(", ".join(notes))
 
     def warn(self, text: str) -> None:
-        self._emit("warning", {"message": text}, text)
+        self.emit("warning", {"message": text}, text)
 
     def close(self) -> None:
         if self._bar is not None:
@@ -66,9 +80,10 @@ class Progress:
     def finish(self, fields: Fields, text: str) -> None:
         """The last word: `fields` for scripts, or `text` for people."""
         self.close()
-        self._emit("summary", fields, text)
+        self.emit("summary", fields, text)
 
-    def _emit(self, kind: str, fields: Fields, text: str = "") -> None:
+    def emit(self, kind: str, fields: Fields, text: str = "") -> None:
+        """Report an event: its `fields` for scripts, or `text` for people."""
         line = json.dumps({"event": kind, **fields}) if self._as_json else text
         tqdm.write(f"{self._start}{line}\n", sys.stderr, end="")
 
@@ -108,4 +123,4 @@ class LinkStatistics:
             return f"No frame was detected: check {flags} and --layout."
         if counters.bad_crcs > counters.packets:
             return "Most CRCs failed: both ends need the same --candidates, or a higher SNR."
-        return "Sending with --repeat lets gaps be filled." * has_gaps
+        return "Sending with --redundancy or --repeat lets gaps be filled." * has_gaps

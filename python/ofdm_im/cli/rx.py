@@ -3,7 +3,9 @@
 import argparse
 import contextlib
 import time
+from pathlib import Path
 
+from ..errors import Interrupted
 from .app_options import add_app_arguments, check_different
 from .link_options import add_link_arguments
 from .quantities import within
@@ -13,7 +15,11 @@ from .signals import stopping_on_signals
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_source_arguments(parser)
-    parser.add_argument("--output", default="-", help="FILE, - for a pipe, or udp:[HOST:]PORT (-)")
+    parser.add_argument(
+        "--output",
+        default="-",
+        help="FILE, FOLDER/ to save every transfer, - for a pipe, or udp:[HOST:]PORT (-)",
+    )
     parser.add_argument(
         "--iterations",
         type=within(int, 0, 100),
@@ -27,22 +33,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 @stopping_on_signals()
 def run(args: argparse.Namespace) -> int:
-    from ..files.streams import private_stdout
-    from ..transfer.receiving import Incomplete, open_data_output
+    from ..files.streams import is_plain_file, private_stdout
+    from ..transfer.output import Incomplete
+    from ..transfer.receiving import open_data_output
     from .progress import Fields, LinkStatistics, Progress
     from .sources import open_source
 
     def fields() -> Fields:
-        return {"bytes": output.bytes, **statistics.fields(), **source.fields()}
+        return {"bytes": output.received, **statistics.fields(), **source.fields()}
 
     def out_of_time() -> bool:
         return args.duration is not None and time.monotonic() > started + args.duration
 
+    def saved(path: Path, size: int) -> None:
+        progress.emit("file", {"path": str(path), "bytes": size}, f"saved {path}, {size} bytes")
+
+    def advice() -> str:
+        return source.advice() or statistics.advice(is_radio(args.source), output.received > 0)
+
     check_different(args.source, args.output)
     progress = Progress(args.json, is_radio(args.source))
+    live = is_radio(args.source) or not is_plain_file(args.source)
+    opening = open_data_output(args.output, progress.warn, args.raw, live, saved)
+    started = 0.0
     with contextlib.ExitStack() as stack:
         try:
-            with open_data_output(args.output, args.raw) as output, private_stdout():
+            with opening as output, private_stdout():
                 source = stack.enter_context(open_source(args, progress))
                 statistics, started = LinkStatistics(source.counters), time.monotonic()
                 try:
@@ -50,15 +66,20 @@ def run(args: argparse.Namespace) -> int:
                         for packet in packets:
                             statistics.add(packet)
                             output.add(packet.payload)
-                        progress.update(fields)
+                        output.tick()
+                        progress.update(fields, output.progress)
                         if output.complete or out_of_time():
                             break
+                    output.flush()
                 finally:
-                    text = f"received {output.bytes} bytes in {statistics.text()}{source.text()}"
+                    text = f"received {output.received} bytes in {statistics.text()}{source.text()}"
                     progress.finish({**fields(), **output.summary()}, text)
         except Incomplete as error:
-            advice = source.advice() or statistics.advice(is_radio(args.source), output.bytes > 0)
-            raise Incomplete(f"{error} {advice}".strip()) from None
+            raise Incomplete(f"{error} {advice()}".strip()) from None
+        except Interrupted as stop:
+            if started and isinstance(stop.__cause__, Incomplete):
+                stop.args = (f"{stop} {advice()}".strip(),)
+            raise
         for _ in () if output.endless else source.drain():
             if out_of_time():
                 break

@@ -24,6 +24,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="send N times, so that rx can fill gaps; without N, until stopped",
     )
     add_packet_arguments(parser)
+    parser.add_argument(
+        "--repair-delay",
+        type=within(float, 0.2, 25),
+        default=1.0,
+        metavar="SECONDS",
+        help="how soon repair packets follow the data of a pipe or UDP; longer protects better (1)",
+    )
     add_app_arguments(parser)
     add_link_arguments(parser)
 
@@ -43,9 +50,16 @@ def run(args: argparse.Namespace) -> int:
         raise BadInput("--repeat without a number would fill the disk. Write --repeat 3")
     opening = open_sink(args, link, progress)
     data = DataInput(
-        args.input, args.packet_size, progress.warn, args.repeat, args.raw, args.duration
+        args.input,
+        args.packet_size,
+        progress.warn,
+        args.repeat,
+        args.raw,
+        args.duration,
+        args.redundancy,
+        args.repair_delay,
     )
-    packets = 0
+    packets, total = 0, (data.size or 0) * args.repeat or None
 
     def fields() -> Fields:
         return {"bytes": data.bytes, "packets": packets, **sink.fields()}
@@ -55,7 +69,7 @@ def run(args: argparse.Namespace) -> int:
             for payload in data:
                 sink.send(payload)
                 packets += bool(payload)
-                progress.update(fields, (data.size or 0) * args.repeat or None)
+                progress.update(fields, lambda: (data.bytes, total))
     except PipeClosed:
         if not (endless and data.passes):  # else the reader has all that it wants
             raise
@@ -64,5 +78,5 @@ def run(args: argparse.Namespace) -> int:
     if data.interruption:
         raise data.interruption
     if not data.passes:
-        raise JobFailed("--duration ended before the whole file was sent")
+        raise JobFailed("--duration ended before the whole input was sent")
     return 0

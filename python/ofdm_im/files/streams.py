@@ -1,11 +1,15 @@
 """Opens the files, pipes and sockets that the apps read and write."""
 
 import contextlib
+import errno
 import os
+import queue
 import re
-import select
 import socket
+import stat
 import sys
+import threading
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -14,6 +18,8 @@ from ..errors import BadInput, JobFailed
 from .documents import checked_path, replacing
 
 PAUSE_SECONDS = 0.1
+_READ_BYTES = 1 << 16  # what a pipe holds on Linux
+_READS_AHEAD = 16
 
 
 def open_input(name: str) -> BinaryIO:
@@ -24,18 +30,67 @@ def open_input(name: str) -> BinaryIO:
         raise BadInput(f"cannot read {name}: {error.strerror}. Give a readable file") from None
 
 
+def is_regular(file: BinaryIO) -> bool:
+    """Whether `file` lies on a disk, so that it has a size and can be read again."""
+    return stat.S_ISREG(os.fstat(file.fileno()).st_mode)
+
+
 def read_available(file: BinaryIO, size: int) -> Iterator[bytes]:
     """The file in pieces of up to `size`. While a pipe has nothing, empty pieces mark the time."""
     try:
-        while True:
-            if not select.select([file], [], [], PAUSE_SECONDS)[0]:
-                yield b""
-            elif piece := file.read(size):
-                yield piece
-            else:
-                return
+        if is_regular(file):
+            yield from iter(lambda: file.read(size), b"")
+        else:
+            with contextlib.closing(_PipeReader(file)) as pipe:
+                yield from pipe.pieces(size)
     except OSError as error:
         raise BadInput(f"cannot read the input: {error.strerror}") from None
+
+
+class _PipeReader:
+    """Reads a pipe in a thread, which is the one way to wait with a time-out that Windows has too.
+
+    The thread closes a descriptor of its own, as Windows would block others who close one in use.
+    """
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._reads: queue.Queue[bytes | OSError] = queue.Queue(_READS_AHEAD)
+        self._closed = False
+        threading.Thread(target=self._run, args=[os.dup(file.fileno())], daemon=True).start()
+
+    def pieces(self, size: int) -> Iterator[bytes]:
+        """Whole pieces while the writer is ahead, and a short one when it has sent no more."""
+        held, ended = bytearray(), False
+        while held or not ended:
+            with contextlib.suppress(queue.Empty):
+                while len(held) < size and not ended:
+                    read = self._reads.get(block=not held, timeout=PAUSE_SECONDS)
+                    if isinstance(read, OSError):
+                        raise read
+                    held += read
+                    ended = not read
+            if held or not ended:
+                yield bytes(held[:size])
+                del held[:size]
+
+    def close(self) -> None:
+        self._closed = True
+        with contextlib.suppress(queue.Empty):
+            self._reads.get_nowait()  # frees a thread that waits for room
+
+    def _run(self, descriptor: int) -> None:
+        with open(descriptor, "rb", buffering=0) as pipe:
+            try:
+                while not self._closed and (read := pipe.read(_READ_BYTES)) != b"":
+                    if read is None:  # another program has made the pipe non-blocking
+                        time.sleep(PAUSE_SECONDS / 10)
+                    else:
+                        self._reads.put(read)
+                last: bytes | OSError = b""
+            except OSError as error:
+                last = error
+        if not self._closed:
+            self._reads.put(last)
 
 
 @contextlib.contextmanager
@@ -51,9 +106,10 @@ def private_stdout() -> Iterator[BinaryIO]:
             except BaseException:
                 file.raw.close()  # a stuck reader must not keep us waiting for the buffer to drain
                 raise
-    except BrokenPipeError:
-        raise PipeClosed("the program that reads the output has closed the pipe") from None
     except OSError as error:
+        # Windows reports a write to a closed pipe as an invalid argument.
+        if error.errno == errno.EPIPE or (error.errno, sys.platform) == (errno.EINVAL, "win32"):
+            raise PipeClosed("the program that reads the output has closed the pipe") from None
         raise JobFailed(f"cannot write the output: {error.strerror or error}") from None
     finally:
         os.dup2(real, 1)
@@ -71,12 +127,17 @@ def open_output(name: str) -> Iterator[BinaryIO]:
         with private_stdout() as file:
             yield file
         return
+    with replacing(writable_path(name)) as draft, draft.open("wb") as file:
+        yield file
+
+
+def writable_path(name: str) -> Path:
+    """The path of `name`, if a file could have it."""
     path = checked_path(name)
     if path.is_dir() or not path.resolve().parent.is_dir():
         reason = "it is a folder" if path.is_dir() else f"there is no folder {path.parent}"
         raise BadInput(f"cannot write {name}: {reason}. Give a file in a folder that exists")
-    with replacing(path) as draft, draft.open("wb") as file:
-        yield file
+    return path
 
 
 def is_plain_file(name: str) -> bool:

@@ -1,121 +1,175 @@
-"""What `tx` and `loopback` send: a file, a pipe or UDP datagrams, as payloads."""
+"""What `tx`, `loopback` and the File Sender send: a file, a pipe or UDP datagrams, as payloads."""
 
 import contextlib
+import hashlib
 import itertools
+import math
 import os
 import secrets
-import select
 import socket
-import stat
 import tempfile
 import time
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import BinaryIO
 
-from ..errors import BadInput, Interrupted
+from .. import checks
+from ..errors import BadInput, Interrupted, JobFailed
 from ..fec.coding import MOST_BYTES
-from ..files.streams import PAUSE_SECONDS, open_input, read_available, udp_address, udp_socket
-from . import packets as transfer
+from ..files import streams
+from . import erasure
+from .output import Warn
+from .packets import MOST_DATA, MOST_NAME_BYTES, MOST_PROTECTED_DATA, Data, End, Name
+from .protection import DELAY_RANGE, DELAY_SECONDS, MOST_REDUNDANCY, Protector
+
+_COPIES = 3  # of the closing packets. Without an end, nothing can be verified
+# A long file is also named early on and then now and again, for the receiver's progress bar.
+_FIRST_NAMED_AFTER, _NAMED_EVERY = 128, 512
+_STEP = 1 << 20
 
 
 class DataInput:
     """Iterates over payloads. An empty one means that there is nothing to send just now.
 
     `repeat` is the number of passes, or 0 for no end. With `raw`, payloads are the bare data.
+    `redundancy` is in percent, and `repair_delay` bounds how long live data waits for its repair.
     """
 
     def __init__(
         self,
         source: str | BinaryIO,
         packet_size: int,
-        warn: Callable[[str], None],
+        warn: Warn,
         repeat: int = 1,
         raw: bool = False,
         duration: float | None = None,
+        redundancy: float = 0.0,
+        repair_delay: float = DELAY_SECONDS,
     ) -> None:
-        self._packet_size, self._warn = packet_size, warn
-        self._repeat, self._raw, self._duration = repeat, raw, duration
+        redundancy = checks.real("redundancy", redundancy, 0, MOST_REDUNDANCY)
+        repair_delay = checks.real("repair_delay", repair_delay, *DELAY_RANGE)
+        self._most = MOST_BYTES if raw else MOST_PROTECTED_DATA if redundancy else MOST_DATA
+        self._packet_size = min(checks.whole("packet_size", packet_size, 1, MOST_DATA), self._most)
+        self._repeat = checks.whole("repeat", repeat, 0, 2**31)
+        self._warn, self._raw, self._duration = warn, raw, duration
+        if redundancy and raw:
+            raise BadInput("--raw packets have no room for repair. Drop --raw or --redundancy")
+        if redundancy and not erasure.is_available():
+            raise JobFailed(f"redundancy needs the zfec library. {erasure.HOW_TO_INSTALL}")
         self.bytes = self.passes = self.oversized = 0
-        self.size: int | None = None
+        self.size: int | None = None  # of a file. A live input has none
         self.interruption: Interrupted | None = None  # which is how UDP input usually ends
-        self._transfer = secrets.randbits(32)
-        self._source: socket.socket | BinaryIO
-        if isinstance(source, str) and (address := udp_address(source)):
-            if repeat != 1:
-                raise BadInput("--repeat needs an input that ends: a file or a pipe")
-            self._source = udp_socket(address, listen=True)[0]
-            return
-        self._source = file = open_input(source) if isinstance(source, str) else source
-        if stat.S_ISREG((status := os.fstat(file.fileno())).st_mode):
-            # The same file gets the same id, so that a later run can fill an earlier one's gaps.
-            self.size = status.st_size
-            self._transfer = zlib.crc32(os.pread(file.fileno(), 1 << 16, 0), self.size % 2**32)
+        self._name, self._digest, self._transfer = b"", b"", secrets.randbits(32)
+        self._source = self._open(source)
+        if not isinstance(self._source, socket.socket) and streams.is_regular(self._source):
+            if isinstance(source, str) and source != "-":
+                self._name = os.fsencode(os.path.basename(source))[-MOST_NAME_BYTES:]
+            self._identify(self._source, protected=redundancy > 0)
+        delay = repair_delay if self.size is None else None
+        self._protector = Protector(self._transfer, redundancy, delay) if redundancy else None
 
     def close(self) -> None:
         self._source.close()
 
     def __iter__(self) -> Iterator[bytes]:
-        deadline = float("inf") if self._duration is None else time.monotonic() + self._duration
-        for chunks in self._passes(deadline):
-            counted = self._counted(chunks)
-            endless = self._repeat == 0
-            for payload in (
-                counted if self._raw else transfer.packets(counted, self._transfer, endless)
-            ):
-                yield payload
-                if self.size is not None and time.monotonic() > deadline:
-                    return  # a file that is cut short gets no end, which would pass it off as whole
-            self.passes += 1
+        deadline = math.inf if self._duration is None else time.monotonic() + self._duration
+        for turn, chunks in enumerate(self._passes(deadline)):
+            payloads = self._payloads(chunks, deadline)
+            yield from self._protector.protect(payloads, turn) if self._protector else payloads
             if time.monotonic() > deadline:
                 return
 
-    def _counted(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
-        for chunk in chunks:
+    def _open(self, source: str | BinaryIO) -> socket.socket | BinaryIO:
+        if not isinstance(source, str):
+            return source
+        if not (address := streams.udp_address(source)):
+            return streams.open_input(source)
+        if self._repeat != 1:
+            raise BadInput("--repeat needs an input that ends: a file or a pipe")
+        return streams.udp_socket(address, listen=True)[0]
+
+    def _identify(self, file: BinaryIO, protected: bool) -> None:
+        """Give the same file the same id, so that a later run can fill an earlier one's gaps."""
+        start, digest = file.tell(), hashlib.sha256()
+        for piece in streams.read_available(file, _STEP):
+            digest.update(piece)
+        self.size, self._digest = file.tell() - start, digest.digest()
+        file.seek(start)
+        # Repair packets refer to packets by number, so one id must always mean the same packets.
+        numbering = f"/{self._packet_size}/{int(self._repeat == 0)}" if protected else ""
+        identity = hashlib.sha256(self._digest + self._name + numbering.encode())
+        self._transfer = int.from_bytes(identity.digest()[:4], "big")
+
+    def _payloads(self, chunks: Iterator[bytes], deadline: float) -> Iterator[bytes]:
+        """One pass. If it is cut short it gets no end, which would pass it off as whole."""
+        offset, digest = 0, hashlib.sha256()
+        name = [Name(self._transfer, self.size or 0, self._name).pack()] if self._name else []
+        is_udp = isinstance(self._source, socket.socket)  # it has no end but the deadline
+        for count, chunk in enumerate(chunks, 1):
+            if count > 1 and time.monotonic() > deadline and not is_udp:
+                return
             self.bytes += len(chunk)
-            yield chunk
+            yield chunk if self._raw or not chunk else Data(self._transfer, offset, chunk).pack()
+            offset += len(chunk)
+            digest.update(chunk)
+            if count % _NAMED_EVERY == _FIRST_NAMED_AFTER and not self._raw:
+                yield from name
+        if self._digest and self._digest != digest.digest():
+            raise JobFailed("the file changed while it was being sent. Send it again")
+        if not self._raw:
+            end = End(self._transfer, offset, digest.digest(), endless=self._repeat == 0)
+            yield from name * _COPIES + [end.pack()] * _COPIES
+        self.passes += 1
 
     def _passes(self, deadline: float) -> Iterator[Iterator[bytes]]:
-        if isinstance(self._source, socket.socket):
-            yield _until(deadline, self._datagrams(self._source))
-            return
-        with contextlib.ExitStack() as stack:
-            file, start = self._source, 0
-            first = read_available(file, self._packet_size)
-            if self.size is not None:
-                start = file.tell()
-            else:
-                first = _until(deadline, first)
-                if self._repeat != 1:  # a pipe can be read only once
-                    file = stack.enter_context(tempfile.TemporaryFile())
-                    first = _copied(first, file)
-            yield first
-            for _ in range(self._repeat - 1) if self._repeat else itertools.count():
-                file.seek(start)
-                yield read_available(file, self._packet_size)
+        """The chunks of each pass."""
+        source = self._source
+        turns = range(self._repeat) if self._repeat else itertools.count()
+        if isinstance(source, socket.socket):
+            yield self._datagrams(source, deadline)
+        elif self.size is not None:
+            start = source.tell()
+            for _ in turns:
+                source.seek(start)
+                yield _first_bytes(source, self.size, self._packet_size)
+        elif self._repeat == 1:
+            yield streams.read_available(source, self._packet_size)
+        else:  # a pipe can be read only once
+            with tempfile.TemporaryFile() as copy:
+                first = _recorded(streams.read_available(source, self._packet_size), copy)
+                yield from (_replayed(copy) if turn else first for turn in turns)
 
-    def _datagrams(self, endpoint: socket.socket) -> Iterator[bytes]:
-        most = MOST_BYTES if self._raw else transfer.MOST_DATA
+    def _datagrams(self, endpoint: socket.socket, deadline: float) -> Iterator[bytes]:
+        endpoint.settimeout(streams.PAUSE_SECONDS)
         try:
-            while True:
-                ready = select.select([endpoint], [], [], PAUSE_SECONDS)[0]
-                if len(datagram := endpoint.recv(1 << 16) if ready else b"") > most:
+            while time.monotonic() <= deadline:
+                datagram = b""
+                with contextlib.suppress(TimeoutError):
+                    datagram = endpoint.recv(1 << 16)
+                if len(datagram) > self._most:
                     self.oversized += 1
-                    self._warn(f"skipped a datagram of {len(datagram)} bytes (limit {most})")
+                    self._warn(f"skipped a datagram of {len(datagram)} bytes (limit {self._most})")
                 else:
                     yield datagram
         except Interrupted as interruption:
             self.interruption = interruption
 
 
-def _until(deadline: float, chunks: Iterator[bytes]) -> Iterator[bytes]:
-    for chunk in chunks:
-        yield chunk
-        if time.monotonic() > deadline:
-            return
+def _first_bytes(file: BinaryIO, count: int, size: int) -> Iterator[bytes]:
+    """`count` bytes in chunks of `size`. What has been added to the file since is not sent."""
+    chunks = streams.read_available(file, size)
+    for left, chunk in zip(range(count, 0, -size), chunks, strict=False):
+        yield chunk[:left]
 
 
-def _copied(chunks: Iterator[bytes], file: BinaryIO) -> Iterator[bytes]:
+def _recorded(chunks: Iterator[bytes], copy: BinaryIO) -> Iterator[bytes]:
+    """`chunks`, each also written to `copy` with its length, so that every pass is cut alike."""
     for chunk in chunks:
-        file.write(chunk)
+        if chunk:
+            copy.write(len(chunk).to_bytes(2, "big") + chunk)
         yield chunk
+
+
+def _replayed(copy: BinaryIO) -> Iterator[bytes]:
+    copy.seek(0)
+    while length := int.from_bytes(copy.read(2), "big"):
+        yield copy.read(length)

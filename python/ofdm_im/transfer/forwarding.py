@@ -1,0 +1,130 @@
+"""Outputs that pass data on as it comes. They have no whole to wait for or to verify."""
+
+import collections
+import time
+from collections.abc import Callable
+
+from .output import Output, Warn
+from .packets import MOST_SPAN, Data, Numbered, Plain, Repair, parse_content
+from .recovery import Recovery
+
+MOST_STREAMS = 4  # protected ones at once. Each may hold `MOST_SPAN` datagrams in memory
+_DELAYS_HELD = 2  # the repair packets start within one delay, and take less than another
+# A socket's usual buffer holds about 100 datagrams, so a backlog is released in steps.
+_STEP_DATAGRAMS, _STEP_SECONDS = 8, 0.001
+
+Send = Callable[[bytes], object]
+Clock = Callable[[], float]
+
+
+class RawOutput(Output):
+    """Every payload is data."""
+
+    def __init__(self, send: Send, warn: Warn) -> None:
+        super().__init__(warn)
+        self._send, self._sent = send, 0
+
+    @property
+    def received(self) -> int:
+        return self._sent
+
+    def add(self, payload: bytes) -> None:
+        self._send(payload)
+        self._sent += len(payload)
+
+    def finish(self) -> None:
+        if not self._sent:
+            raise self._nothing_arrived()
+
+
+class _Stream:
+    """Keeps the packets of a protected transfer in order, by holding those behind a gap for a time.
+
+    A packet that is rebuilt after its gap was given up still goes out, late.
+    """
+
+    def __init__(self, clock: Clock) -> None:
+        self.recovery, self._clock = Recovery(), clock
+        self._next, self._hold_seconds = 0, 0.0
+        # By number, in the order of arrival: when to stop holding it, and the packet.
+        self._held: collections.OrderedDict[int, tuple[float, Plain | None]]
+        self._held = collections.OrderedDict()
+        self._late: list[Plain | None] = []
+
+    def add(self, packet: Numbered | Repair) -> int:
+        """Take a packet, and return how many others it rebuilt."""
+        found = rebuilt = self.recovery.add(packet)
+        if isinstance(packet, Numbered):
+            self._hold_seconds = _DELAYS_HELD * packet.delay_tenths / 10
+            found = [(packet.number, packet.content), *rebuilt]
+        for number, content in found:
+            plain = parse_content(packet.transfer, content)
+            if number < self._next:
+                self._late.append(plain)
+            else:
+                self._held.setdefault(number, (self._clock() + self._hold_seconds, plain))
+        self.recovery.forget_before(self.recovery.highest - 2 * MOST_SPAN)
+        return len(rebuilt)
+
+    def due(self, everything: bool = False) -> list[Plain | None]:
+        """The packets that need wait no longer, in order."""
+        ready, self._late = self._late, []
+        while self._held:
+            if self._next not in self._held:
+                deadline, _ = next(iter(self._held.values()))
+                if not (everything or len(self._held) > MOST_SPAN or self._clock() >= deadline):
+                    break
+                self._next = min(self._held)
+            ready.append(self._held.pop(self._next)[1])
+            self._next += 1
+        return ready
+
+
+class DatagramOutput(Output):
+    """Sends the data of each packet as one datagram."""
+
+    def __init__(self, send: Send, warn: Warn, clock: Clock = time.monotonic) -> None:
+        super().__init__(warn)
+        self._send, self._clock, self._sent = send, clock, 0
+        self._streams: dict[int, _Stream] = {}  # the one heard last comes last
+
+    @property
+    def received(self) -> int:
+        return self._sent
+
+    def tick(self) -> None:
+        for stream in self._streams.values():
+            self._forward(stream.due())
+
+    def flush(self) -> None:
+        for stream in self._streams.values():
+            self._forward(stream.due(everything=True))
+
+    def finish(self) -> None:
+        if not self._sent:
+            raise self._nothing_arrived()
+
+    def close(self) -> None:
+        for stream in self._streams.values():
+            stream.recovery.scratch.close()
+
+    def _take(self, packet: Plain | Numbered | Repair) -> None:
+        if not isinstance(packet, Numbered | Repair):
+            self._forward([packet])
+            return
+        stream = self._streams.pop(packet.transfer, None) or _Stream(self._clock)
+        self._streams[packet.transfer] = stream
+        if len(self._streams) > MOST_STREAMS:
+            oldest = self._streams.pop(next(iter(self._streams)))
+            self._forward(oldest.due(everything=True))
+            oldest.recovery.scratch.close()
+        self.repaired += stream.add(packet)
+        self._forward(stream.due())
+
+    def _forward(self, packets: list[Plain | None]) -> None:
+        for count, packet in enumerate(packets, 1):
+            if isinstance(packet, Data):
+                self._send(packet.data)
+                self._sent += len(packet.data)
+            if count % _STEP_DATAGRAMS == 0:
+                time.sleep(_STEP_SECONDS)

@@ -1,0 +1,45 @@
+"""Turns a name from the air into that of a new file, which is safe on any system."""
+
+import itertools
+import os
+import re
+import sys
+from pathlib import Path
+
+_MOST_STEM_BYTES, _MOST_ENDING = 200, 16  # of 255, which leaves room for a number and ".partial"
+_FORBIDDEN_ON_WINDOWS = '<>:"|?*'
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[0-9¹²³]) *(\.|$)", re.I)
+
+
+def safe_name(name: bytes) -> str:
+    r"""A name without folders, that is not hidden, not a device, and not taken for a flag.
+
+    It is empty if nothing of `name` remains.
+
+    >>> safe_name(b"../../.profile"), safe_name(b"C:\\logs\\12:30.txt"), safe_name(b"nul.txt")
+    ('_.profile', '12_30.txt', '_nul.txt')
+    """
+    text = re.split(r"[/\\]", name.decode(errors="replace"))[-1]
+    encoding = sys.getfilesystemencoding()
+    text = text.encode(encoding, "replace").decode(encoding)
+    text = "".join(c if c.isprintable() and c not in _FORBIDDEN_ON_WINDOWS else "_" for c in text)
+    stem, ending = os.path.splitext(text)
+    if len(ending.encode()) > _MOST_ENDING:
+        stem, ending = text, ""
+    text = stem.encode()[:_MOST_STEM_BYTES].decode(errors="ignore") + ending
+    text = text.rstrip(". ").lstrip(" ")  # Windows drops these at the end
+    return f"_{text}" if text.startswith((".", "-", "~")) or _WINDOWS_DEVICE.match(text) else text
+
+
+def move_to_new_name(source: Path, wanted: Path) -> Path:
+    """Rename `source` to `wanted`. If a.txt exists, it becomes a.2.txt, then a.3.txt and so on."""
+    numbered = (wanted.with_stem(f"{wanted.stem}.{i}") for i in itertools.count(2))
+    for path in itertools.chain([wanted], numbered):
+        try:
+            if not os.path.lexists(path):
+                path.touch(exist_ok=False)  # takes the name in one step, which no other can share
+                break
+        except FileExistsError:
+            continue
+    os.replace(source, path)
+    return path
