@@ -21,6 +21,7 @@ from .dsp.papr import oversample as oversample
 from .dsp.papr import papr_db as papr_db
 from .dsp.papr import stream_papr_db as stream_papr_db
 from .dsp.selector import Selector as Selector
+from .dsp.streaming import OverlapStream as OverlapStream
 from .link.layout import Layout as Layout
 from .link.mode import Mode as Mode
 from .link.modulator import modulate as modulate
@@ -33,8 +34,12 @@ from .power.amplifiers import Rapp as Rapp
 from .power.amplifiers import Saleh as Saleh
 from .power.amplifiers import SoftLimiter as SoftLimiter
 from .power.amplify import amplify as amplify
+from .power.drive import Drive as Drive
+from .power.drive import DriveSetting as DriveSetting
 from .power.fitting import FittedAmplifier as FittedAmplifier
 from .power.fitting import fit_hpa as fit_hpa
+from .power.peak_reduction import PeakReducer as PeakReducer
+from .power.peak_reduction import reduce_peaks as reduce_peaks
 from .rx.demodulator import Counters as Counters
 from .rx.demodulator import Demodulator as Demodulator
 from .rx.demodulator import Packet as Packet

@@ -1,7 +1,6 @@
 """The part that all blocks share whose filters look ahead: bursts, tags and the stream's end."""
 
 import heapq
-import threading
 from typing import Any
 
 import numpy as np
@@ -11,46 +10,17 @@ from gnuradio import gr
 from .. import checks
 from ..arrays import Samples
 from ..dsp.streaming import Stream
-from .base import Guarded, KeptAlive
+from .base import Guarded, Lookout
+from .lifetime import KeptAlive
 
 _END_OF_BURST = pmt.intern("tx_eob")  # UHD's mark on a burst's last sample
 _LONG_RUN = 1 << 20  # the ratio of the rates is read over this many samples
 
 
-class _Lookout(gr.sync_block):
-    """Watches the same stream for its end, of which a block with outputs is never told in time."""
-
-    def __init__(self) -> None:
-        gr.sync_block.__init__(self, "ofdm_im.lookout", [np.complex64], None)
-        self._changed, self._seen, self._ended = threading.Condition(), 0, False
-
-    def work(self, inputs: Any, outputs: Any) -> int:
-        with self._changed:
-            self._seen += len(inputs[0])
-            self._changed.notify()
-        return len(inputs[0])
-
-    def start(self) -> bool:
-        self._ended = False
-        return True
-
-    def stop(self) -> bool:
-        with self._changed:
-            self._ended = self.detail().done()
-            self._changed.notify()
-        return True
-
-    def ends_at(self, count: int) -> bool:
-        """Whether the stream has exactly `count` samples. Waits a little for news."""
-        with self._changed:
-            self._changed.wait_for(lambda: self._ended or self._seen > count, 0.05)
-            return self._ended and self._seen == count
-
-
 class _Core(Guarded, gr.basic_block):
     """Feeds a `Stream`, and flushes it at the end of each burst and of the whole input."""
 
-    def __init__(self, name: str, stream: Stream, length_tag: str, lookout: _Lookout) -> None:
+    def __init__(self, name: str, stream: Stream, length_tag: str, lookout: Lookout) -> None:
         gr.basic_block.__init__(self, name, [np.complex64], [np.complex64])
         self._stream, self._length_tag, self._lookout = stream, pmt.intern(length_tag), lookout
         # GNU Radio's own counts restart at a lock, so these are kept here.
@@ -75,7 +45,7 @@ class _Core(Guarded, gr.basic_block):
     def _take(self, samples: Samples) -> Samples:
         """Consume `samples`, and return the output that is now known."""
         if not len(samples):
-            ended = self._lookout.ends_at(self._received)
+            ended = self._lookout.ends_at(self.nitems_read(0))
             return self._stream.flush() if ended else self._ready
         self._pass_tags(len(samples))
         first, fed, parts = self._received, 0, []
@@ -116,7 +86,7 @@ class LookaheadBlock(KeptAlive, gr.hier_block2):
     def __init__(self, name: str, stream: Stream, length_tag: str) -> None:
         samples = gr.io_signature(1, 1, gr.sizeof_gr_complex)
         gr.hier_block2.__init__(self, name, samples, samples)
-        self._lookout = _Lookout()
+        self._lookout = Lookout()
         tag = checks.instance("length_tag", length_tag, str)
         self._core = _Core(name, stream, tag, self._lookout)
         self.connect(self, self._core, self)

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import Samples
 
+_BLOCK = 3072  # samples. At four times the rate, an array of them stays under 128 KiB
+
 
 class Stream(Protocol):
     """Turns one stream of samples into another, with no delay. It may look ahead."""
@@ -29,6 +31,18 @@ def checked_row(samples: ArrayLike) -> Samples:
     if row.ndim != 1:
         raise ValueError(f"samples must have one axis, not shape {row.shape}")
     return row
+
+
+def in_blocks(
+    process: Callable[[Samples], Samples], samples: Samples, context: int, interpolation: int
+) -> Samples:
+    """What `process` gives for `samples`, computed in blocks that fit the processor's cache."""
+    count, size = len(samples) - 2 * context, max(_BLOCK, 8 * context)
+    out = np.empty(count * interpolation, np.complex64)
+    for first in range(0, count, size):
+        block = samples[first : first + size + 2 * context]
+        out[first * interpolation : (first + size) * interpolation] = process(block)
+    return out
 
 
 class OverlapStream:

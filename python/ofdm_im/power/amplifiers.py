@@ -6,7 +6,7 @@ To drive one at a given back-off without aliasing, see `amplify`.
 import abc
 import cmath
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,12 +14,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import Samples
+from ..arrays import Floats, Samples
 from ..files.documents import FilePath, Format, checked_path, from_pairs, save_document, to_pairs
+from .cascade import Cascade
 
 MOST_ORDERS = 15
 MOST_TAPS = 64
-MODEL_FORMAT = Format("gr-ofdm-im amplifier model", 1, made_by="ofdm-im fit-hpa")
+_MOST_VARIANTS = 16
+_OVERDRIVE = 2.0  # 6 dB past saturation, a Rapp amplifier with p=3 has 0.02 dB left to give
+MODEL_FORMAT = Format("gr-ofdm-im amplifier model", 2, made_by="ofdm-im fit-hpa")
 
 
 class AmplifierModel(abc.ABC):
@@ -48,6 +51,20 @@ class AmplifierModel(abc.ABC):
     def memory(self) -> int:
         """How many other samples, before or after, can affect an output sample."""
         return 0
+
+    @property
+    def largest_input(self) -> float:
+        """The input amplitude that a predistorter must not exceed."""
+        return _OVERDRIVE * self.saturation_input
+
+    def likely_errors(self, samples: Samples) -> list[Samples]:
+        """Ways in which the real amplifier's output may differ from this model's, if known."""
+        return []
+
+    def steady_output(self, amplitudes: Floats) -> Samples:
+        """The output that each constant input of `amplitudes` settles to."""
+        held = 2 * self.memory + 1
+        return np.asarray(self(np.repeat(amplitudes.astype(complex), held)))[self.memory :: held]
 
 
 @dataclass(frozen=True)
@@ -142,6 +159,10 @@ class MemoryPolynomial(AmplifierModel):
     A polynomial runs away outside the range that it was fitted on, so the input is first limited
     to the amplitude `limit`. That amplitude is also 0 dB of back-off. `lead` taps look ahead.
     The output's amplitude is limited to `ceiling`, if there is one.
+
+    A fitted model may also have a `cascade`, with cross terms, which fits better. It then gives the
+    output, and the polynomial is only the nearest model without them. Each of `variants` lies
+    `variant_step` of the way from this model to another that fits the measurement as well.
     """
 
     def __init__(
@@ -150,6 +171,9 @@ class MemoryPolynomial(AmplifierModel):
         limit: float = 1.0,
         lead: int = 0,
         ceiling: float | None = None,
+        cascade: Cascade | None = None,
+        variants: Sequence[Cascade] = (),
+        variant_step: float = 1.0,
     ) -> None:
         table = checks.numeric("coefficients", coefficients, np.complex128).copy()
         if table.ndim != 2 or not (0 < len(table) <= MOST_ORDERS and table.shape[1] <= MOST_TAPS):
@@ -164,6 +188,9 @@ class MemoryPolynomial(AmplifierModel):
         self.limit = checks.real("limit", limit, 1e-9, 1e9)
         self.lead = checks.whole("lead", lead, 0, table.shape[1] - 1)
         self.ceiling = None if ceiling is None else checks.real("ceiling", ceiling, 1e-9, 1e9)
+        self.cascade, self.variants = cascade, list(variants)
+        self.variant_step = checks.real("variant_step", variant_step, 1e-3, 1)
+        checks.real("the gain for small signals", abs(self.linear_gain), 1e-30)
 
     @staticmethod
     def from_dict(document: Mapping[str, Any]) -> "MemoryPolynomial":
@@ -172,7 +199,13 @@ class MemoryPolynomial(AmplifierModel):
         checks.one_of("model", str(document["model"]), ["memory polynomial"])
         coefficients = from_pairs("coefficients", document["coefficients"])
         limit, lead = document["limit"], document["lead"]
-        return MemoryPolynomial(coefficients, limit, lead, document.get("ceiling"))
+        cascade = Cascade.from_dict(document.get("cascade")) if document["version"] > 1 else None
+        stored = checks.instance("variants", document.get("variants", []), list)
+        checks.whole("the number of variants", len(stored), 0, _MOST_VARIANTS)
+        variants, step = list(map(Cascade.from_dict, stored)), document.get("variant_step", 1)
+        return MemoryPolynomial(
+            coefficients, limit, lead, document.get("ceiling"), cascade, variants, step
+        )
 
     @staticmethod
     def load(path: FilePath) -> "MemoryPolynomial":
@@ -181,13 +214,21 @@ class MemoryPolynomial(AmplifierModel):
 
     def to_dict(self) -> dict[str, Any]:
         """This model, exactly, as a versioned document of JSON's types."""
-        return MODEL_FORMAT.wrap(
+        document = MODEL_FORMAT.wrap(
             model="memory polynomial",
             limit=self.limit,
             lead=self.lead,
             ceiling=self.ceiling,
             coefficients=to_pairs(self.coefficients),
         )
+        if self.cascade:
+            document["cascade"] = self.cascade.to_dict()
+        else:
+            document["version"] = 1  # which earlier releases can read too
+        if self.variants:
+            document["variant_step"] = self.variant_step
+            document["variants"] = [variant.to_dict() for variant in self.variants]
+        return document
 
     def save(self, path: FilePath) -> None:
         """Write this model as JSON. If that fails, an existing file stays as it was."""
@@ -198,31 +239,52 @@ class MemoryPolynomial(AmplifierModel):
         return f"<MemoryPolynomial of order {orders} with {taps} taps>"
 
     def __call__(self, samples: ArrayLike) -> Samples:
-        x = np.atleast_1d(SoftLimiter(saturation=self.limit)(samples)).astype(np.complex128)
+        return self._output(samples, self.cascade)
+
+    def _output(self, samples: ArrayLike, cascade: Cascade | None) -> Samples:
+        x = np.atleast_1d(SoftLimiter(saturation=self.limit)(samples))
+        if cascade and x.size:
+            out = np.apply_along_axis(cascade, -1, x)
+        else:
+            out = self._polynomial(x.astype(np.complex128))
+        return out if self.ceiling is None else SoftLimiter(saturation=self.ceiling)(out)
+
+    def _polynomial(self, x: Samples) -> Samples:
         amplitude, length = np.abs(x), x.shape[-1]
-        y = np.zeros((*x.shape[:-1], length + self.memory), np.complex128)
+        y = np.zeros((*x.shape[:-1], length + self.coefficients.shape[1] - 1), np.complex128)
         for m, column in enumerate(self.coefficients.T):
             y[..., m : m + length] += x * np.polyval(column[::-1], amplitude)
-        out = y[..., self.lead : self.lead + length].astype(np.complex64)
-        return out if self.ceiling is None else SoftLimiter(saturation=self.ceiling)(out)
+        return y[..., self.lead : self.lead + length].astype(np.complex64)
+
+    def likely_errors(self, samples: Samples) -> list[Samples]:
+        if not self.variants:
+            return []
+        own, scale = self(samples), np.float32(1 / self.variant_step)
+        return [(self._output(samples, variant) - own) * scale for variant in self.variants]
 
     @property
     def linear_gain(self) -> complex:
-        return complex(self.coefficients[0].sum())
+        return self.cascade.linear_gain if self.cascade else complex(self.coefficients[0].sum())
 
     @property
     def saturation_input(self) -> float:
         return self.limit
 
     @property
+    def largest_input(self) -> float:
+        return self.limit
+
+    @property
     def saturation_output(self) -> float:
         amplitude = np.linspace(0, self.limit, 1001)
+        if self.cascade:
+            return float(np.abs(self.steady_output(amplitude[::8])).max())
         gain = np.polyval(self.coefficients.sum(axis=1)[::-1], amplitude)
         return min(float(np.abs(amplitude * gain).max()), self.ceiling or np.inf)
 
     @property
     def memory(self) -> int:
-        return self.coefficients.shape[1] - 1
+        return self.cascade.reach if self.cascade else self.coefficients.shape[1] - 1
 
 
 MODELS = {"rapp": Rapp, "saleh": Saleh, "limiter": SoftLimiter}

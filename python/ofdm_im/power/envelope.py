@@ -1,0 +1,98 @@
+"""Kernels that act on a signal's envelope, sample by sample."""
+
+import numpy as np
+
+from ..arrays import Samples
+from ..simd.jit import Array, inline, kernel
+from ..simd.lanes import Lanes, at, load, maximum, power, splat, sqrt, store, where_greater
+from ..simd.vector_types import LANES
+
+_LARGEST_POWER = 1e36  # beyond this a float32 is about to overflow
+
+
+def zero_padded(samples: Samples, before: int, after: int) -> Samples:
+    """`np.pad` to a new complex64 row, without its 20 µs of overhead."""
+    padded = np.empty(before + len(samples) + after, np.complex64)
+    end = before + len(samples)
+    padded[:before], padded[before:end], padded[end:] = 0, samples, 0
+    return padded
+
+
+@inline
+def _clipped(x: Lanes, ceiling: float) -> Lanes:
+    shrink = where_greater(power(x), ceiling * ceiling, ceiling / sqrt(power(x)), 1.0)
+    return where_greater(_LARGEST_POWER, power(x), x * shrink, splat(0j))
+
+
+@kernel
+def _scale_and_clip(samples: Array, gain: float, ceiling: float) -> None:
+    for t in range(0, len(samples), LANES):
+        store(samples, t, _clipped(load(samples, t) * gain, ceiling))
+
+
+def clip(samples: Samples, ceiling: float, gain: float = 1.0) -> Samples:
+    """`gain` times `samples`, with magnitudes cut to `ceiling`. What is not finite becomes 0.
+
+    >>> clip(np.array([0.25, 4j, np.nan]), ceiling=1, gain=2)
+    array([0.5+0.j, 0. +1.j, 0. +0.j], dtype=complex64)
+    """
+    padded = zero_padded(samples, 0, -len(samples) % LANES)
+    _scale_and_clip(padded, float(gain), float(ceiling))
+    return padded[: len(samples)]
+
+
+@inline
+def _power_between(samples: Array, t: int) -> Lanes:
+    """Halfway from sample t to the next, by cubic interpolation."""
+    near = load(samples, t) + load(samples, t + 1)
+    far = load(samples, t - 1) + load(samples, t + 2)
+    return power(near * (9 / 16) - far * (1 / 16))
+
+
+@kernel
+def _clip_true_peaks(samples: Array, gain: float, ceiling: float, out: Array) -> None:
+    for t in range(0, len(out), LANES):
+        x = load(samples, t + 2)
+        between = maximum(_power_between(samples, t + 1), _power_between(samples, t + 2))
+        peak = sqrt(maximum(power(x), between)) * gain
+        store(out, t, x * (gain * ceiling / maximum(peak, ceiling)))
+
+
+def clip_true_peaks(samples: Samples, ceiling: float, gain: float) -> Samples:
+    """Like `clip`, but it also lowers the peaks between samples, which a converter puts back."""
+    padded = zero_padded(samples, 2, 2 + -len(samples) % LANES)
+    out = np.empty(len(padded) - 4, np.complex64)
+    _clip_true_peaks(padded, float(gain), float(ceiling), out)
+    return out[: len(samples)]
+
+
+@kernel
+def update_excess(
+    reduced: Array, excess: Array, previous: Array, momentum: float, threshold: float
+) -> None:
+    """One round of `PeakReducer`, but for its filter. The length is a multiple of LANES."""
+    for t in range(0, len(reduced), LANES):
+        now = load(reduced, t) + load(excess, t)
+        ahead = now + (now - load(previous, t)) * momentum
+        store(previous, t, now)
+        store(excess, t, ahead - _clipped(ahead, threshold))
+
+
+@kernel
+def magnitudes(samples: Array, scale: float, out: Array) -> None:
+    """out = scale·|samples|. The length is a multiple of LANES."""
+    for t in range(0, len(out), LANES):
+        store(out, t, sqrt(power(load(samples, t))) * scale)
+
+
+@kernel
+def add_with_gains(samples: Array, levels: Array, gains: Array, out: Array) -> None:
+    """out[t] += samples[t]·G(levels[t]), where G runs straight through `gains` from 0 to 1."""
+    steps = len(gains) - 1
+    for t in range(len(out)):
+        position = at(levels, t) * np.float32(steps)
+        step = min(int(position), steps - 1)
+        low, high, share = at(gains, step), at(gains, step + 1), position - np.float32(step)
+        real = low.real + (high.real - low.real) * share
+        imaginary = low.imag + (high.imag - low.imag) * share
+        out[t] += at(samples, t) * np.complex64(complex(real, imaginary))
