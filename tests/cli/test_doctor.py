@@ -50,7 +50,7 @@ def test_blocks_that_companion_cannot_see_or_sees_stale_are_found(folder, monkey
     monkeypatch.setenv("HOME", str(folder))
     monkeypatch.setenv("GRC_BLOCKS_PATH", "")
     monkeypatch.setenv("GR_CONF_GRC_GLOBAL_BLOCKS_PATH", str(folder / "system"))
-    assert any("GRC_BLOCKS_PATH=" in finding.fix for finding in doctor.check_companion())
+    assert any("companion --register" in finding.fix for finding in doctor.check_companion())
     shutil.copytree(ROOT / "grc", "system")
     (folder / "system/ofdm_im_receiver.block.yml").write_text("id: ofdm_im_receiver")
     monkeypatch.setenv("GRC_BLOCKS_PATH", str(ROOT / "grc"))

@@ -14,11 +14,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from . import installation
-from .installation import DEFINITIONS, PACKAGE, ask
+from .installation import DEFINITIONS, MODULE, PACKAGE, ask
 
 _PIP = f"{shlex.quote(sys.executable)} -m pip"
 _GNURADIO = "from gnuradio import gr, blocks; blocks.vector_source_c([1j]); print(gr.version())"
-_MODULE = "import gnuradio.ofdm_im as m, pathlib; print(pathlib.Path(m.__file__).resolve().parent)"
+_OPTIONAL = {"sigmf": "SigMF files", "zfec": "--redundancy"}  # libraries, and what needs each
 _PLACE = "import importlib.util as u; s = u.find_spec({!r}); print(s and s.origin or '')"
 _GTK = "import gi; gi.require_version('Gtk', '3.0'); gi.require_version('PangoCairo', '1.0')"
 
@@ -31,11 +31,6 @@ class Finding(NamedTuple):
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="report in JSON")
-
-
-def _companions_python() -> str | None:
-    script = installation.tool("gnuradio-companion")
-    return installation.python_of(script) if script else None
 
 
 def _system_numpy(python: str) -> str | None:
@@ -53,7 +48,7 @@ def _why_no_gnuradio(error: str) -> Finding:
     if gnuradio.is_file() and not (gnuradio.parent / "gr").is_dir():
         return Finding("fault", f"{gnuradio} hides GNU Radio", "delete or rename that file")
     if not gnuradio.is_file():
-        for python in filter(None, [_companions_python(), "/usr/bin/python3"]):
+        for python in filter(None, [installation.companions_python(), "/usr/bin/python3"]):
             if ask(_GNURADIO, python)[0]:
                 return Finding(
                     "fault",
@@ -96,17 +91,19 @@ def _how_to_install(name: str) -> str:
 
 
 def check_libraries() -> Iterator[Finding]:
-    for name in ("numba", "scipy", "matplotlib", "sigmf", "tqdm"):
+    for name in installation.LIBRARIES:
         worked, answer = ask(f"import {name}; print({name}.__version__)")
         if worked:
             yield Finding("ok", f"{name} {answer}")
+        elif name in _OPTIONAL:
+            text = f"{name}, needed only for {_OPTIONAL[name]}, does not import: {answer}"
+            yield Finding("warning", text, _how_to_install(name))
         else:
-            level = "warning" if name == "sigmf" else "fault"  # raw files do without it
-            yield Finding(level, f"{name} does not import: {answer}", _how_to_install(name))
+            yield Finding("fault", f"{name} does not import: {answer}", _how_to_install(name))
 
 
 def check_module() -> Finding:
-    worked, place = ask(_MODULE)
+    worked, place = ask(MODULE)
     if not worked:
         text = f"the module is in {PACKAGE}, where {sys.executable} does not look"
         fix = "scripts/setup" if installation.IN_CHECKOUT else installation.python_path_command()
@@ -133,23 +130,21 @@ def _is_current(folder: Path) -> bool:
 
 
 def check_companion() -> Iterator[Finding]:
-    instead = "start it with `ofdm-im companion`"
+    register = "run `ofdm-im companion --register`, or start it with `ofdm-im companion`"
     if not ask(_GTK)[0]:
         yield Finding(
             "warning", "Companion's window needs GTK 3", "sudo apt install gir1.2-gtk-3.0"
         )
     if not (seen := _definitions_seen()):
-        fix = f"{instead}, or export GRC_BLOCKS_PATH={shlex.quote(str(DEFINITIONS))}"
-        yield Finding("warning", "plain gnuradio-companion shows no OFDM-IM blocks", fix)
+        yield Finding("warning", "plain gnuradio-companion shows no OFDM-IM blocks", register)
     elif not _is_current(seen[-1]):
         text = f"gnuradio-companion uses another version's blocks, from {seen[-1]}"
-        yield Finding("fault", text, f"delete ofdm_im_*.block.yml there, or {instead}")
+        yield Finding("fault", text, f"uninstall that version, and {register}")
     else:
         yield Finding("ok", f"Companion finds the blocks in {seen[-1]}")
-    if (python := _companions_python()) and not ask(_MODULE, python)[0]:
+    if (python := installation.companions_python()) and not ask(MODULE, python)[0]:
         text = f"plain gnuradio-companion runs in {python}, which does not look in this prefix"
-        other = "" if installation.IN_CHECKOUT else f", or {installation.python_path_command()}"
-        yield Finding("warning", text, instead + other)
+        yield Finding("warning", text, register)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -11,6 +11,9 @@ PACKAGE = Path(__file__).resolve().parents[1]
 IN_CHECKOUT = PACKAGE.parent.name != "gnuradio"
 _DATA = PACKAGE.parents[1] if IN_CHECKOUT else PACKAGE
 DEFINITIONS, EXAMPLES = _DATA / "grc", _DATA / "examples"
+LIBRARIES = ("numba", "scipy", "matplotlib", "sigmf", "tqdm", "zfec")
+MODULE = "import gnuradio.ofdm_im as m, pathlib; print(pathlib.Path(m.__file__).resolve().parent)"
+NO_COMPANION = "GNU Radio Companion is not on PATH. Install it, or activate its environment"
 
 _BLOCK_FOLDERS = """
 from gnuradio import gr
@@ -38,8 +41,10 @@ def tool(name: str) -> str | None:
     return shutil.which(name, path=os.pathsep.join([*folders, os.environ.get("PATH", "")]))
 
 
-def python_of(script: str) -> str | None:
-    """The interpreter that the first line of `script` names."""
+def companions_python() -> str | None:
+    """The interpreter that the first line of plain `gnuradio-companion` names."""
+    if (script := tool("gnuradio-companion")) is None:
+        return None
     with open(script, "rb") as file:
         words = os.fsdecode(file.readline(1024)).removeprefix("#!").split()
     return next((shutil.which(word) for word in words if "python" in Path(word).name), None)

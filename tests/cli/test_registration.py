@@ -1,0 +1,65 @@
+"""`ofdm-im companion --register`, always under a HOME of the test's own."""
+
+import os
+
+import pytest
+from commands import ROOT, call, ofdm_im
+from gnuradio.ofdm_im.cli import installation, registration
+from hypothesis import given
+from hypothesis import strategies as st
+
+SETTINGS = "# Mine\n[grc]\nlocal_blocks_path = /my/blocks\n[audio]\naudio_module = alsa\n"
+LIBRARIES = (
+    "import importlib.util as u, sys, numpy; from gnuradio import gr\n"
+    "print(numpy.__file__, u.find_spec('numba'), u.find_spec('scipy').origin, sys.path)"
+)
+
+
+@pytest.fixture
+def home(folder, monkeypatch):
+    for name in list(os.environ):
+        if name.startswith(("PYTHON", "GR_", "GRC_", "XDG_")):
+            monkeypatch.delenv(name)
+    monkeypatch.setenv("HOME", str(folder / "Kim's home"))
+    (folder / "Kim's home/.gnuradio").mkdir(parents=True)
+    return folder / "Kim's home"
+
+
+def files_in(home):
+    paths = [*home.glob(".local/**/*.py*"), *home.glob("**/config.conf*")]
+    return {path: path.read_bytes() for path in paths}
+
+
+def test_plain_grcc_and_python_work_after_registering_and_all_is_undone(home):
+    python = installation.companions_python()
+    (home / ".gnuradio/config.conf").write_text(SETTINGS)
+    [site] = call(python, "-m", "site", "--user-site").text.splitlines()
+    os.makedirs(site)
+    before, libraries = files_in(home), call(python, "-c", LIBRARIES).text
+
+    ofdm_im("companion", "--register")
+    assert call(python, "-c", LIBRARIES).text == libraries
+    loaded = call(python, "-c", "from gnuradio.ofdm_im import Link; Link()\n" + LIBRARIES).text
+    assert loaded.split()[0] == libraries.split()[0]
+    assert installation.configured_block_paths()[0] == f"/my/blocks:{ROOT / 'grc'}"
+    call(installation.tool("grcc"), "--output", ".", ROOT / "examples/loopback_headless.grc")
+    assert "200 received" in call(python, "loopback_headless.py").text
+
+    ofdm_im("companion", "--unregister")
+    assert files_in(home) == before
+    assert not os.listdir(site)
+
+
+def test_a_registration_that_does_not_work_leaves_nothing(home, app, monkeypatch):
+    monkeypatch.setenv("GR_CONF_GRC_LOCAL_BLOCKS_PATH", "/overruled")
+    monkeypatch.setattr(registration, "_TRIAL", installation.MODULE)
+    assert "nothing was changed" in app("companion --register", 1).err
+    assert files_in(home) == {}
+    assert "Nothing was registered" in app("companion --unregister").out
+
+
+@given(st.lists(st.sampled_from(["[grc]\nx = 1\n", "[LOG]\n", "# note\r\n", "a = \\1 é\n", "\n"])))
+def test_the_rest_of_the_settings_stays_as_it_was_written(lines):
+    changed = registration._with_folders(text := "".join(lines), [r"C:\1 blocks"])
+    assert "[grc]\nlocal_blocks_path = C:\\1 blocks\n" in changed
+    assert registration._with_folders(changed, []) == text
