@@ -1,6 +1,8 @@
 # The public names. Editors and type checkers read this list, and so does `__init__.py`.
 
 from .blocks.amplifier import amplifier as amplifier
+from .blocks.file_transfer import file_receiver as file_receiver
+from .blocks.file_transfer import file_sender as file_sender
 from .blocks.papr_probe import papr_probe as papr_probe
 from .blocks.receiver import receiver as receiver
 from .blocks.stages import candidate_generator as candidate_generator

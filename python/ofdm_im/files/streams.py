@@ -134,10 +134,15 @@ def open_output(name: str) -> Iterator[BinaryIO]:
 def writable_path(name: str) -> Path:
     """The path of `name`, if a file could have it."""
     path = checked_path(name)
-    if path.is_dir() or not path.resolve().parent.is_dir():
-        reason = "it is a folder" if path.is_dir() else f"there is no folder {path.parent}"
+    if is_folder(name) or not path.resolve().parent.is_dir():
+        reason = "it is a folder" if is_folder(name) else f"there is no folder {path.parent}"
         raise BadInput(f"cannot write {name}: {reason}. Give a file in a folder that exists")
     return path
+
+
+def is_folder(name: str) -> bool:
+    """Whether `name` is a folder, or asks for one by ending in a slash."""
+    return name != "-" and (name.endswith(("/", os.sep)) or checked_path(name).is_dir())
 
 
 def is_plain_file(name: str) -> bool:

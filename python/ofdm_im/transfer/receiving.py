@@ -1,21 +1,22 @@
 """Opens the place where `rx` and `loopback` put what arrives: a file, a folder, a pipe or UDP."""
 
 import contextlib
-import os
 from collections.abc import Callable, Iterator
 from typing import BinaryIO
 
 from ..errors import BadInput, FlowgraphFailed, Interrupted
 from ..files.documents import checked_path
-from ..files.streams import is_plain_file, open_output, udp_address, udp_socket, writable_path
+from ..files.streams import (
+    is_folder,
+    is_plain_file,
+    open_output,
+    udp_address,
+    udp_socket,
+    writable_path,
+)
 from .destinations import FileOutput, FolderOutput, OnSaved, PipeOutput
 from .forwarding import DatagramOutput, RawOutput
 from .output import Incomplete, Output, Warn
-
-
-def is_folder(name: str) -> bool:
-    """Whether `name` is a folder, or asks for one by ending in a slash."""
-    return name != "-" and (name.endswith(("/", os.sep)) or checked_path(name).is_dir())
 
 
 def open_folder(name: str, warn: Warn, on_saved: OnSaved) -> FolderOutput:
