@@ -5,6 +5,7 @@ the one that is asked for is imported, and it loads NumPy and GNU Radio no soone
 """
 
 import argparse
+import io
 import json
 import sys
 from collections.abc import Sequence
@@ -47,6 +48,8 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run `ofdm-im` and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="replace")  # Windows' code pages lack the signs in a report
     args = _parse(sys.argv[1:] if argv is None else argv)
     try:
         return args.run(args)

@@ -17,7 +17,9 @@ _PATIENCE = 10  # seconds to wait for a scheduler, and then for its first worker
 
 def usable_cores() -> int:
     """How many cores this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return min(os.cpu_count() or 1, 61)  # the most that a pool may have on Windows
 
 
 @contextlib.contextmanager
