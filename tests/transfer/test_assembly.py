@@ -11,7 +11,7 @@ from gnuradio.ofdm_im.transfer.assembly import Assembler
 from gnuradio.ofdm_im.transfer.forwarding import DatagramOutput
 from gnuradio.ofdm_im.transfer.packets import Data, End, Name, Numbered, Repair
 from gnuradio.ofdm_im.transfer.protection import Protector
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from transfers import files_in, received, streamed
 
@@ -45,6 +45,15 @@ def test_any_packets_as_many_as_were_protected_rebuild_them(chunks, percent, tur
     with tempfile.TemporaryDirectory() as folder:
         assert not received(random.sample(protected, len(plain)), f"{folder}/copy").error
         assert files_in(folder) == {"copy": b"".join(chunks)}
+
+
+@settings(max_examples=15)
+@given(st.integers(1, 4200), st.floats(0.01, 500), st.integers(0, 3000))
+@example(4090, 500, 15)
+def test_every_repair_packet_of_any_pass_is_one_that_a_receiver_takes(count, percent, turn):
+    payloads = list(Protector(7, percent).protect([Data(7, 0, b"x").pack()] * count, turn))
+    assert all(map(packets.parse, payloads))
+    assert 0 <= round(len(payloads) - count * (1 + percent / 100), 6) <= 2
 
 
 ids, numbers = st.integers(0, 1), st.integers(0, 12) | st.integers(0, 2**48 - 1)
