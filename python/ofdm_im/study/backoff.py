@@ -17,11 +17,10 @@ from ..link.settings import Link
 from ..power.amplifiers import AmplifierModel
 from . import baselines
 from .distortion import Distortion, DistortionExperiment
-from .packet_loss import SNR_STEPS_DB, SensitivityExperiment, Setup
+from .packet_loss import LOSS, SNR_STEPS_DB, SensitivityExperiment, Setup
 from .runner import Runner
 from .statistics import UNKNOWN, Estimate, crossing, quantile
 
-LOSS = 0.1  # the share of lost packets at which the SNR is read
 _FEWEST_FRAMES = 20
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import checks
-from ..arrays import Floats
+from ..arrays import Floats, Samples
 from ..dsp.channel import gaussian, shift_frequency
 from ..dsp.papr import decibels
 from ..link.modulator import modulate
@@ -17,6 +17,7 @@ from ..power.amplify import amplify
 from ..rx.demodulator import Demodulator
 from .bit_errors import CHANNELS
 
+LOSS = 0.1  # the share of lost packets at which an SNR is read
 PATHS = 8  # of the "rayleigh" channel: equally strong on average, and one sample apart
 #: The SNRs at which `SensitivityExperiment` counts.
 SNR_STEPS_DB = np.arange(-15, 60.1, 0.25)
@@ -46,7 +47,7 @@ class Setup:
         return {unit: float(decibels(count)) for unit, count in samples.items()}
 
 
-class _Trial:
+class Trial:
     """One packet with its own delay, carrier offset, fading and noise, to be tried at any SNR."""
 
     def __init__(self, setup: Setup, receiver: Demodulator, rng: np.random.Generator) -> None:
@@ -58,13 +59,16 @@ class _Trial:
         self._offset = rng.uniform(-0.5, 0.5) / layout.fft_size, rng.uniform(0, 2 * np.pi)
         self._gaps = int(rng.integers(layout.period, 2 * layout.period)), 2 * layout.period
         self._payload = rng.bytes(setup.payload_bytes)
-        self._frame = modulate(self._payload, setup.link)
-        self._noise = gaussian(rng, sum(self._gaps) + len(self._frame) + len(self._paths) - 1)
+        self.frame = modulate(self._payload, setup.link)
+        self._noise = gaussian(rng, sum(self._gaps) + len(self.frame) + len(self._paths) - 1)
 
     def sent(self, model: AmplifierModel | None, backoff_db: float) -> Callable[[float], bool]:
         """A function of the mean SNR in dB, which tells whether the packet arrives."""
-        frame = amplify(self._frame, model, backoff_db, FRAME_POWER) if model else self._frame
-        level = np.sqrt(np.mean(np.abs(frame) ** 2))
+        frame = amplify(self.frame, model, backoff_db, FRAME_POWER) if model else self.frame
+        return self.heard(frame, np.sqrt(np.mean(np.abs(frame) ** 2)))
+
+    def heard(self, frame: Samples, level: float) -> Callable[[float], bool]:
+        """`sent`, for a distorted copy of the frame, with the noise set against the RMS `level`."""
         faded = np.pad(np.convolve(frame, self._paths), self._gaps)
         signal = shift_frequency(faded, *self._offset)
 
@@ -92,7 +96,7 @@ class LossExperiment:
     def __call__(self, rng: np.random.Generator, trials: int) -> Floats:
         receiver, lost = Demodulator(self.setup.link), np.zeros(len(self.snrs_db))
         for _ in range(trials):
-            arrives = _Trial(self.setup, receiver, rng).sent(self.model, self.backoff_db)
+            arrives = Trial(self.setup, receiver, rng).sent(self.model, self.backoff_db)
             lost += [not arrives(snr_db) for snr_db in self.snrs_db]
         return lost
 
@@ -118,16 +122,16 @@ class SensitivityExperiment:
         receiver = Demodulator(self.setup.link)
         lost = np.zeros((len(self.backoffs_db) + 1, len(SNR_STEPS_DB)))
         for _ in range(trials):
-            trial = _Trial(self.setup, receiver, rng)
+            trial = Trial(self.setup, receiver, rng)
             step = bisect.bisect_left(SNR_STEPS_DB, True, key=trial.sent(None, 0))
             lost[-1, :step] += 1
             for row in reversed(range(len(self.backoffs_db))):
-                step = _first_step(trial.sent(self.model, self.backoffs_db[row]), step)
+                step = first_step(trial.sent(self.model, self.backoffs_db[row]), step)
                 lost[row, :step] += 1
         return lost
 
 
-def _first_step(arrives: Callable[[float], bool], guess: int) -> int:
+def first_step(arrives: Callable[[float], bool], guess: int) -> int:
     """Where in `SNR_STEPS_DB` a packet starts to arrive. It takes two tries if `guess` is right."""
     end, low, high, stride = len(SNR_STEPS_DB), guess - 1, guess, 1
     while high < end and not arrives(SNR_STEPS_DB[high]):
