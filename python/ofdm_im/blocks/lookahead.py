@@ -1,6 +1,7 @@
 """The part that all blocks share whose filters look ahead: bursts, tags and the stream's end."""
 
 import heapq
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,18 @@ from .lifetime import KeptAlive
 
 _END_OF_BURST = pmt.intern("tx_eob")  # UHD's mark on a burst's last sample
 _LONG_RUN = 1 << 20  # the ratio of the rates is read over this many samples
+_MOST_OUTPUT = 1 << 18  # samples that are made at a time, however high the ratio is
+
+#: Gives a tag's value on the output, from its key, its value and its offset in the input.
+Restate = Callable[[Any, Any, int], Any]
 
 
 class _Core(Guarded, gr.basic_block):
     """Feeds a `Stream`, and flushes it at the end of each burst and of the whole input."""
 
-    def __init__(self, name: str, stream: Stream, length_tag: str, lookout: Lookout) -> None:
+    def __init__(
+        self, name: str, stream: Stream, length_tag: str, lookout: Lookout, restate: Restate | None
+    ) -> None:
         gr.basic_block.__init__(self, name, [np.complex64], [np.complex64])
         self._stream, self._length_tag, self._lookout = stream, pmt.intern(length_tag), lookout
         # GNU Radio's own counts restart at a lock, so these are kept here.
@@ -28,7 +35,8 @@ class _Core(Guarded, gr.basic_block):
         self._burst_ends: list[int] = []  # a heap of input offsets
         self._ready: Samples = np.zeros(0, np.complex64)
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self.set_relative_rate(stream.output_offset(_LONG_RUN) / _LONG_RUN)
+        self.set_relative_rate(ratio := stream.output_offset(_LONG_RUN) / _LONG_RUN)
+        self._restate, self._most_input = restate, max(1, int(_MOST_OUTPUT / ratio))
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         owes_output = self._written < self._stream.output_offset(self._received)
@@ -36,7 +44,7 @@ class _Core(Guarded, gr.basic_block):
 
     def general_work(self, inputs: Any, outputs: Any) -> int:
         if not len(self._ready):
-            self._ready = self._take(inputs[0])
+            self._ready = self._take(inputs[0][: self._most_input])
         count = min(len(self._ready), len(outputs[0]))
         outputs[0][:count], self._ready = self._ready[:count], self._ready[count:]
         self._written += count
@@ -71,6 +79,8 @@ class _Core(Guarded, gr.basic_block):
             elif pmt.eq(tag.key, _END_OF_BURST):
                 heapq.heappush(self._burst_ends, place + 1)
                 offset = max(moved(place + 1) - 1, self._written)
+            elif self._restate:
+                value = self._restate(tag.key, value, place)
             offset += self.nitems_written(0) - self._written
             self.add_item_tag(0, offset, tag.key, value, tag.srcid)
 
@@ -80,15 +90,17 @@ class LookaheadBlock(KeptAlive, gr.hier_block2):
 
     A burst is marked by `length_tag`, whose value is scaled to the output's rate, or by `tx_eob`,
     which stays on the last sample. Every other tag, such as `tx_time`, keeps its value and goes on
-    the first output sample that belongs to its own.
+    the first output sample that belongs to its own, unless `restate` gives it another value.
     """
 
-    def __init__(self, name: str, stream: Stream, length_tag: str) -> None:
+    def __init__(
+        self, name: str, stream: Stream, length_tag: str, restate: Restate | None = None
+    ) -> None:
         samples = gr.io_signature(1, 1, gr.sizeof_gr_complex)
         gr.hier_block2.__init__(self, name, samples, samples)
         self._lookout = Lookout()
         tag = checks.instance("length_tag", length_tag, str)
-        self._core = _Core(name, stream, tag, self._lookout)
+        self._core = _Core(name, stream, tag, self._lookout, restate)
         self.connect(self, self._core, self)
         self.connect(self, self._lookout)
 
