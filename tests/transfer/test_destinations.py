@@ -140,6 +140,37 @@ def test_a_folder_keeps_an_unfinished_file_under_its_name(folder):
     assert files_in("new/inbox") == {"a.partial": bytes(500) + A[500:], "b": B}
 
 
+def refuse(*_):
+    raise PermissionError(13, "Permission denied")
+
+
+def test_nothing_is_overwritten_on_a_disk_without_links(folder, monkeypatch):
+    monkeypatch.setattr(os, "link", refuse)
+    received(sent(A, "a") + sent(B, "a"), ".")
+    assert files_in(folder) == {"a": A, "a.2": B}
+
+
+def test_a_replaced_file_keeps_its_permissions_and_the_links_to_it(folder):
+    (folder / "real").touch(0o600)
+    (folder / "copy").symlink_to("real")
+    received(sent(A))
+    assert ((folder / "real").read_bytes(), (folder / "real").stat().st_mode & 0o777) == (A, 0o600)
+
+
+def test_a_file_that_cannot_be_replaced_gets_the_transfer_beside_it(folder, monkeypatch):
+    (folder / "copy").write_bytes(b"in use")
+    monkeypatch.setattr(os, "replace", refuse)
+    with pytest.raises(JobFailed, match=r"verified file is in .*copy\.2"):
+        received(sent(A))
+    assert files_in(folder) == {"copy": b"in use", "copy.2": A}
+
+
+def test_a_whole_file_that_waits_for_its_name_is_never_dropped(folder):
+    payloads = sent(b"x", redundancy=45)
+    result = received([payloads[0], payloads[4], *strays(40, size=2)], ".")
+    assert [path.read_bytes() for path in result.saved] == [b"x"]
+
+
 AWKWARD = [*"/\\. \0\n\x1b\u202e-", "..", "C:", "NUL", "com1", "é" * 60]
 names = st.lists(st.sampled_from(AWKWARD) | st.text(max_size=3)).map(lambda parts: "".join(parts))
 

@@ -1,7 +1,8 @@
 """Follows several transfers at once, so that no sender can block or erase another's."""
 
+import contextlib
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -83,7 +84,7 @@ class Collector(Output):
 
     def close(self) -> None:
         for incoming in list(self._unfinished):
-            self._remove(incoming)
+            self._remove(incoming).close()
 
     def _arrived(self, incoming: Incoming) -> None:
         """Called after each packet of `incoming`."""
@@ -129,20 +130,22 @@ class Collector(Output):
             limits = f"{MOST_TRANSFERS} at once and {MOST_DISK_BYTES >> 30} GiB of disk"
             self._warn(f"dropping unfinished transfers, to stay within {limits}")
         self._dropped += 1
-        self._remove(incoming)
+        self._remove(incoming).close()
 
-    def _retire(self, whole: Incoming) -> None:
-        """Stop following a whole transfer, and ignore its packets from now on."""
-        self._remove(whole)
-        self._digests[whole.transfer] = whole.assembler.digest
-        if len(self._digests) > _REMEMBERED:
-            del self._digests[next(iter(self._digests))]
+    @contextlib.contextmanager
+    def _retiring(self, whole: Incoming) -> Iterator[Path]:
+        """Yield the file of a whole transfer to be moved, and ignore its packets from now on."""
+        with contextlib.closing(self._remove(whole)):
+            self._digests[whole.transfer] = whole.assembler.digest
+            if len(self._digests) > _REMEMBERED:
+                del self._digests[next(iter(self._digests))]
+            yield whole.closed_draft()
 
-    def _remove(self, incoming: Incoming) -> None:
+    def _remove(self, incoming: Incoming) -> Incoming:
         self._unfinished.remove(incoming)
         if self._open.get(incoming.transfer) is incoming:
             del self._open[incoming.transfer]
-        incoming.close()
+        return incoming
 
     def _with_data(self) -> list[Incoming]:
         """The transfers of which any byte has arrived, the largest first."""

@@ -1,12 +1,14 @@
 """The three places for verified transfers: a file, a folder and a pipe."""
 
+import contextlib
 import os
+import shutil
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..files.documents import replacing
+from ..errors import JobFailed
 from .collector import Collector
 from .incoming import Gap, Incoming
 from .names import move_to_new_name
@@ -29,9 +31,22 @@ class FileOutput(Collector):
     def finish(self) -> None:
         if self.chosen is None:
             raise self._incomplete(self._keep_partials(lambda _: self.path))
-        with replacing(self.path) as draft:
-            os.replace(self.chosen.closed_draft(), draft)
+        try:
+            self._replace_with(self.chosen.closed_draft())
+        except OSError as error:
+            raise self._cannot_write(error) from None
         self._mention_others()
+
+    def _replace_with(self, draft: Path) -> None:
+        target = self.path.resolve()
+        with contextlib.suppress(OSError):
+            shutil.copymode(target, draft)
+        try:
+            os.replace(draft, target)
+        except PermissionError as error:  # as on Windows, while another program has it open
+            kept = move_to_new_name(draft, target)
+            problem = f"cannot replace {self.path}: {error.strerror}"
+            raise JobFailed(f"{problem}. The verified file is in {kept}") from None
 
     def _arrived(self, incoming: Incoming) -> None:
         if incoming.verified:
@@ -74,12 +89,18 @@ class FolderOutput(Collector):
         if incoming.verified and not incoming.may_get_a_name:
             self._save(incoming)
 
+    def _drop(self, incoming: Incoming) -> None:
+        if incoming.verified:  # it was only waiting for its name
+            self._save(incoming)
+        else:
+            super()._drop(incoming)
+
     def _path_for(self, incoming: Incoming) -> Path:
         return self._folder / (incoming.name or f"transfer-{incoming.transfer:08x}.bin")
 
     def _save(self, incoming: Incoming) -> None:
-        path = move_to_new_name(incoming.closed_draft(), self._path_for(incoming))
-        self._retire(incoming)
+        with self._retiring(incoming) as draft:
+            path = move_to_new_name(draft, self._path_for(incoming))
         self._files, self._bytes = self._files + 1, self._bytes + incoming.received
         self._on_saved(path, incoming.received)
 
@@ -130,8 +151,8 @@ class PipeOutput(Collector):
                 return
             self._warn("another transfer is whole, but a pipe takes one. Use --output FOLDER")
             self._sender_has_gone = self.chosen.last_heard < incoming.first_heard
-            os.replace(incoming.closed_draft(), self._rival)
-            self._retire(incoming)
+            with self._retiring(incoming) as draft:
+                os.replace(draft, self._rival)
 
     def _choose(self, incoming: Incoming, skip: int = 0) -> None:
         self.chosen = incoming

@@ -34,12 +34,20 @@ def safe_name(name: bytes) -> str:
 def move_to_new_name(source: Path, wanted: Path) -> Path:
     """Rename `source` to `wanted`. If a.txt exists, it becomes a.2.txt, then a.3.txt and so on."""
     numbered = (wanted.with_stem(f"{wanted.stem}.{i}") for i in itertools.count(2))
-    for path in itertools.chain([wanted], numbered):
+    return next(path for path in itertools.chain([wanted], numbered) if _moved(source, path))
+
+
+def _moved(source: Path, path: Path) -> bool:
+    """Rename `source` to `path` unless that exists, even if it was made a moment ago."""
+    try:
+        os.link(source, path)
+    except FileExistsError:
+        return False
+    except OSError:  # FAT has no links. There the name is taken first, by an empty file
         try:
-            if not os.path.lexists(path):
-                path.touch(exist_ok=False)  # takes the name in one step, which no other can share
-                break
+            path.touch(exist_ok=False)
         except FileExistsError:
-            continue
-    os.replace(source, path)
-    return path
+            return False
+        os.replace(source, path)
+    source.unlink(missing_ok=True)
+    return True
