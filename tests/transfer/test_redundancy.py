@@ -1,6 +1,7 @@
 """Repair packets get files, pipes and datagrams through a channel that loses packets."""
 
 import contextlib
+import os
 import sys
 
 import numpy as np
@@ -11,6 +12,7 @@ from gnuradio.ofdm_im.transfer.forwarding import MOST_STREAMS, DatagramOutput
 from gnuradio.ofdm_im.transfer.incoming import Incoming
 from gnuradio.ofdm_im.transfer.packets import MOST_SPAN, Numbered, Repair, parse
 from gnuradio.ofdm_im.transfer.protection import Protector
+from gnuradio.ofdm_im.transfer.sending import DataInput
 from transfers import cut, files_in, interleaved, lossy, received, sent, streamed
 
 MEGABYTE = np.random.default_rng(1).bytes(10**6)
@@ -35,7 +37,10 @@ def test_a_megabyte_survives_a_fifth_lost_and_a_burst_of_50(folder, protected, b
 def test_columns_rescue_a_row_that_lost_too_much(folder, protected):
     rows = repairs_in(protected)[0].group.step
     unlucky = set(protected[: 2000 : 2 * rows])  # half of one row
-    assert not received([payload for payload in protected if payload not in unlucky]).error
+    columns = {packet.pack() for packet in repairs_in(protected) if packet.group.step == 1}
+    others = [payload for payload in protected if payload not in unlucky and payload not in columns]
+    assert received(others).error
+    assert not received(others + sorted(columns)[: len(columns) // 3]).error
 
 
 def test_too_much_loss_is_reported_and_what_was_rebuilt_is_right(folder, protected):
@@ -158,6 +163,37 @@ def test_datagrams_at_any_pace_arrive_in_order_within_the_delay(rng, apart, dela
     arrived, waits = Air(datagrams, apart, delay=delay).run(lambda _: rng.random() < 0.2)
     assert arrived == datagrams
     assert delay / 2 < max(waits) < delay + 0.11
+
+
+def test_a_lone_datagram_survives_the_loss_of_six_packets():
+    air = Air(DATAGRAMS[:3], apart=3.0)
+    assert air.run(lambda i: i % 7 < 6)[0] == DATAGRAMS[:3]
+    assert air.packets == 3 * 7
+
+
+def test_endless_datagrams_reuse_their_disk():
+    with contextlib.closing(DatagramOutput(len, print, lambda: 0)) as output:
+        for number in range(0, 200_000, 50):
+            output.add(Numbered(1, number, 0, bytes(1000)).pack())
+        assert output._streams[1].recovery.scratch.disk_bytes < 500_000
+
+
+def test_a_repair_packet_that_is_too_short_for_its_group_is_ignored(folder):
+    payloads = sent(b"x" * 5000, redundancy=45)
+    short = repairs_in(payloads)[0]._replace(symbol=b"abc").pack()
+    assert not received([*payloads[1:16], short, *payloads[16:]]).error
+
+
+def test_each_pass_of_a_pipe_is_cut_as_the_first_was():
+    reading, writing = os.pipe()
+    with contextlib.closing(DataInput(os.fdopen(reading, "rb"), 500, print, repeat=2)) as data:
+        payloads, first = filter(None, data), []
+        for chunk in (b"short", b"and longer"):
+            os.write(writing, chunk)
+            first.append(next(payloads))
+        os.close(writing)
+        rest = list(payloads)
+    assert rest[3:] == first + rest[:3]
 
 
 def test_without_loss_no_datagram_waits():
