@@ -1,0 +1,95 @@
+"""Changes a stream's sample rate by any ratio, with no delay.
+
+This is band-limited interpolation (Smith and Gossett, "A flexible sampling-rate conversion method",
+ICASSP 1984). With `step` input samples for each output sample,
+
+    y[m] = Σₙ x[n]·h(m·step − n),
+
+where h is a sinc under a Kaiser window, cut off at half the lower of the two rates. The step is an
+exact fraction, so the place of every sample is known however long the stream runs. Tags need that.
+"""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from ..arrays import Floats, Samples
+from ..simd.jit import Array, kernel
+from ..simd.lanes import load, splat, total
+from ..simd.vector_types import LANES
+
+_STOPBAND_DB = 80.0  # a neighbour 40 dB over the signal must end up under the noise of 64-QAM
+_PHASES = 2048  # for each sample of the lower rate. Taking the nearest adds an error of −73 dB
+
+
+@kernel
+def _interpolate(real: Array, imag: Array, table: Array, clock: Array, out: Array) -> None:
+    """Fill `out`. `clock` holds the first time and the step, and the denominator of both."""
+    remainder, step, denominator = clock[0], clock[1], clock[2]
+    whole_step, step_remainder = step // denominator, step % denominator
+    rows_per_remainder, first = (len(table) - 1) / denominator, 0
+    for m in range(len(out)):
+        taps = table[int(remainder * rows_per_remainder + 0.5)]
+        real_sum, imag_sum = splat(0.0), splat(0.0)
+        for i in range(0, len(taps), LANES):
+            weights = load(taps, i)
+            real_sum += load(real, first + i) * weights
+            imag_sum += load(imag, first + i) * weights
+        out[m] = complex(total(real_sum), total(imag_sum))
+        first, remainder = first + whole_step, remainder + step_remainder
+        if remainder >= denominator:
+            first, remainder = first + 1, remainder - denominator
+
+
+def _polyphase_table(step: Fraction, passband: float) -> Floats:
+    """The taps for times from 0 to 1 input sample late, one row for each, by Kaiser's formulas."""
+    stretch = max(1.0, float(step))  # input samples in one sample of the lower rate
+    length = (_STOPBAND_DB - 7.95) / (2.285 * 2 * math.pi * (1 - 2 * passband))
+    beta = 0.1102 * (_STOPBAND_DB - 8.7)
+    reach = math.ceil(length * stretch / LANES) * LANES // 2
+    phases = min(step.denominator, math.ceil(_PHASES / stretch))
+    time = np.arange(1 - reach, reach + 1) - np.arange(phases + 1)[:, None] / phases
+    window = np.i0(beta * np.sqrt(1 - (time / reach) ** 2)) / np.i0(beta)
+    return (np.sinc(time / stretch) * window / stretch).astype(np.float32)
+
+
+class Resampler:
+    """Output sample m is the input at time m·`step`, whichever way the stream is cut into chunks.
+
+    It is flat up to `passband` times the lower rate, and stops all beyond 1 − `passband` times it.
+    An output has to wait for the `reach` input samples after it.
+
+    >>> resampler = Resampler(Fraction(1, 4), 0.45)
+    >>> len(resampler.feed(np.ones(100, np.complex64))), len(resampler.flush())
+    (288, 112)
+    """
+
+    def __init__(self, step: Fraction, passband: float) -> None:
+        self._step, self._table = step, _polyphase_table(step, passband)
+        self.reach = self._table.shape[1] // 2
+        self._received = self._produced = 0
+        self._held = np.zeros((2, self.reach - 1), np.float32)  # real parts, and imaginary parts
+        self._produce(self._held, 0)  # loads the kernel now, and not while samples flow
+
+    def feed(self, samples: Samples) -> Samples:
+        """Take the next samples, and return the outputs that they complete."""
+        parts = np.ascontiguousarray(samples, np.complex64).view(np.float32).reshape(-1, 2).T
+        self._held = np.ascontiguousarray(np.concatenate([self._held, parts], axis=1))
+        self._received += len(samples)
+        return self._produce(self._held, self._received - self.reach)
+
+    def flush(self) -> Samples:
+        """The outputs that still wait, as if silence followed. The stream may go on afterwards."""
+        return self._produce(np.pad(self._held, ((0, 0), (0, self.reach))), self._received)
+
+    def _produce(self, samples: Floats, until: int) -> Samples:
+        """The outputs before input time `until`. `samples` start with the next one's window."""
+        step = self._step
+        out = np.empty(max(0, math.ceil(until / step) - self._produced), np.complex64)
+        before, remainder = divmod(self._produced * step.numerator, step.denominator)
+        clock = np.array([remainder, step.numerator, step.denominator], np.int64)
+        _interpolate(samples[0], samples[1], self._table, clock, out)
+        self._produced += len(out)
+        self._held = self._held[:, math.floor(self._produced * step) - before :]
+        return out
