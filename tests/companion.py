@@ -57,6 +57,8 @@ def faults(block):
 def choices():
     """Each block with its defaults, and with each other option of each of its fields."""
     for definition in DEFINITIONS:
+        if "_radio_" in definition["id"]:  # it needs a device, so tests/radio builds it
+            continue
         yield definition["id"], {}
         for parameter in definition.get("parameters", []):
             for option in parameter.get("options", []):

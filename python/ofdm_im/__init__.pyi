@@ -1,9 +1,13 @@
 # The public names. Editors and type checkers read this list, and so does `__init__.py`.
 
 from .blocks.amplifier import amplifier as amplifier
+from .blocks.converters import downconverter as downconverter
+from .blocks.converters import upconverter as upconverter
 from .blocks.file_transfer import file_receiver as file_receiver
 from .blocks.file_transfer import file_sender as file_sender
 from .blocks.papr_probe import papr_probe as papr_probe
+from .blocks.radios import radio_sink as radio_sink
+from .blocks.radios import radio_source as radio_source
 from .blocks.receiver import receiver as receiver
 from .blocks.stages import candidate_generator as candidate_generator
 from .blocks.stages import demapper as demapper
@@ -42,6 +46,7 @@ from .power.fitting import FittedAmplifier as FittedAmplifier
 from .power.fitting import fit_hpa as fit_hpa
 from .power.peak_reduction import PeakReducer as PeakReducer
 from .power.peak_reduction import reduce_peaks as reduce_peaks
+from .radio.front_end import FrontEnd as FrontEnd
 from .rx.demodulator import Counters as Counters
 from .rx.demodulator import Demodulator as Demodulator
 from .rx.demodulator import Packet as Packet

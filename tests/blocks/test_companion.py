@@ -1,14 +1,10 @@
 """The block definitions and the examples, through GNU Radio Companion's own compiler."""
 
-import signal
 import sys
 
-import numpy as np
 import pytest
 from commands import ROOT, call, free_port, ofdm_im, relayed, started, udp_socket
 from companion import DEFINITIONS, ITEM_BYTES, VARIABLES, built, choices, faults, placed
-from flowgraphs import eventually
-from gnuradio.ofdm_im import demodulate, modulate
 
 RELEASED = sorted(ROOT.glob("tests/fixtures/*.grc"))
 EXAMPLES = sorted(ROOT.glob("examples/*.grc"))
@@ -141,23 +137,6 @@ def test_the_udp_example_carries_a_datagram(programs):
     ports = ["--in-port", port, "--out-port", back]
     with endpoint, started(sys.executable, programs / "udp_bridge.py", *ports):
         assert relayed(endpoint, port, b"over the bridge")
-
-
-def test_the_radio_examples_work_with_the_test_driver(programs, folder, soapy):
-    def heard():
-        air = np.fromfile("air.cf32", np.complex64) if (folder / "air.cf32").exists() else []
-        return {packet.payload for packet in demodulate(air)} == {b"Hello, world!\n"}
-
-    flags = ["--driver", "ofdmtest,file=air.cf32", "--samp-rate", "200k"]
-    sender = [sys.executable, programs / "sdr_transmitter.py", *flags]
-    assert "--freq" in call(*sender, env=soapy, status=1).stderr
-    with started(*sender, "--freq", "915M", env=soapy) as process:
-        eventually(heard)
-        process.send_signal(signal.SIGTERM)
-    modulate(b"ABC").tofile("air.cf32")
-    listener = [sys.executable, "-u", programs / "sdr_receiver.py", *flags, "--freq", "1G"]
-    with open("printed", "wb") as printed, started(*listener, env=soapy, stdout=printed):
-        eventually(lambda: b"41 42 43" in (folder / "printed").read_bytes())
 
 
 def test_an_unknown_flowgraph_and_a_missing_display_are_explained(app, monkeypatch):

@@ -15,7 +15,11 @@ from gnuradio.ofdm_im import Demodulator
     [
         ("tx --input nothing --sink air.cf32", "cannot read nothing"),
         ("tx --input . --sink air.cf32", "cannot read ."),
-        ("tx --input data --sink air.wav", "--format"),
+        ("tx --input data --sink air.bin", "--format"),
+        ("tx --input data --sink air.wav --format ci8", "WAV cannot hold"),
+        ("tx --input data --sink air.sigmf.gz", "Write to air.sigmf-meta"),
+        ("tx --input data --sink air.cf32 --shift -300k", "The limit is"),
+        ("rx --source - --rate 2M --radio-rate 1M", "1 to 1,000 times"),
         ("tx --input data --sink nowhere/air.cf32", "no folder nowhere"),
         ("tx --input data --sink data --format cf32", "also the file being read"),
         ("tx --input data --sink air.cf32 --repeat", "fill the disk"),

@@ -1,6 +1,6 @@
 """Samples keep their values in each format."""
 
-from gnuradio.ofdm_im.files.sample_files import SampleFormat
+from gnuradio.ofdm_im.files.sample_formats import SampleFormat
 from hypothesis import given
 from hypothesis import strategies as st
 

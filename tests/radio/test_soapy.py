@@ -1,25 +1,44 @@
-"""The apps through GNU Radio's real Soapy blocks, with the radio of soapy_radio.cpp."""
+"""The apps and blocks through GNU Radio's real Soapy blocks, with the radio of soapy_radio.cpp."""
+
+import json
+import signal
+import sys
 
 import numpy as np
 import pytest
-from commands import OFDM_IM, events, free_port, ofdm_im, started, udp_socket
+from commands import OFDM_IM, call, events, free_port, ofdm_im, started, udp_socket
 from flowgraphs import eventually
 from gnuradio.ofdm_im import demodulate
 
 RADIO = "soapy:driver=ofdmtest,file=air.cf32"
-TUNED = ["--freq", "915M", "--rate", "5M"]
+TUNED = ["--freq", "915M", "--rate", "5M", "--radio-rate", "5M"]
 
 
-@pytest.mark.parametrize("faults", ["", ",buffer=131072", ",most=333,hiccup=7"])
-def test_every_packet_leaves_the_radio(app, folder, data, soapy, faults):
-    ofdm_im("tx", "--input", "data", "--sink", RADIO + faults, *TUNED, env=soapy)
-    assert (
-        events(app("rx --source air.cf32 --raw --output all --json").err)["summary"]["packets"]
-        == 13
-    )
+def told(folder):
+    """The last value of each setting of the radio."""
+    pairs = (line.split() for line in (folder / "air.cf32.log").read_text().splitlines())
+    return {name: value if name == "antenna" else float(value) for name, value in pairs}
+
+
+def test_every_packet_leaves_a_radio_that_sends_only_full_buffers(app, folder, data, soapy):
+    flags = ["--sink", f"{RADIO},buffer=131072", "--freq", "915M", "--channel", "1", "--ppm", "20"]
+    chosen = events(ofdm_im("tx", "--input", "data", *flags, "--json", env=soapy).stderr)
+    settings = told(folder)
+    assert (settings["rate"], chosen["settings"]["shift"]) == (6e6, 1.2e6)
+    assert settings["centre"] * (1 + 20e-6) == pytest.approx(913.8e6, abs=1)
+    assert settings["MAIN"] == settings["MAIN/1"] == -10
+    done = app("rx --source air.cf32 --radio-rate 6.00012M --shift 1.2M --raw --output all --json")
+    summary = events(done.err)["summary"]
+    assert summary["packets"] == chosen["summary"]["packets"]
+    assert summary["evm_db"] < -40
+
+
+def test_time_outs_lose_nothing_and_underruns_are_counted(app, folder, data, soapy):
+    flags = ["--input", "data", "--sink", f"{RADIO},most=3333,hiccup=7", *TUNED, "--json"]
+    report = ofdm_im("tx", *flags, env=soapy).stderr
+    assert events(report)["summary"]["underruns"] == report.count("sU") > 5
     app("rx --source air.cf32 --output copy")
     assert (folder / "copy").read_bytes() == data
-    assert (folder / "air.cf32.log").read_text().split() == ["9.15e+08", "5e+06", "-10", "TX/RX"]
 
 
 def test_a_lone_packet_does_not_wait_in_the_radios_buffer(folder, soapy):
@@ -27,8 +46,8 @@ def test_a_lone_packet_does_not_wait_in_the_radios_buffer(folder, soapy):
         return [p.payload for p in demodulate(np.fromfile("air.cf32", np.complex64))] == [b"alone"]
 
     (endpoint, _), port = udp_socket(), free_port()
-    flags = ["--raw", "--input", f"udp:{port}", "--sink", RADIO + ",buffer=131072", "--freq", "1G"]
-    with endpoint, started(*OFDM_IM, "tx", *flags, "--rate", "200k", env=soapy) as tx:
+    flags = ["--raw", "--input", f"udp:{port}", "--sink", RADIO + ",buffer=131072", *TUNED]
+    with endpoint, started(*OFDM_IM, "tx", *flags, env=soapy) as tx:
         eventually(lambda: (folder / "air.cf32").exists() and (folder / "air.cf32").stat().st_size)
         endpoint.sendto(b"alone", ("127.0.0.1", port))
         eventually(on_air)
@@ -38,20 +57,27 @@ def test_a_lone_packet_does_not_wait_in_the_radios_buffer(folder, soapy):
 
 def test_a_repeated_file_arrives_through_time_outs_and_overflows(app, folder, data, soapy):
     app("tx --input data --sink air.cf32 --repeat 8")
-    flags = [
-        "--source",
-        RADIO + ",most=1000,hiccup=17",
-        "--duration",
-        "20",
-        "--gain",
-        "33dB",
-        "--antenna",
-        "AUX",
-    ]
-    done = ofdm_im("rx", *flags, *TUNED, "--json", env=soapy)
+    flags = ["--source", f"{RADIO},most=1000,hiccup=17", "--duration", "20", "--channel", "1"]
+    done = ofdm_im("rx", *flags, "--gain", "33dB", "--antenna", "AUX", *TUNED, "--json", env=soapy)
     assert done.stdout == data  # and none of what the driver prints
-    assert events(done.stderr)["summary"]["bad_crcs"] > 0
-    assert (folder / "air.cf32.log").read_text().split() == ["9.15e+08", "5e+06", "33", "AUX"]
+    summary = events(done.stderr)["summary"]
+    assert summary["bad_crcs"] > 0
+    assert 0 < summary["overflows"] <= done.stderr.count("sO")
+    assert told(folder).items() >= {"MAIN/1": 33, "antenna": "AUX", "agc": 0}.items()
+
+
+def test_a_live_receiver_says_what_would_help_and_keeps_its_record(app, folder, data, soapy):
+    app("tx --input data --sink air.cf32 --rate 100k --radio-rate 400k --shift -120k")
+    flags = ["--source", RADIO, "--freq", "915M", "--rate", "400k", "--radio-rate", "400k"]
+    with started(*OFDM_IM, "rx", *flags, "--record", "heard.sigmf-meta", env=soapy) as rx:
+        hint = next(line for line in rx.stderr if b"no packet yet" in line)
+        rx.send_signal(signal.SIGINT)
+        assert rx.wait(30) == 130
+    assert hint.strip().endswith(b"lies at -120 kHz: try --rate 100k --freq 914.88M")
+    heard, air = (np.fromfile(name, np.complex64) for name in ("heard.sigmf-data", "air.cf32"))
+    assert np.array_equal(heard[: len(air)], air)
+    app("rx --source heard.sigmf-meta --rate 100k --freq 914.88M --output copy")
+    assert (folder / "copy").read_bytes() == data
 
 
 def test_a_radio_that_dies_ends_rx_and_what_arrived_is_kept(app, folder, data, soapy):
@@ -66,19 +92,58 @@ def test_a_radio_that_dies_ends_tx(data, soapy):
     assert "stopped moving samples" in ofdm_im("tx", *flags, *TUNED, env=soapy, status=1).stderr
 
 
-@pytest.mark.parametrize(
-    "flags, status, words",
-    [
-        (f"{RADIO} --freq 1G --gain 60", 2, "from -10 to 50 dB"),
-        (f"{RADIO} --freq 1G --antenna dish", 2, "TX/RX, AUX"),
-        (f"{RADIO} --freq 9G", 2, "nearest is 6000000000"),
-        (f"{RADIO} --freq 1G --rate 90M", 2, "refused its settings"),
-        ("soapy:driver=ofdmtest --freq 1G", 1, "--sink frames.sigmf-meta"),
-    ],
-)
-def test_what_the_radio_cannot_do_is_refused_before_it_sends(
-    folder, data, soapy, flags, status, words
-):
-    done = ofdm_im("tx", "--input", "data", "--sink", *flags.split(), env=soapy, status=status)
-    assert words in done.stderr
-    assert not any(path.stat().st_size for path in folder.glob("air.cf32*"))
+EACH_COMMAND = """
+import sys
+from gnuradio.ofdm_im.cli.main import main
+for line in sys.stdin:
+    main([*line.split(), "--json"])
+"""
+REFUSALS = {
+    "--freq 1G --gain 60": "from -10 to 50 dB",
+    "--freq 1G --gain main=60": "MAIN must be from -10 to 50 dB",
+    "--freq 1G --gain LNA=6": "Its stages are MAIN",
+    "--freq 1G --antenna dish": "TX/RX, AUX",
+    "--freq 1G --channel 2": "cannot transmit on channel 2",
+    "--freq 9G": "nearest is 6000000000",
+    "--freq 1G --rate 90M": "it offers 100k to 20M",
+    "--freq 1G --radio-rate 30M": "not --radio-rate 30M",
+    "--freq 1G --radio-rate 4M --shift 1.5M": "The limit is ±1.109375 MHz",
+}
+
+
+def test_what_the_radio_cannot_do_is_refused_before_it_sends(folder, data, soapy):
+    lines = [f"tx --input data --sink {RADIO} {flags}" for flags in REFUSALS]
+    lines.append("tx --input data --sink soapy:driver=ofdmtest --freq 1G")
+    report = call(sys.executable, "-c", EACH_COMMAND, input="\n".join(lines).encode(), env=soapy)
+    *refusals, missing = (json.loads(x) for x in report.stderr.splitlines() if x.startswith("{"))
+    for error, words in zip(refusals, REFUSALS.values(), strict=True):
+        assert (error["status"], words in error["message"]) == (2, True), error
+    assert (missing["status"], "--sink frames.sigmf-meta" in missing["message"]) == (1, True)
+    assert not (folder / "air.cf32").exists()
+
+
+EACH_RADIO = """
+import shutil, sys
+from gnuradio import ofdm_im
+for name in sys.argv[1:]:
+    source = ofdm_im.radio_source(f"soapy:{name}", 915e6, rate=500e3)
+    shutil.copy("air.cf32.log", name)
+source.set_gain("lna=3")
+source.set_freq(433e6)
+"""
+
+
+def test_the_defaults_suit_the_drivers_that_were_only_read(folder, soapy):
+    expected = {
+        "bladerf": {"rate": 1.5e6, "bandwidth": 1.125e6, "agc": 0, "full": 22},
+        "plutosdr,uri=usb:": {"rate": 2.1e6, "bandwidth": 2e6, "agc": 0, "PGA": 36},
+        "lime": {"rate": 1.5e6, "bandwidth": 1.4e6, "dc_removal": 1, "LNA": 15},
+        "airspy": {"rate": 2.5e6, "agc": 0, "LNA": 8, "MIX": 8, "VGA": 8},
+    }
+    call(sys.executable, "-c", EACH_RADIO, *expected, env={**soapy, "AIR": "air.cf32"})
+    assert told(folder).items() >= {"LNA": 3, "VGA": 8, "centre": 432.65e6}.items()
+    for name, settings in expected.items():
+        (folder / name).replace("air.cf32.log")
+        assert told(folder).items() >= settings.items(), name
+        assert 300e3 <= 915e6 - told(folder)["centre"] <= 350e3
+        assert "antenna" not in told(folder)

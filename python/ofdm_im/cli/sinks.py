@@ -3,18 +3,37 @@
 import argparse
 import contextlib
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
+from ..files.sample_writers import SampleWriter, open_sample_writer
+from ..files.streams import private_stdout
 from ..link.settings import Link
+from ..radio.devices import Radio
+from ..radio.request import tune_file
+from ..radio.sending import BurstMaker
+from .link_options import link_from
 from .progress import Fields, Progress
-from .sample_options import is_radio
+from .radio_reports import counted, report_file, report_radio
+from .sample_options import is_radio, request_from
+
+if TYPE_CHECKING:
+    from ..blocks.radio_streams import RadioWriter
 
 
-class Sink:
+class FileSink:
     """Takes payloads. An empty one means that there is nothing to send just now."""
 
-    def __init__(self, writer: Any) -> None:
-        self._writer, self.send = writer, writer.send
+    def __init__(self, bursts: BurstMaker, writer: SampleWriter) -> None:
+        self._bursts, self._writer = bursts, writer
+
+    def send(self, payload: bytes) -> None:
+        if payload:
+            burst = self._bursts(payload)
+            self._writer.mark_frame(burst.frame_start, burst.frame_end)
+        for samples in burst.pieces if payload else self._bursts.flush():
+            self._writer.write(samples)
+        if not payload:
+            self._writer.flush()
 
     def fields(self) -> Fields:
         """What `--json` reports of the samples."""
@@ -25,12 +44,54 @@ class Sink:
         return f"{self._writer.samples} samples"
 
 
+class RadioSink:
+    """A `FileSink` whose samples go to a radio."""
+
+    def __init__(self, bursts: BurstMaker, writer: "RadioWriter") -> None:
+        self._bursts, self._writer = bursts, writer
+
+    def send(self, payload: bytes) -> None:
+        if payload:
+            self._writer.send(self._bursts(payload))
+        else:
+            self._writer.check()
+
+    def fields(self) -> Fields:
+        return {"samples": self._writer.samples, "underruns": self._writer.underruns}
+
+    def text(self) -> str:
+        underruns = self._writer.underruns
+        advice = ". Each may have broken a frame: try a lower --rate" * bool(underruns)
+        return f"{self._writer.samples} samples, {counted(underruns, 'underrun')}{advice}"
+
+
 @contextlib.contextmanager
-def open_sink(args: argparse.Namespace, link: Link, progress: Progress) -> Iterator[Sink]:
+def open_sink(
+    args: argparse.Namespace, link: Link, progress: Progress
+) -> Iterator[FileSink | RadioSink]:
     """The sink that the flags describe. When the context ends well, all has been sent."""
+    request, drive = request_from(args, link), None
+    if args.drive:
+        from ..power.drive import Drive
+
+        tuned = Drive.load(args.drive)
+        tuned.check_link(link := link_from(args, tuned.link))
+        request, drive = request_from(args, link, tuned.interpolation), tuned.radio_stream()
     if is_radio(args.sink):
-        from .radio_links import open_radio_writer as open_writer
-    else:
-        from .recordings import open_frame_writer as open_writer  # type: ignore[assignment]
-    with open_writer(args, link) as writer:
-        yield Sink(writer)
+        from ..blocks.radio_streams import RadioWriter
+
+        with private_stdout():
+            radio = Radio(args.sink, request, transmit=True)
+            report_radio(progress, radio)
+            bursts = BurstMaker(radio.front_end, args.gap, args.level, drive, separate=True)
+            with (writer := RadioWriter(radio)).running():
+                yield RadioSink(bursts, writer)
+                writer.drain()
+        return
+    tuning = tune_file(request)
+    bursts = BurstMaker(tuning.front_end, args.gap, args.level, drive)
+    rate = tuning.front_end.radio_rate
+    with open_sample_writer(args.sink, args.format, tuning.description(), rate) as file:
+        report_file(progress, tuning.front_end)
+        yield (sink := FileSink(bursts, file))
+        sink.send(b"")

@@ -1,1 +1,1 @@
-"""Radios: opening and tuning SoapySDR and UHD devices."""
+"""Between frames and a radio or a capture: the front end, devices, and why nothing decodes."""

@@ -1,0 +1,123 @@
+id: ofdm_im_radio_sink
+label: OFDM-IM Radio Sink
+category: '[OFDM-IM]'
+flags: [python, throttle]
+
+parameters:
+-   id: device
+    label: Device
+    dtype: string
+    default: 'soapy:hackrf'
+-   id: freq
+    label: Frequency (Hz)
+    dtype: real
+    default: 0
+-   id: rate
+    label: Link rate
+    dtype: real
+    default: samp_rate
+-   id: link
+    label: Link
+    dtype: raw
+    default: link
+-   id: gain
+    label: Gain (dB)
+    dtype: raw
+    default: None
+-   id: radio_rate
+    label: Radio rate
+    dtype: real
+    default: 0
+    hide: part
+-   id: shift
+    label: Shift (Hz)
+    dtype: raw
+    default: None
+    hide: part
+-   id: bandwidth
+    label: Bandwidth (Hz)
+    dtype: real
+    default: 0
+    hide: part
+-   id: ppm
+    label: Crystal error (ppm)
+    dtype: real
+    default: 0
+    hide: part
+-   id: antenna
+    label: Antenna
+    dtype: string
+    default: ''
+    hide: part
+-   id: channel
+    label: Channel
+    dtype: int
+    default: 0
+    hide: part
+-   id: swap_iq
+    label: Swap I and Q
+    dtype: enum
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
+-   id: oversampling
+    label: Oversampling
+    dtype: int
+    default: 1
+    hide: part
+
+inputs:
+-   domain: stream
+    dtype: complex
+
+asserts:
+- ${ isinstance(link, ofdm_im.Link) }
+- ${ device.startswith(('soapy:', 'uhd:')) }
+- ${ rate > 0 and freq >= 0 }
+- ${ radio_rate == 0 or rate <= radio_rate <= 1000 * rate }
+- ${ -500 <= ppm <= 500 }
+- ${ 0 <= channel <= 15 }
+
+templates:
+    imports: from gnuradio import ofdm_im
+    # What a radio can do shows only once it is open. The program then ends with the reason alone.
+    make: |-
+        None
+        try:
+            self.${id} = ofdm_im.radio_sink(
+                ${device}, ${freq}, ${rate}, ${link}, gain=${gain}, radio_rate=${radio_rate},
+                shift=${shift}, ppm=${ppm}, antenna=${antenna}, channel=${channel},
+                bandwidth=${bandwidth}, swap_iq=${swap_iq}, oversampling=${oversampling})
+        except Exception as error:
+            raise SystemExit(f"${id}: {error}")
+    callbacks:
+    - >-
+        set_freq(${freq})
+    - >-
+        set_gain(${gain})
+    - >-
+        set_link(${link})
+
+documentation: |-
+    A SoapySDR or UHD radio with its front end, set up as `ofdm-im tx` does it. It chooses a rate that the radio does well, keeps the signal off the DC spike, and logs its choices. Transmit only into a cable, or with a licence for the frequency.
+
+    Input: a transmitter's bursts, with the length tag packet_len and nothing between them. The block adds the zeros that a SoapySDR radio needs. Only a UHD radio obeys tx_time.
+    Output: none.
+
+    Parameters:
+      Device: such as soapy:hackrf, soapy:plutosdr,uri=usb: or uhd:type=b200.
+      Frequency: of the signal. It may change while running.
+      Link rate: the sample rate of the link.
+      Link: the ID of an OFDM-IM Link block, which gives the signal's width.
+      Gain: a number, or gains by stage such as "VGA=20,AMP=0". None is the radio's lowest. It may change while running.
+      Radio rate: from 1 to 1,000 times the link rate, or 0 to have it chosen.
+      Shift: the signal's frequency minus the radio's centre, or None to have it chosen.
+      Bandwidth: of the radio's analog filter, or 0 to have it chosen.
+      Crystal error: how fast the radio's crystal runs. Both frequency and rate are corrected.
+      Antenna: its name, or empty for the driver's choice.
+      Channel: counted from 0.
+      Swap I and Q: exchanges them, which mirrors the spectrum.
+      Oversampling: 4 after a block that gives four samples for each of the link's, such as a predistorter.
+
+file_format: 1

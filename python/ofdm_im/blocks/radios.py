@@ -1,0 +1,146 @@
+"""A radio and its front end as one block, set up as `ofdm-im tx` and `rx` do it."""
+
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ..files.streams import PAUSE_SECONDS
+from ..link.settings import Link, checked_link
+from ..radio.controls import LENGTH_TAG
+from ..radio.devices import Radio
+from ..radio.front_end import DEFAULT_RATE, Downconverter, Upconverter
+from ..radio.gains import Gain, parse_gain
+from ..radio.outbox import Outbox, Piece
+from ..radio.request import Request
+from .base import StreamSink, log
+from .converters import ConverterBlock
+from .lifetime import KeptAlive
+from .radio_streams import Feeder, connect_sink, connect_source
+
+
+class _Intake(StreamSink):
+    """Puts a stream into an outbox, and tells it where bursts end."""
+
+    def __init__(self, outbox: Outbox) -> None:
+        super().__init__("ofdm_im.intake")
+        self._outbox, self._length_tag = outbox, pmt.intern(LENGTH_TAG)
+        self._left = 0  # samples of the current burst that are still to come
+
+    def general_work(self, inputs: Any, outputs: Any) -> int:
+        count, left = len(inputs[0]), self._left
+        for tag in self.get_tags_in_window(0, 0, count, self._length_tag):
+            if pmt.is_integer(tag.value):
+                left = max(left, tag.offset - self.nitems_read(0) + pmt.to_long(tag.value))
+        if self._outbox.put(Piece(np.array(inputs[0]), ends_burst=left <= count), PAUSE_SECONDS):
+            self._left = max(0, left - count)
+            self.consume_each(count)
+        return 0
+
+    def end(self) -> None:
+        self._outbox.finish()
+
+
+class _RadioBlock(KeptAlive, gr.hier_block2):
+    _TRANSMITS: bool
+
+    def __init__(
+        self,
+        device: str,
+        freq: float,
+        rate: float = DEFAULT_RATE,
+        link: Link | None = None,
+        gain: Gain | str = None,
+        radio_rate: float | None = None,
+        shift: float | None = None,
+        ppm: float = 0.0,
+        antenna: str | None = None,
+        channel: int = 0,
+        bandwidth: float | None = None,
+        swap_iq: bool = False,
+        oversampling: int = 1,
+    ) -> None:
+        name = f"ofdm_im.{type(self).__name__}"
+        ports = [gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)]
+        gr.hier_block2.__init__(self, name, *(ports if self._TRANSMITS else reversed(ports)))
+        if oversampling != 1 and not self._TRANSMITS:
+            raise ValueError(
+                "oversampling is for a radio_sink. A radio_source gives the link's rate"
+            )
+        request = Request(
+            link=checked_link(link),
+            freq=freq or None,
+            rate=rate,
+            radio_rate=radio_rate or None,
+            shift=shift,
+            swap_iq=swap_iq,
+            oversampling=oversampling,
+            ppm=ppm,
+            gain=_checked_gain(gain),
+            antenna=antenna,
+            channel=channel,
+            bandwidth=bandwidth or None,
+        )
+        radio = self._radio = Radio(device, request, self._TRANSMITS)
+        #: The gr-soapy or gr-uhd block, for settings that are not offered here.
+        self.device = radio.block
+        self.front_end = radio.front_end
+        direction = Upconverter if self._TRANSMITS else Downconverter
+        self._converter = ConverterBlock(direction(radio.front_end), LENGTH_TAG)
+        log(name, "info", radio.text())
+        self._wire(radio)
+
+    def _wire(self, radio: Radio) -> None:
+        raise NotImplementedError
+
+    def set_freq(self, freq: float) -> None:
+        """Retune, also while running."""
+        self._radio.tune(freq)
+
+    def set_gain(self, gain: Gain | str) -> None:
+        """Change the gain, also while running."""
+        self._radio.set_gain(_checked_gain(gain))
+
+    def set_link(self, link: Link | None) -> None:
+        """Take another link, if its signal fits the band and the filter."""
+        self._converter.set_link(link)
+
+
+def _checked_gain(gain: Gain | str) -> Gain:
+    return parse_gain(gain) if isinstance(gain, str) else gain
+
+
+class radio_sink(_RadioBlock):
+    """Sends a transmitter's bursts through a radio, such as "soapy:hackrf" or "uhd:type=b200".
+
+    The other arguments are the flags of `ofdm-im tx`, and those left out are chosen to suit the
+    radio. `gain` is a number, or gains by name such as "VGA=20,AMP=0". `oversampling` is for an
+    input that is already at that multiple of `rate`. Bursts need the length tag "packet_len", and
+    nothing between them. When the input ends, the block ends once all has left the device.
+    """
+
+    _TRANSMITS = True
+
+    def _wire(self, radio: Radio) -> None:
+        self.connect(self, self._converter)
+        if radio.takes_bursts:  # and their tx_time, which gr-soapy would ignore
+            connect_sink(self, self._converter, radio)
+            return
+        feeder = Feeder(radio)
+        self.connect(self._converter, _Intake(feeder.outbox))
+        connect_sink(self, feeder, radio)
+
+
+class radio_source(_RadioBlock):
+    """A link's samples from a radio, such as "soapy:rtlsdr" or "uhd:type=b200".
+
+    The other arguments are the flags of `ofdm-im rx`, and those left out are chosen to suit the
+    radio. `gain` is a number, or gains by name such as "LNA=16,VGA=20".
+    """
+
+    _TRANSMITS = False
+
+    def _wire(self, radio: Radio) -> None:
+        connect_source(self, radio, self._converter)
+        self.connect(self._converter, self)
