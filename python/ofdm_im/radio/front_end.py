@@ -17,6 +17,7 @@ from .. import checks
 from ..arrays import Samples
 from ..dsp.streaming import checked_row
 from ..link.settings import Link, checked_link
+from .mixing import Mixer
 from .resampling import Resampler
 from .units import spell
 
@@ -106,31 +107,6 @@ def _passband(front_end: FrontEnd) -> float:
     return float(np.clip(occupied_share(front_end.link) / 2, *_PASSBANDS))
 
 
-class _Mixer:
-    """Multiplies a stream by exp(j2π·frequency·n), as the product of a coarse and a fine table."""
-
-    _ROW = 1024
-
-    def __init__(self, cycles_per_sample: float) -> None:
-        self._frequency, self._position = cycles_per_sample, 0
-        self._fine = _phasors(cycles_per_sample * np.arange(self._ROW))
-
-    def __call__(self, samples: Samples) -> Samples:
-        if not self._frequency:
-            return samples
-        row, column = divmod(self._position, self._ROW)
-        self._position += len(samples)
-        start = float(Fraction(self._frequency) * row * self._ROW % 1)  # exact, even after days
-        rows = np.arange(0, column + len(samples), self._ROW)
-        carrier = np.outer(_phasors(start + self._frequency * rows), self._fine).ravel()
-        with np.errstate(all="ignore"):  # a damaged file can hold any number
-            return samples * carrier[column : column + len(samples)]
-
-
-def _phasors(cycles: np.ndarray) -> Samples:
-    return np.exp(2j * np.pi * cycles).astype(np.complex64)
-
-
 def _swapped(samples: Samples) -> Samples:
     swapped = np.empty_like(samples)
     swapped.real, swapped.imag = samples.imag, samples.real
@@ -139,11 +115,12 @@ def _swapped(samples: Samples) -> Samples:
 
 def _within_full_scale(samples: Samples) -> Samples:
     """Interpolation finds peaks between the samples, which may be higher than any of them."""
+    parts = np.ascontiguousarray(samples).view(np.float32)
+    if max(parts.max(initial=0), -parts.min(initial=0)) < 0.7:  # quick, and true of most frames
+        return samples
     with np.errstate(all="ignore"):
         power = samples.real**2 + samples.imag**2
-        if not np.any(power > _FULL_SCALE):
-            return samples
-        return samples * (_FULL_SCALE / np.sqrt(np.maximum(power, _FULL_SCALE**2)))
+        return np.where(power > _FULL_SCALE, samples * (_FULL_SCALE / np.sqrt(power)), samples)
 
 
 class Converter:
@@ -161,7 +138,7 @@ class Converter:
         self._resampler = None if ratio == 1 else Resampler(self.step, _passband(front_end))
         self.reach = self._resampler.reach if self._resampler else 0
         self._sign = 1 if upwards else -1
-        self._mix = _Mixer(self._sign * front_end.shift / front_end.radio_rate)
+        self._mix = Mixer(self._sign * front_end.shift / front_end.radio_rate)
 
     def change(self, shift: float, link: Link) -> None:
         """Move the signal, or take another link, from the next samples on."""
@@ -169,7 +146,7 @@ class Converter:
         if _passband(changed) != _passband(self.front_end):
             raise ValueError("this layout needs another filter, and so a new front end")
         if shift != self.front_end.shift:
-            self._mix = _Mixer(self._sign * shift / changed.radio_rate)
+            self._mix = Mixer(self._sign * shift / changed.radio_rate)
         self.front_end = changed
 
     def output_offset(self, input_offset: int) -> int:

@@ -81,15 +81,16 @@ class Resampler:
 
     def flush(self) -> Samples:
         """The outputs that still wait, as if silence followed. The stream may go on afterwards."""
-        return self._produce(np.pad(self._held, ((0, 0), (0, self.reach))), self._received)
+        silence = np.zeros((2, self.reach), np.float32)
+        return self._produce(np.concatenate([self._held, silence], axis=1), self._received)
 
     def _produce(self, samples: Floats, until: int) -> Samples:
         """The outputs before input time `until`. `samples` start with the next one's window."""
-        step = self._step
-        out = np.empty(max(0, math.ceil(until / step) - self._produced), np.complex64)
-        before, remainder = divmod(self._produced * step.numerator, step.denominator)
-        clock = np.array([remainder, step.numerator, step.denominator], np.int64)
+        inputs, outputs = self._step.as_integer_ratio()
+        out = np.empty(max(0, -(-until * outputs // inputs) - self._produced), np.complex64)
+        before, remainder = divmod(self._produced * inputs, outputs)
+        clock = np.array([remainder, inputs, outputs], np.int64)
         _interpolate(samples[0], samples[1], self._table, clock, out)
         self._produced += len(out)
-        self._held = self._held[:, math.floor(self._produced * step) - before :]
+        self._held = self._held[:, self._produced * inputs // outputs - before :]
         return out
