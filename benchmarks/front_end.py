@@ -36,7 +36,6 @@ def speed() -> None:
     def receiving(*front_end: object) -> float:
         top, receiver = gr.top_block(), ofdm_im.receiver()
         head = blocks.head(8, int(SECONDS * RADIO_RATE))
-        head.set_min_output_buffer(0, 1 << 18)  # as Radio Source asks of its device
         top.connect(blocks.vector_source_c(air, True), head, *front_end, receiver)
         result = per_second(SECONDS, top.run)
         assert receiver.counters.packets > 0.95 * count
