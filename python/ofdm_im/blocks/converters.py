@@ -41,7 +41,7 @@ class ConverterBlock(LookaheadBlock):
         super().__init__(name, converter, length_tag, restate)
         self._converter = converter
         size_output(self._core, samples_for(output_rate))
-        if (wanted := samples_for(input_rate)) > USUAL_SAMPLES:
+        if not is_up and (wanted := samples_for(input_rate)) > USUAL_SAMPLES:
             # Each call of `work` should get many samples. A reader with a history is the only way
             # to ask for a large buffer upstream.
             self.connect(self, spectator := blocks.null_sink(gr.sizeof_gr_complex))
