@@ -6,6 +6,8 @@ from .blocks.converters import upconverter as upconverter
 from .blocks.file_transfer import file_receiver as file_receiver
 from .blocks.file_transfer import file_sender as file_sender
 from .blocks.papr_probe import papr_probe as papr_probe
+from .blocks.power import drive as drive
+from .blocks.power import peak_reducer as peak_reducer
 from .blocks.radios import radio_sink as radio_sink
 from .blocks.radios import radio_source as radio_source
 from .blocks.receiver import receiver as receiver
@@ -60,5 +62,6 @@ from .study.theory import mu as mu
 from .study.theory import pattern_correlation as pattern_correlation
 from .study.theory import worst_covariance as worst_covariance
 from .study.theory import worst_mu as worst_mu
+from .study.tuning import tune_drive as tune_drive
 
 __version__: str

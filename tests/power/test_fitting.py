@@ -94,7 +94,7 @@ def test_noise_is_not_modelled_and_overdrive_stays_bounded(rng):
         (lambda x: np.r_[x, np.nan], "sample 1000 is not"),
         (np.zeros_like, "changing signal"),
         (np.conj, "Swap I and Q"),
-        (lambda x: x * np.exp(0.1j * np.arange(1000)), "frequency offset"),
+        (lambda x: x[::-1], "does not follow the input"),
     ],
 )
 def test_a_measurement_that_cannot_be_fitted_is_explained(rng, spoil, message):

@@ -1,4 +1,4 @@
-"""`ofdm-im backoff`: what SLM is worth at the amplifier."""
+"""`ofdm-im backoff`: what SLM, peak reduction and predistortion are worth at the amplifier."""
 
 import argparse
 
@@ -7,7 +7,6 @@ from . import study_options as options
 from .link_options import add_link_arguments, link_from
 
 _MOST_LIMITS = 8
-_FEWEST_PACKETS = 40  # with fewer, a loss of 10% cannot be told from none
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--evm", type=float, nargs="+", default=[-25, -35], metavar="DB", help="limits (-25 -35)")
     add("--aclr", type=float, nargs="+", default=[40], metavar="DB", help="limits on leakage (40)")
     add("--channel", choices=["awgn", "rayleigh"], default="awgn", help="(default: awgn)")
+    add("--slm-only", action="store_true", help="leave out peak reduction and predistortion")
     options.add_packet_arguments(parser, "at each back-off")
     add_link_arguments(parser)
     options.add_study_arguments(parser)
@@ -26,10 +26,13 @@ def run(args: argparse.Namespace) -> int:
     from .. import checks
     from ..fec.coding import MOST_BYTES
     from ..power.amplifiers import amplifier_model
+    from ..study import stages
     from ..study.backoff import Limit, measure, suitable_backoffs
     from ..study.backoff_report import report
     from ..study.ber import CHANNEL_NAMES
+    from ..study.drive_search import Limits
     from ..study.packet_loss import Setup
+    from ..study.tuning import FEWEST_PACKETS
 
     link, model = link_from(args), amplifier_model(args.hpa)
     if link.candidate_set().count == 1:
@@ -37,8 +40,8 @@ def run(args: argparse.Namespace) -> int:
     backoffs = args.backoff and options.sweep(args.backoff, "--backoff", -30, 100)
     if backoffs and len(backoffs) < 2:
         raise BadInput("--backoff takes a range here, such as 0:12")
-    if args.packets < _FEWEST_PACKETS:
-        raise BadInput(f"--packets must be {_FEWEST_PACKETS} or more, to see a loss of 10%")
+    if args.packets < FEWEST_PACKETS:
+        raise BadInput(f"--packets must be {FEWEST_PACKETS} or more, to see a loss of 10%")
     limits = [Limit("evm", checks.real("--evm", dB, -100, 0)) for dB in args.evm]
     limits += [Limit("leakage", -abs(checks.real("--aclr", dB, -100, 100))) for dB in args.aclr]
     if len(limits) > _MOST_LIMITS:
@@ -50,6 +53,16 @@ def run(args: argparse.Namespace) -> int:
     with options.study_runner(args) as runner:
         backoffs = backoffs or suitable_backoffs(runner, setup, model, limits)
         found = measure(runner, setup, model, backoffs, args.packets)
+        tuned_for = Limits(abs(args.aclr[0]))
+        rows = (
+            [] if args.slm_only else stages.four_ways(runner, setup, model, tuned_for, args.packets)
+        )
     sent = f"{args.packets:,} packets of {args.packet_size} bytes a point"
     title = f"Back-off of {options.short_name(args.hpa)}\n{sent}, {CHANNEL_NAMES[args.channel]}"
-    return options.finish(args, report(args.out, title, found, list(dict.fromkeys(limits))))
+    summary = report(args.out, title, found, list(dict.fromkeys(limits)))
+    if rows:
+        stages.write_table(args.out / "stages.csv", rows)
+        summary = f"{stages.summary(rows, tuned_for)}\n\n{summary}"
+    else:
+        (args.out / "stages.csv").unlink(missing_ok=True)  # it would be of an earlier run
+    return options.finish(args, summary)

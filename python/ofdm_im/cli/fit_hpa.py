@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import BadInput
-from .quantities import SAMPLE_FORMATS
+from .quantities import SAMPLE_FORMATS, hertz
 from .study_options import check_output_file
 
 if TYPE_CHECKING:
-    from ..arrays import Samples
+    from ..study.bench import Pair
 
 _POOR_DB = -20
+_LIGHT_DB = 2  # with less compression than this, a Rapp amplifier is still 0.6 dB under saturation
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,6 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--plot", type=Path, metavar="FILE.png", help="draw the measurement and the model")
     add("--delay", type=int, metavar="SAMPLES", help="of the output (default: find it)")
     add("--format", choices=SAMPLE_FORMATS, help="of raw files, if no name shows it")
+    add("--rate", type=hertz, metavar="HZ", help="of the link, if no file states it")
+    add("--radio-rate", type=hertz, metavar="HZ", help="of the output's file, if it does not say")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -40,42 +43,58 @@ def run(args: argparse.Namespace) -> int:
     from ..study.output import table
 
     files = [path for path in (args.input, args.output) if path]
-    measured = _read_pair(files, args.format)
-    test = _read_pair(args.test, args.format) if args.test else None
-    taken = [*files, *(args.test or [])]
-    for path in filter(None, (args.out, args.plot)):
-        if any(path.resolve() == other.resolve() for other in taken):
-            raise BadInput(f"{path} would be overwritten. Give the result a name of its own")
-        check_output_file(path)
-        taken.append(path)
+    pair = _read_pair(files, args)
+    test = _read_pair(args.test, args) if args.test else None
+    check_results([args.out, args.plot], read=[*files, *(args.test or [])])
 
-    model = fit_hpa(*measured, delay=args.delay)
-    rows = fit_report.summary(model)
+    model = fit_hpa(pair.sent, pair.captured, delay=args.delay)
+    rows = fit_report.summary(model, pair)
     if test:
         try:
-            rows.append(["NMSE on the test files", f"{nmse_db(model, *test):.2f} dB"])
+            error_db = nmse_db(model, test.sent, test.captured)
         except ValueError as error:
             raise BadInput(f"--test: {error}") from None
+        rows.append(["NMSE on the test files", f"{error_db:.2f} dB"])
     model.save(args.out)
     if args.plot:
-        fit_report.draw_fit(args.plot, model, *measured)
-    print(f"{args.out}: a memory polynomial\n\n{table(rows)}")
+        fit_report.draw_fit(args.plot, model, pair)
+    print(f"{args.out}: a model of the amplifier\n\n{table(rows)}")
+    warnings = list(pair.cautions)
     if model.held_out_nmse_db > _POOR_DB:
-        print(
-            "warning: a poor fit. Look for noise, a frequency or clock offset, or swapped files",
-            file=sys.stderr,
+        warnings.append("a poor fit. Look for noise, lost samples, an AGC, or swapped files")
+    elif fit_report.compression_db(model) < _LIGHT_DB:
+        warnings.append(
+            "the amplifier was driven lightly, and `tune` stays inside the measured range. For "
+            "more power, measure again with a higher gain"
         )
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
     return 0
 
 
-def _read_pair(paths: list[Path], sample_format: str | None) -> tuple["Samples", "Samples"]:
-    from ..files.measurements import read_signals
+def _read_pair(paths: list[Path], args: argparse.Namespace) -> "Pair":
+    from ..files.measurements import read_measured
+    from ..study.bench import at_one_rate
 
-    signals = [signal for path in paths for signal in read_signals(path, sample_format)]
+    signals = [
+        signal
+        for place, path in enumerate(paths)
+        for signal in read_measured(path, args.format, excerpt=place > 0 and args.delay is None)
+    ]
     if len(signals) != 2:
         raise BadInput(
             f"found {len(signals)} signals in {' and '.join(map(str, paths))}, not an input and an "
             "output. Give two files of I and Q, or one of four columns. Where commas are both "
             "delimiters and decimal marks, save the file with semicolons"
         )
-    return signals[0], signals[1]
+    return at_one_rate(signals[0], signals[1], args.rate, args.radio_rate)
+
+
+def check_results(paths: list[Path | None], read: list[Path]) -> None:
+    """Refuse results that cannot be written, or that would replace a file in use."""
+    taken = list(read)
+    for path in filter(None, paths):
+        if any(path.resolve() == other.resolve() for other in taken):
+            raise BadInput(f"{path} would be overwritten. Give the result a name of its own")
+        check_output_file(path)
+        taken.append(path)

@@ -5,11 +5,12 @@ import contextlib
 import json
 import os
 import tempfile
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 from ..errors import BadInput
 from .app_options import add_packet_arguments
-from .link_options import add_link_arguments, link_from
+from .link_options import add_link_arguments
+from .loopback_air import Air, add_amplifier_arguments
 from .quantities import decibels, within
 from .signals import stopping_on_signals
 
@@ -31,10 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--input", metavar="FILE", help="what to send, or - for a pipe (50 kB of built-in data)")
     add("--output", metavar="FILE", help="where to put the copy (nowhere)")
     add("--snr", type=decibels, default=20.0, metavar="DB", help="over the sampled band (20)")
-    add(
-        "--hpa", default="rapp", metavar="MODEL", help="rapp, saleh, limiter, none or a file (rapp)"
-    )
-    add("--backoff", type=decibels, default=6.0, metavar="DB", help="at the amplifier's input (6)")
+    add_amplifier_arguments(parser)
     add(
         "--offset",
         type=within(float, -32, 32),
@@ -57,30 +55,6 @@ def _built_in_data() -> BinaryIO:
     file.write(text[:10_000] + bytes(5000) + b"\xff" * 5000 + random_bytes(0, 30_000).tobytes())
     file.seek(0)
     return file
-
-
-def _air(args: argparse.Namespace, link: "Link") -> list[Any]:
-    """The amplifier, and a channel whose noise is set against what the amplifier puts out."""
-    import numpy as np
-
-    from .. import checks
-    from ..blocks.amplifier import amplifier
-    from ..link.modulator import modulate
-    from ..link.settings import FRAME_POWER
-    from ..power.amplifiers import amplifier_model
-    from ..power.amplify import amplify
-
-    chain, frame = [], modulate(bytes(args.packet_size), link)
-    if args.hpa != "none":
-        model = amplifier_model(args.hpa)
-        chain.append(amplifier(model, checks.real("--backoff", args.backoff, -30, 100)))
-        frame = amplify(frame, model, args.backoff, FRAME_POWER)
-    noise = float(np.std(frame)) * 10 ** (-checks.real("--snr", args.snr, -100, 200) / 20)
-
-    from gnuradio import channels
-
-    offset = args.offset / link.grid.fft_size
-    return [*chain, channels.channel_model(noise, offset, noise_seed=args.seed + 1)]
 
 
 def _papr_db(payloads: list[bytes], link: "Link") -> float:
@@ -110,7 +84,8 @@ def run(args: argparse.Namespace) -> int:
 
     if any(udp_address(name or "") for name in (args.input, args.output)):
         raise BadInput("the loopback takes files and pipes. For UDP, use tx and rx")
-    link, progress = link_from(args), Progress(as_json=False)
+    air, progress = Air(args), Progress(as_json=False)
+    link = air.link
     source = _built_in_data() if args.input is None else args.input
     data = DataInput(source, args.packet_size, progress.warn, redundancy=args.redundancy)
     measured: list[bytes] = []
@@ -126,10 +101,10 @@ def run(args: argparse.Namespace) -> int:
     with output as copy, contextlib.closing(data):
         assert isinstance(copy, Collector)
         with private_stdout(), contextlib.closing(progress):
-            air = _air(args, link)
+            chain = air.blocks()
             sender, inbox = transmitter(link, gap=args.gap), Inbox(link, ITERATIONS)
             statistics = LinkStatistics(inbox.receiver.counters)
-            with Flowgraph(sender, *air, inbox.receiver) as flowgraph:
+            with Flowgraph(sender, *chain, inbox.receiver) as flowgraph:
                 for payload in filter(None, data):
                     for _ in flowgraph.make_room(sender):
                         collect()
@@ -152,13 +127,15 @@ def run(args: argparse.Namespace) -> int:
             **{k: v for k, v in statistics.fields().items() if k != "packets"},
             "papr_db": _papr_db(measured, link),
             "papr_without_slm_db": _papr_db(measured, link.replace(candidates=1)),
+            **air.drive_fields(measured),
         }
         verdict = "identical" if report["identical"] else f"of which {copy.received} arrived"
         snr, evm = (f"{report[k]} dB" if statistics.counters.packets else "-" for k in _LEVELS)
         repaired = f", {copy.repaired} repaired" if args.redundancy else ""
         text = _REPORT.format(**report, verdict=verdict, repaired=repaired, snr=snr, evm=evm)
+        text += air.drive_text(report)
         if not report["identical"]:
             text += f"\nreceiver {statistics.text().partition(';')[0]}."
-            text += " Raise --snr, --backoff or --redundancy"
+            text += f" Raise --snr{', --backoff' * (not args.drive)} or --redundancy"
         print(json.dumps(report) if args.json else text, flush=True)
     return 0

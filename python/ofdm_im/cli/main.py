@@ -21,9 +21,10 @@ COMMANDS = {
     "paper": "draw the paper's result figures",
     "ccdf": "measure the distribution of the PAPR",
     "ber": "measure bit errors and packet loss",
-    "backoff": "measure what SLM is worth at the amplifier",
+    "backoff": "measure what SLM, peak reduction and predistortion are worth at the amplifier",
     "design": "design a set of candidates",
     "fit-hpa": "fit an amplifier model to measurements",
+    "tune": "find the peak reduction, predistortion and back-off for an amplifier",
     "companion": "open GNU Radio Companion with the blocks in its list",
     "doctor": "check the installation and say how to fix it",
 }

@@ -1,19 +1,23 @@
 """Reads measured signals from CSV, .npy, raw and SigMF files."""
 
 import io
+import itertools
 import re
-from pathlib import Path
 from tokenize import TokenError
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Samples
 from .documents import FilePath, checked_path, decode_text, read_bytes
-from .sample_files import SIGMF_ENDINGS, format_of, open_recording
+from .sample_files import is_recording, open_recording
+from .sample_formats import Description, Recording
 from .spreadsheets import Table, parse_table
 
 MOST_SAMPLES = 1 << 24
+_EXCERPT_BLOCKS, _BLOCK = 64, 1 << 16  # of a long capture, 4 M samples are read
 _MOST_TEXT_BYTES = 64 << 20
+_TABLE_ENDINGS = (".csv", ".tsv", ".npy")
 _FOREIGN = {
     b"PK\x03\x04": "a workbook or an archive",
     b"\xd0\xcf\x11\xe0": "a workbook",
@@ -28,32 +32,48 @@ _ROLES = {  # what a word in a column's heading says
 }
 
 
+class Measured(NamedTuple):
+    """A signal, what its file says of it, and where in the file it starts."""
+
+    samples: Samples
+    description: Description = Description()
+    start: int = 0
+
+
 def read_signals(path: FilePath, sample_format: str | None = None) -> list[Samples]:
     """The signals in a file: one, or an input and then an output.
 
     Each is a column of complex numbers, or a column of I and one of Q. Times are left out.
     """
+    return [measured.samples for measured in read_measured(path, sample_format)]
+
+
+def read_measured(
+    path: FilePath, sample_format: str | None = None, excerpt: bool = False
+) -> list[Measured]:
+    """`read_signals`, with descriptions. `excerpt` takes a long recording's loudest part."""
     path = checked_path(path)
-    if _is_recording(path, sample_format):
+    if is_recording(path) or (sample_format and path.suffix.lower() not in _TABLE_ENDINGS):
         recording = open_recording(path, sample_format)
+        if recording.path.is_file() and excerpt and len(recording) > _EXCERPT_BLOCKS * _BLOCK:
+            return [_loudest_part(recording)]
         if not recording.path.is_file() or len(recording) > MOST_SAMPLES:
             raise ValueError(f"{path}: must be a file of up to {MOST_SAMPLES:,} samples. Cut it")
-        return [recording.read()]
+        return [Measured(recording.read(), recording.description)]
     raw = read_bytes(path, 16 * MOST_SAMPLES + 4096 if path.suffix == ".npy" else _MOST_TEXT_BYTES)
     try:
-        return _signals(_array_table(raw) if raw.startswith(b"\x93NUMPY") else _text_table(raw))
+        table = _array_table(raw) if raw.startswith(b"\x93NUMPY") else _text_table(raw)
+        return [Measured(samples) for samples in _signals(table)]
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
 
-def _is_recording(path: Path, sample_format: str | None) -> bool:
-    ending = path.suffix.lower()
-    if ending in (".csv", ".tsv", ".npy", *SIGMF_ENDINGS):
-        return ending in SIGMF_ENDINGS
-    try:
-        return bool(format_of(path, sample_format))
-    except ValueError:
-        return False
+def _loudest_part(recording: Recording) -> Measured:
+    blocks = [(len(block), block.var()) for block in recording.chunks(_BLOCK) if len(block)]
+    lengths, powers = np.transpose(blocks)
+    first = int(np.argmax(np.convolve(powers, np.ones(_EXCERPT_BLOCKS), "valid")))
+    part = itertools.islice(filter(len, recording.chunks(_BLOCK)), first, first + _EXCERPT_BLOCKS)
+    return Measured(np.concatenate(list(part)), recording.description, int(lengths[:first].sum()))
 
 
 def _text_table(raw: bytes) -> Table:

@@ -17,6 +17,7 @@ from .. import checks
 from ..arrays import Floats, Samples
 from ..files.documents import FilePath, Format, checked_path, from_pairs, save_document, to_pairs
 from .cascade import Cascade
+from .envelope import clip
 
 MOST_ORDERS = 15
 MOST_TAPS = 64
@@ -239,28 +240,31 @@ class MemoryPolynomial(AmplifierModel):
         return f"<MemoryPolynomial of order {orders} with {taps} taps>"
 
     def __call__(self, samples: ArrayLike) -> Samples:
-        return self._output(samples, self.cascade)
+        if self.cascade is None:
+            return self._polynomial(samples)
+        x = np.atleast_1d(checks.numeric("samples", samples, np.complex64))
+        if x.ndim == 1:
+            return self._through(self.cascade, x)
+        return np.array([self(row) for row in x], np.complex64).reshape(x.shape)
 
-    def _output(self, samples: ArrayLike, cascade: Cascade | None) -> Samples:
-        x = np.atleast_1d(SoftLimiter(saturation=self.limit)(samples))
-        if cascade and x.size:
-            out = np.apply_along_axis(cascade, -1, x)
-        else:
-            out = self._polynomial(x.astype(np.complex128))
-        return out if self.ceiling is None else SoftLimiter(saturation=self.ceiling)(out)
+    def _through(self, cascade: Cascade, row: Samples) -> Samples:
+        out = cascade(clip(row, self.limit))
+        return out if self.ceiling is None else clip(out, self.ceiling)
 
-    def _polynomial(self, x: Samples) -> Samples:
+    def _polynomial(self, samples: ArrayLike) -> Samples:
+        x = np.atleast_1d(SoftLimiter(saturation=self.limit)(samples)).astype(np.complex128)
         amplitude, length = np.abs(x), x.shape[-1]
         y = np.zeros((*x.shape[:-1], length + self.coefficients.shape[1] - 1), np.complex128)
         for m, column in enumerate(self.coefficients.T):
             y[..., m : m + length] += x * np.polyval(column[::-1], amplitude)
-        return y[..., self.lead : self.lead + length].astype(np.complex64)
+        out = y[..., self.lead : self.lead + length].astype(np.complex64)
+        return out if self.ceiling is None else SoftLimiter(saturation=self.ceiling)(out)
 
     def likely_errors(self, samples: Samples) -> list[Samples]:
         if not self.variants:
             return []
         own, scale = self(samples), np.float32(1 / self.variant_step)
-        return [(self._output(samples, variant) - own) * scale for variant in self.variants]
+        return [(self._through(variant, samples) - own) * scale for variant in self.variants]
 
     @property
     def linear_gain(self) -> complex:

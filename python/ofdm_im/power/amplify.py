@@ -20,19 +20,19 @@ class DrivenAmplifier:
 
     The back-off is at the input. The output is scaled to a small-signal gain of 1, so that the
     back-off changes the distortion and not the level. With `keep_oversampled` the output has
-    `oversampling` samples for each input sample, and shows the spectral regrowth.
+    `oversampling` samples for each input sample, and shows the spectral regrowth. A `backoff_db`
+    of None takes the input as it is, in the model's own units, as a `Drive` gives it.
     """
 
     def __init__(
         self,
         model: AmplifierModel,
-        backoff_db: float,
+        backoff_db: float | None,
         input_power: float,
         oversampling: int = 4,
         keep_oversampled: bool = False,
     ) -> None:
         self.model = checks.instance("model", model, AmplifierModel)  # type: ignore[type-abstract]
-        self.input_power = checks.real("input_power", input_power, 1e-20, 1e20)
         self.oversampling = checks.whole("oversampling", oversampling, 1, MOST_OVERSAMPLING)
         self.interpolation = self.oversampling if keep_oversampled else 1
         self._decimates = self.oversampling > self.interpolation
@@ -40,12 +40,24 @@ class DrivenAmplifier:
         #: How many input samples on each side an output sample depends on.
         self.context = REACH * (1 + self._decimates) + self._settling
         self.set_backoff(backoff_db)
+        self.set_input_power(input_power)
 
-    def set_backoff(self, backoff_db: float) -> None:
+    def set_backoff(self, backoff_db: float | None) -> None:
         """Change the back-off, from −30 to 100 dB."""
-        self.backoff_db = checks.real("backoff_db", backoff_db, -30, 100)
+        is_given = backoff_db is not None
+        self.backoff_db = checks.real("backoff_db", backoff_db, -30, 100) if is_given else None
+
+    def set_input_power(self, input_power: float) -> None:
+        """Change the mean power that the back-off refers to."""
+        self.input_power = checks.real("input_power", input_power, 1e-20, 1e20)
+
+    @property
+    def _drive(self) -> float:
+        """The gain before the model."""
+        if self.backoff_db is None:
+            return 1.0
         wanted = self.model.saturation_input * 10 ** (-self.backoff_db / 20)
-        self._drive = wanted / self.input_power**0.5
+        return wanted / self.input_power**0.5
 
     @property
     def saturation_power(self) -> float:
@@ -67,7 +79,7 @@ class DrivenAmplifier:
 def amplify(
     samples: ArrayLike,
     model: AmplifierModel,
-    backoff_db: float,
+    backoff_db: float | None,
     input_power: float | None = None,
     oversampling: int = 4,
     keep_oversampled: bool = False,

@@ -6,6 +6,7 @@ prior that says what amplifiers are like, and decides whatever the samples do no
 posterior, in Laplace's approximation, then show how wrong the model may be for any other signal.
 """
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -38,16 +39,24 @@ _NEAR_REACH, _FAR_REACH = 3, 24  # of the first filter without and with cross te
 _CROSS_TERMS = [(0, -2), (0, -1), (0, 1), (0, 2), (0, 4), (0, 7), (-1, 0), (1, 0)]
 _CROSS_TERMS += [(-2, -2), (-1, -1), (1, 1), (2, 2), (3, 3)]
 
-# The priors, as standard deviations for a gain of 1 and a peak of 1.
+# The priors, as standard deviations for a gain of 1 and a peak of 1. `_Prior` scales them.
 _BEFORE_SPREAD = 0.3 * 0.5 ** tap_distances(_NEAR_REACH)
 _AFTER_SPREAD = 0.3 / tap_distances(_FAR_REACH) ** 1.5
-_FAR_SPREAD = 10 / tap_distances(_FAR_REACH)[tap_distances(_FAR_REACH) > _NEAR_REACH]
-_CROSS_SHAPE = np.r_[_FAR_SPREAD, np.ones(len(_CROSS_TERMS) * _CROSS_GAINS)]
+_FAR_SPREAD = 0.05 / tap_distances(_FAR_REACH)[tap_distances(_FAR_REACH) > _NEAR_REACH]
+_CROSS_SPREAD = np.full(len(_CROSS_TERMS) * _CROSS_GAINS, 0.1)
 _BEND_SPREAD = 0.01  # of the main table's second differences
-_CROSS_SPREADS = (3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 1e-1)  # held-out samples choose; times _CROSS_SHAPE
+_GAIN_SPREAD = 4.0  # of its entries, which the samples all but decide
+_SCALES = (1, 0.2, 0.04, 0.008)  # of a prior, from which held-out samples choose
+_NONE = 1e-5  # a scale that leaves no room at all
+_LINEAR = np.r_[np.zeros(len(_BEFORE_SPREAD) + len(_AFTER_SPREAD)), np.ones(_GAINS, complex)]
 
 _AS_GOOD = 1.02  # cross terms must lower the held-out error by 0.1 dB
-_LEAST_NOISE = 1e-8  # of the output's power. Below that, the error is rounding
+_ROUNDING = 1e-9  # the least error that counts, for a peak of 1
+# No amplifier is exactly a cascade, and that error does not average out as noise does. So a
+# measurement is never trusted more than 32,000 samples at an SNR of 36 dB. Without this limit,
+# simulated amplifiers with a sagging supply, measured at 50 dB, missed their promised ACLR by 2 dB.
+_MISMATCH = 8e-9
+_ROUGH = 8192  # samples that a quick fit takes
 
 
 class CascadeFit(NamedTuple):
@@ -71,13 +80,22 @@ def _cascade(parameters: Samples, span: float = _SPAN, gain: complex = 1) -> Cas
     return Cascade(span, terms, unit_gain_filter(before), unit_gain_filter(after))
 
 
-def _penalty(noise: float, cross_spread: float | None = None) -> Floats:
-    """The priors, as rows that weigh against a residual whose power is `noise` a sample."""
-    table = np.vstack([np.diff(np.eye(_GAINS), 2, axis=0) / _BEND_SPREAD, np.eye(_GAINS) / 4])
-    blocks = [np.diag(1 / _BEFORE_SPREAD), np.diag(1 / _AFTER_SPREAD), table]
-    if cross_spread:
-        blocks.append(np.diag(1 / (cross_spread * _CROSS_SHAPE)))
-    return noise**0.5 * scipy.linalg.block_diag(*blocks)
+class _Prior(NamedTuple):
+    """By how much each group of standard deviations is scaled. Two are for cross terms only."""
+
+    before: float = 1
+    after: float = 1
+    far: float = _NONE
+    cross: float = _NONE
+
+    def penalty(self, noise: float, crossed: bool = True) -> Floats:
+        """The priors, as rows that weigh against a residual whose power is `noise` a sample."""
+        filters = np.r_[self.before * _BEFORE_SPREAD, self.after * _AFTER_SPREAD]
+        bends = np.diff(np.eye(_GAINS), 2, axis=0) / _BEND_SPREAD
+        blocks = [np.diag(1 / filters), np.vstack([bends, np.eye(_GAINS) / _GAIN_SPREAD])]
+        if crossed:
+            blocks.append(np.diag(1 / np.r_[self.far * _FAR_SPREAD, self.cross * _CROSS_SPREAD]))
+        return noise**0.5 * scipy.linalg.block_diag(*blocks)
 
 
 def _residual(x: Samples, y: Samples, times: Integers) -> Residual:
@@ -86,40 +104,81 @@ def _residual(x: Samples, y: Samples, times: Integers) -> Residual:
     return lambda parameters: _cascade(parameters)(sent)[kept] - measured
 
 
+def _normalised(x: Samples, y: Samples) -> tuple[Samples, Samples, float, complex]:
+    """Both signals for a peak of 1 and a mean gain of 1, and their former peak and gain."""
+    limit, gain = float(np.abs(x).max()), complex(np.vdot(x, y) / np.vdot(x, x))
+    return (x / limit).astype(np.complex64), (y / (gain * limit)).astype(np.complex64), limit, gain
+
+
+def _improve(x: Samples, y: Samples, times: Integers, start: Samples, steps: int) -> Samples:
+    """Better parameters without cross terms. The priors weigh against the error at the start."""
+    residual = _residual(x, y, times)
+    return minimise(
+        residual,
+        start,
+        _LINEAR,
+        _Prior().penalty(_noise(residual(start), y[times]), crossed=False),
+        steps,
+    )
+
+
+def _noise(residual: Samples, y: Samples) -> float:
+    """The power a sample that the priors weigh against."""
+    return max(energy(residual) / len(residual), _MISMATCH * energy(y))
+
+
+def rough_prediction(x: Samples, y: Samples) -> Samples:
+    """What a model gives for `x` after a quick fit to `y`, around the highest peak."""
+    x, y, limit, gain = _normalised(x, y)
+    first = np.clip(np.argmax(np.abs(x)) - _ROUGH // 2, 0, max(0, len(x) - _ROUGH))
+    parameters = _improve(x, y, np.arange(len(x))[first : first + _ROUGH], _LINEAR, 1)
+    parameters = _improve(x, y, np.arange(len(x))[first : first + _ROUGH], parameters, 2)
+    return _cascade(parameters)(x) * (gain * limit)
+
+
 def fit_cascade(x: Samples, y: Samples, folds: Sequence[Integers]) -> CascadeFit:
     """The cascade that turns `x` into `y` at the times in `folds`, each held out in its turn."""
-    limit, gain = float(np.abs(x).max()), complex(np.vdot(x, y) / np.vdot(x, x))
-    x, y = (x / limit).astype(np.complex64), (y / (gain * limit)).astype(np.complex64)
-    times = np.concatenate(folds)
+    x, y, limit, gain = _normalised(x, y)
+    times, plain = np.concatenate(folds), _LINEAR
     whole, power = _residual(x, y, times), energy(y[times]) / len(times)
+    # The first steps only have to come near, and take fewer samples.
+    for some, steps in ((times[:_ROUGH], 2), (times[:_ROUGH], 3), (times, 3)):
+        plain = _improve(x, y, some, plain, steps)
 
-    def noise_at(parameters: Samples) -> float:
-        return max(energy(whole(parameters)) / len(times), _LEAST_NOISE * power)
-
-    linear = np.zeros(len(_BEFORE_SPREAD) + len(_AFTER_SPREAD))
-    centre = plain = np.r_[linear, np.ones(_GAINS)].astype(complex)
-    # The first steps, which only have to come near, use one fold.
-    for residual, steps in ((_residual(x, y, folds[0]), 4), (whole, 2), (whole, 6)):
-        plain = minimise(residual, plain, centre, _penalty(noise_at(plain)), steps)
-
-    noise, no_cross = noise_at(plain), np.zeros(len(_CROSS_SHAPE))
-    start, centre = np.r_[plain, no_cross], np.r_[centre, no_cross]
+    noise, no_cross = (
+        _noise(whole(plain), y[times]),
+        np.zeros(len(_FAR_SPREAD) + len(_CROSS_SPREAD)),
+    )
+    start, centre = np.r_[plain, no_cross], np.r_[_LINEAR, no_cross]
     products = [linearise(_residual(x, y, fold), start) for fold in folds]
     total = np.sum(products, axis=0)
 
-    def held_out(spread: float) -> float:
-        steps = (best_step(total - p, _penalty(noise, spread), start - centre) for p in products)
-        return max(sum(map(energy_after, products, steps)) / len(times) / power, _LEAST_NOISE)
+    @functools.cache
+    def held_out(prior: _Prior) -> float:
+        penalty = prior.penalty(noise)
+        steps = (best_step(total - fold, penalty, start - centre) for fold in products)
+        return max(sum(map(energy_after, products, steps)) / len(times), _ROUNDING)
 
-    spread = min(_CROSS_SPREADS, key=held_out)
-    best, error = start, held_out(1e-6)
-    if crossed := held_out(spread) * _AS_GOOD < error:
-        best, error = minimise(whole, start, centre, _penalty(noise, spread), 2), held_out(spread)
-    draws = _draws(curvature(total, _penalty(noise, spread)), error * power)
+    def chosen(prior: _Prior, *groups: str) -> _Prior:
+        for group in groups:
+            prior = min((prior._replace(**{group: scale}) for scale in _SCALES), key=held_out)
+        return prior
+
+    prior = chosen(_Prior(), "after", "before")
+    crossed = chosen(prior, "cross", "far")
+    if held_out(crossed) * _AS_GOOD < held_out(prior):
+        prior = crossed
+        best = fitted = minimise(whole, start, centre, prior.penalty(noise), 2)
+    else:
+        fitted = minimise(whole, plain, _LINEAR, prior.penalty(noise, crossed=False), 2)
+        best = np.r_[fitted, no_cross]
+    # What the samples gave no sign of may still be there, so the draws keep the widest filters.
+    noise = _noise(whole(fitted), y[times])
+    draws = _draws(curvature(total, crossed._replace(before=1, after=1).penalty(noise)), noise)
     return CascadeFit(
-        _cascade(best if crossed else plain, _SPAN * limit, gain),
+        _cascade(fitted, _SPAN * limit, gain),
         [_cascade(best + VARIANT_STEP * draw, _SPAN * limit, gain) for draw in draws],
-        error,
+        held_out(prior) / power,
     )
 
 

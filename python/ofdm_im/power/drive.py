@@ -1,7 +1,7 @@
 """`Drive`: all that lies between a link's frames and an amplifier's input, and its file."""
 
 import dataclasses
-import functools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -50,8 +50,8 @@ class Drive:
     with no delay, in the amplifier model's own input units and never above `limit`. A radio's full
     scale stands for the amplitude `full_scale` in those units.
 
-    `setting` is the one in use, at first the first of `settings`. The others have a stage switched
-    off, and a gain that keeps to the same limits without it. `amplifier` is the model that it was
+    `setting` is the one in use: the first and best of `settings`. The others have fewer stages, and
+    a gain that keeps to the same limits without them. `amplifier` is the model that it was
     tuned for, or None if that is of a kind that a file cannot hold.
     """
 
@@ -70,25 +70,29 @@ class Drive:
         self.limit = checks.real("limit", limit, 1e-10, self.full_scale)
         checks.whole("the number of settings", len(settings), 1, 4)
         self.settings, self.setting = list(settings), settings[0]
-        self._cancellers = {s.clip_db: PeakCanceller(link.grid, s.clip_db) for s in settings}
+        self._canceller = PeakCanceller(link.grid, self.setting.clip_db)
         reach = max(s.predistorter.reach if s.predistorter else 0 for s in settings)
-        self._settling = -(-reach // INTERPOLATION)
         #: How many input samples on each side an output sample depends on, at most.
-        self.context = self._cancellers[self.setting.clip_db].context + self._settling
+        self.context = self._canceller.context + math.ceil(reach / INTERPOLATION)
 
     def __repr__(self) -> str:
         return f"<Drive for {self.link.mode}>"
 
-    def switch(self, reduce_peaks: bool, predistort: bool) -> None:
-        """Change to the setting with these stages, also while a stream runs."""
-        for setting in self.settings:
-            if setting.stages == (bool(reduce_peaks), bool(predistort)):
-                self.setting = setting
-                return
-        raise ValueError(
-            f"this drive has no setting with reduce_peaks={reduce_peaks} and "
-            f"predistort={predistort}. It was not tuned for one, or that could not meet the limits"
-        )
+    def with_settings(self, settings: list[DriveSetting]) -> "Drive":
+        """A drive like this one, but for its settings."""
+        return Drive(self.link, settings, self.limit, self.full_scale, self.amplifier)
+
+    def limited_to(self, reduce_peaks: bool = True, predistort: bool = True) -> "Drive":
+        """This drive without the stages that are False, at a gain that still keeps the limits."""
+        kept = [
+            setting
+            for setting in self.settings
+            if (reduce_peaks or setting.clip_db is None)
+            and (predistort or not setting.predistorter)
+        ]
+        if not kept:
+            raise ValueError("this drive cannot keep its limits with that stage switched off")
+        return self.with_settings(kept)
 
     def check_link(self, link: Link) -> None:
         """Refuse a link whose signal has another width than that which this drive filters to."""
@@ -104,39 +108,34 @@ class Drive:
 
     def process(self, samples: Samples) -> Samples:
         """The output for all of `samples` but the `context` at each end."""
-        process = functools.partial(self._process_block, self.setting)
-        return in_blocks(process, samples, self.context, INTERPOLATION)
+        return in_blocks(self._process_block, samples, self.context, INTERPOLATION)
+
+    def process_for_radio(self, samples: Samples) -> Samples:
+        """Like `process`, but in units of the radio's full scale, which no sample exceeds."""
+        return clip(self.process(samples), FULL_SCALE, 1 / self.full_scale)
 
     def stream(self) -> OverlapStream:
         """For frames that arrive in chunks: `feed` it each, and `flush` it at the end."""
-        for setting in self.settings:  # so that no switch has to wait for a kernel
-            self._process_block(setting, np.zeros(2 * self.context + 1, np.complex64))
         return OverlapStream(self.process, self.context, INTERPOLATION)
 
     def radio_stream(self) -> OverlapStream:
         """Like `stream`, but in units of the radio's full scale, which no sample exceeds."""
+        return OverlapStream(self.process_for_radio, self.context, INTERPOLATION)
 
-        def process(samples: Samples) -> Samples:
-            return clip(self.process(samples), FULL_SCALE, 1 / self.full_scale)
-
-        self.stream()
-        return OverlapStream(process, self.context, INTERPOLATION)
-
-    def _process_block(self, setting: DriveSetting, samples: Samples) -> Samples:
-        edge = self._settling * INTERPOLATION
-        out = self._cancellers[setting.clip_db].process(samples)
-        return amplifier_input(out, setting, self.limit)[edge : len(out) - edge]
+    def _process_block(self, samples: Samples) -> Samples:
+        out = amplifier_input(self._canceller.process(samples), self.setting, self.limit)
+        edge = (self.context - self._canceller.context) * INTERPOLATION
+        return out[edge : len(out) - edge]
 
     def to_dict(self) -> dict[str, Any]:
         """This drive, exactly, as a versioned document of JSON's types."""
-        in_use_first = sorted(self.settings, key=lambda setting: setting is not self.setting)
         return DRIVE_FORMAT.wrap(
             link=self.link.to_dict(),
             limit=self.limit,
             full_scale=self.full_scale,
             settings=[
                 {**vars(s), "predistorter": s.predistorter and s.predistorter.to_dict()}
-                for s in in_use_first
+                for s in self.settings
             ],
             amplifier=_amplifier_to_dict(self.amplifier),
         )

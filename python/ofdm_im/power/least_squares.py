@@ -14,7 +14,6 @@ from ..arrays import Floats, Samples
 Residual = Callable[[Samples], Samples]
 
 _NUDGE = 1e-3  # of parameters that are about 1. Signals are float32, so a smaller one would drown
-_CONVERGED = 0.995  # a step that gains less than 0.02 dB is the last
 _DAMPINGS = (0, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1)  # over the mean curvature
 
 
@@ -54,9 +53,17 @@ def energy(signal: Samples) -> float:
 
 
 def minimise(
-    residual: Residual, start: Samples, centre: Samples, penalty: Floats, most_steps: int
+    residual: Residual,
+    start: Samples,
+    centre: Samples,
+    penalty: Floats,
+    most_steps: int,
+    least_gain_db: float = 0.02,
 ) -> Samples:
-    """The parameters after up to `most_steps` steps, each with the damping that serves it best."""
+    """The parameters after up to `most_steps` steps, each with the damping that serves it best.
+
+    A step that lowers the cost by less than `least_gain_db` is the last.
+    """
 
     def cost(parameters: Samples) -> float:
         return energy(residual(parameters)) + energy(penalty @ (parameters - centre))
@@ -66,7 +73,7 @@ def minimise(
         products, before = linearise(residual, parameters), cost(parameters)
         steps = (best_step(products, penalty, parameters - centre, each) for each in _DAMPINGS)
         parameters = min([parameters, *(parameters + step for step in steps)], key=cost)
-        if cost(parameters) > _CONVERGED * before:
+        if cost(parameters) > before * 10 ** (-least_gain_db / 10):
             break
     return parameters
 

@@ -31,8 +31,6 @@ from ..simd.vector_types import LANES
 from .envelope import clip, clip_true_peaks, update_excess, zero_padded
 from .leakage import INTERPOLATION, Channel, power_spectrum
 
-PAPR_RANGE_DB = (2.0, 20.0)
-
 # A drive file's clipping level is tuned for these three, so its format's version depends on them.
 _ROUNDS = 5  # twenty would gain under 0.1 dB of link budget
 _MOMENTUM = 0.7  # β
@@ -140,7 +138,7 @@ class PeakCanceller:
         return reduced
 
 
-def typical_frames(link: Link, samples: int, seed: int = 0, payload_bytes: int = 100) -> Samples:
+def typical_frames(link: Link, samples: int, seed: int = 12, payload_bytes: int = 100) -> Samples:
     """Frames of random payloads back to back, to a length of at least `samples`."""
     count = -(-samples // link.frame_samples(payload_bytes))
     payloads = random_bytes(seed, count * payload_bytes).reshape(count, payload_bytes)
@@ -148,7 +146,7 @@ def typical_frames(link: Link, samples: int, seed: int = 0, payload_bytes: int =
 
 
 class PeakReducer:
-    """Holds the frames of `link` to a PAPR of `papr_db`, at the mean power that they came with.
+    """Holds the frames of `link` to a PAPR of `papr_db`, from 2 to 20, at their own mean power.
 
     A hard limit follows the `PeakCanceller`, so that no peak at all is left. The cancelling is the
     lightest with which that limit keeps the leakage low.
@@ -157,21 +155,17 @@ class PeakReducer:
     interpolation = INTERPOLATION
 
     def __init__(self, link: Link | None = None, papr_db: float = 4.0) -> None:
-        self.link = checked_link(link)
-        self.set_papr(papr_db)
-        self.context = self._stages[0].context + 1  # the hard limit looks at the neighbours too
-
-    def set_papr(self, papr_db: float) -> None:
-        """Change the PAPR, from 2 to 20 dB."""
-        self._stages = _calibrate(self.link, checks.real("papr_db", papr_db, *PAPR_RANGE_DB))
+        self.link, self.papr_db = checked_link(link), checks.real("papr_db", papr_db, 2, 20)
+        self._canceller, self._ceiling, self._gain = _calibrate(self.link, self.papr_db)
+        #: How many input samples on each side an output sample depends on, at most.
+        self.context = self._canceller.context + 1  # the hard limit looks at the neighbours too
 
     def process(self, samples: Samples) -> Samples:
         """Four samples for each of `samples`, but none for the `context` at each end."""
         return in_blocks(self._process_block, samples, self.context, INTERPOLATION)
 
     def _process_block(self, samples: Samples) -> Samples:
-        canceller, ceiling, gain = self._stages
-        limited = clip_true_peaks(canceller.process(samples), ceiling, gain)
+        limited = clip_true_peaks(self._canceller.process(samples), self._ceiling, self._gain)
         return limited[INTERPOLATION:-INTERPOLATION]
 
     def stream(self) -> OverlapStream:

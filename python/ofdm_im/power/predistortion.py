@@ -11,7 +11,6 @@ and so give that nonlinearity new peaks.
 
 import numpy as np
 import scipy.fft
-import scipy.linalg
 from numpy.polynomial import legendre
 
 from ..arrays import Samples
@@ -33,7 +32,7 @@ _CLIPPED_SHARE = 0.005  # of the training samples, so that the table's last entr
 _RESPONSE_ORDER = 6  # of the polynomial in frequency that the output may differ by
 _IN_BAND_WEIGHT = 0.3  # EVM limits are some 10 dB looser than limits on leakage
 _CAUTION = 2e-3  # a change of 1 in a parameter weighs as much as distortion at -54 dB
-_STEPS = 6
+_STEPS, _LEAST_GAIN_DB = 4, 1.0  # of training
 
 
 def static_inverse(
@@ -55,47 +54,62 @@ def static_inverse(
     return Cascade(wanted[-1], [Term(0, 0, np.r_[1, needed / wanted * np.exp(-1j * phase)])])
 
 
-def predistorter(
-    amplifier: AmplifierModel,
-    limit: float,
-    level: float,
-    training: Samples,
-    layout: Layout,
-    good_enough_db: float,
-) -> Cascade:
-    """A `static_inverse` that also undoes memory, as far as its output may stay under `limit`.
+class Trainer:
+    """Makes predistorters for one amplifier, whose input must stay under `limit`.
 
-    `training` is a signal of the link with its peaks reduced, at four times the link's rate. Cross
-    terms are added only if the distortion stays above `good_enough_db` without them.
+    `signal` is one of the link with its peaks reduced, at four times the link's rate. Cross terms
+    are added only if the distortion stays above `good_enough_db` without them.
     """
-    if not amplifier.memory:
-        return static_inverse(amplifier, limit, level)
-    start = static_inverse(amplifier, limit, level, _TRAINED_GAINS)
-    gains, span = start.terms[0].gains.astype(complex), start.span
-    signal = clip(training, span, span / np.quantile(np.abs(training), 1 - _CLIPPED_SHARE))
-    distortion = _distortion_meter(signal, layout)
 
-    def build(parameters: Samples) -> Cascade:
-        taps, table, cross = np.split(parameters, np.cumsum([2 * _REACH, len(gains) - 1]))
-        # The last gain stays, as it sets how far the amplifier is driven.
-        terms = [Term(0, 0, np.append(table, gains[-1]))]
-        for delays, entries in zip(_CROSS_TERMS, cross.reshape(-1, _CROSS_GAINS), strict=False):
-            terms.append(Term(*delays, np.append(0, entries)))
-        return Cascade(span, terms, after=unit_gain_filter(taps))
-
-    def residual(parameters: Samples) -> Samples:
-        return distortion(amplifier(clip(build(parameters)(signal), limit)))
-
-    centre = np.r_[np.zeros(2 * _REACH), gains[:-1]]
-    penalty = _CAUTION * np.diag(np.r_[tap_distances(_REACH), np.ones(len(gains) - 1)])
-    trained = minimise(residual, centre, centre, penalty, _STEPS)
-    if energy(residual(trained)) > 10 ** (good_enough_db / 10):
-        none = np.zeros(len(_CROSS_TERMS) * _CROSS_GAINS)
-        penalty = scipy.linalg.block_diag(penalty, _CAUTION * np.eye(len(none)))
-        trained = minimise(
-            residual, np.r_[trained, none], np.r_[centre, none], penalty, _STEPS // 2
+    def __init__(
+        self,
+        amplifier: AmplifierModel,
+        limit: float,
+        signal: Samples,
+        layout: Layout,
+        good_enough_db: float,
+    ) -> None:
+        self._amplifier, self._limit, self._good_enough = (
+            amplifier,
+            limit,
+            10 ** (good_enough_db / 10),
         )
-    return build(trained)
+        self._signal = clip(signal, 1, 1 / np.quantile(np.abs(signal), 1 - _CLIPPED_SHARE))
+        self._distortion = _distortion_meter(self._signal, layout)
+        # What the last training added to the static inverse is where the next one starts.
+        self._learnt = np.zeros(2 * _REACH + _TRAINED_GAINS - 1, complex)
+
+    def __call__(self, level: float) -> Cascade:
+        """A `static_inverse` for `level` that also undoes the amplifier's memory."""
+        if not self._amplifier.memory:
+            return static_inverse(self._amplifier, self._limit, level)
+        static = static_inverse(self._amplifier, self._limit, level, _TRAINED_GAINS)
+        signal = self._signal * np.float32(static.span)
+
+        def residual(change: Samples) -> Samples:
+            sent = clip(_changed(static, change)(signal), self._limit)
+            return self._distortion(self._amplifier(sent))
+
+        def trained(start: Samples) -> Samples:
+            weights = np.r_[tap_distances(_REACH), np.ones(len(start) - 2 * _REACH)]
+            penalty = _CAUTION * np.diag(weights)
+            return minimise(residual, start, 0 * start, penalty, _STEPS, _LEAST_GAIN_DB)
+
+        self._learnt = trained(self._learnt)
+        is_plain = len(self._learnt) < 2 * _REACH + _TRAINED_GAINS
+        if is_plain and energy(residual(self._learnt)) > self._good_enough:
+            self._learnt = trained(np.r_[self._learnt, np.zeros(len(_CROSS_TERMS) * _CROSS_GAINS)])
+        return _changed(static, self._learnt)
+
+
+def _changed(static: Cascade, change: Samples) -> Cascade:
+    """`change` holds a filter's side taps, additions to the table, and any cross terms' tables."""
+    taps, added, cross = np.split(change, np.cumsum([2 * _REACH, _TRAINED_GAINS - 1]))
+    # The last gain stays, as it sets how far the amplifier is driven.
+    terms = [Term(0, 0, static.terms[0].gains + np.append(added, 0))]
+    for delays, gains in zip(_CROSS_TERMS, cross.reshape(-1, _CROSS_GAINS), strict=False):
+        terms.append(Term(*delays, np.append(0, gains)))
+    return Cascade(static.span, terms, after=unit_gain_filter(taps))
 
 
 def _distortion_meter(signal: Samples, layout: Layout) -> Residual:
@@ -105,7 +119,7 @@ def _distortion_meter(signal: Samples, layout: Layout) -> Residual:
     own = np.flatnonzero(np.abs(frequency) <= channel.width / 2)
     outside = np.flatnonzero(np.abs(frequency) >= channel.spacing - channel.width / 2)
     shapes = legendre.legvander(frequency[own] / (channel.width / 2), _RESPONSE_ORDER)
-    linear, _ = np.linalg.qr(scipy.fft.fft(signal)[own, None] * shapes)
+    linear, _ = np.linalg.qr(scipy.fft.fft(signal)[own, None] * shapes.astype(np.float32))
 
     def distortion(output: Samples) -> Samples:
         spectrum = scipy.fft.fft(output)

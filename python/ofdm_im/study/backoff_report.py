@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ..power.leakage import FREQUENCIES
 from . import output
 from .backoff import LOSS, Comparison, Limit, Sweep
-from .distortion import FREQUENCIES
 from .statistics import Estimate
 
 _STYLES: list[dict[str, Any]] = [  # the two links often coincide, so the one underneath is wider

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
-import scipy.signal
 
 from ..arrays import Floats, Samples
 from ..dsp.interpolation import REACH, decimate, interpolate
@@ -15,11 +14,8 @@ from ..link.modulator import modulate
 from ..link.settings import FRAME_POWER, Link
 from ..power.amplifiers import AmplifierModel
 from ..power.amplify import DrivenAmplifier
+from ..power.leakage import INTERPOLATION, Channel, power_spectrum
 from .statistics import Estimate, Tally
-
-_OVERSAMPLING = 4
-#: Of the spectrum's bins, in units of the link's sample rate.
-FREQUENCIES = scipy.fft.fftshift(scipy.fft.fftfreq(512, 1 / _OVERSAMPLING))
 
 
 def carrier_gains(sent: Samples, received: Samples) -> Samples:
@@ -36,20 +32,9 @@ def error_vector_power(sent: Samples, received: Samples) -> float:
     return float(error * len(sent) / (len(sent) - 1))  # the fit hides one symbol's share
 
 
-def _channel_densities(spectrum: Floats, layout: Layout) -> Floats:
-    """The mean power density in the channel below, in the link's own, and in the one above.
-
-    A channel is as wide as the carriers in use, and the next one is 8/7 of them away. For the
-    default layout that is one sample rate, as in Wi-Fi.
-    """
-    width, spacing = (layout.used + 1) / layout.fft_size, layout.used * 8 / 7 / layout.fft_size
-    bands = (np.abs(FREQUENCIES - side * spacing) <= width / 2 for side in (-1, 0, 1))
-    return np.array([spectrum[band].mean() for band in bands])
-
-
-def _data_carriers(oversampled: Samples, layout: Layout) -> Samples:
+def data_carriers(oversampled: Samples, layout: Layout) -> Samples:
     """Of each symbol, from a window in the middle of the part that the taper leaves alone."""
-    frames = decimate(np.pad(oversampled, REACH * _OVERSAMPLING), _OVERSAMPLING)
+    frames = decimate(np.pad(oversampled, REACH * INTERPOLATION), INTERPOLATION)
     start = (layout.prefix - layout.taper) // 2
     windows = frames.reshape(-1, layout.period)[:, start : start + layout.fft_size]
     return scipy.fft.fft(windows)[:, layout.frequencies[: layout.data_carriers]]
@@ -77,25 +62,16 @@ class DistortionExperiment:
         layout = self.link.grid
         payloads = (rng.bytes(self.payload_bytes) for _ in range(trials))
         frames = np.concatenate([modulate(payload, self.link) for payload in payloads])
-        sent, rows = _data_carriers(interpolate(np.pad(frames, REACH), _OVERSAMPLING), layout), []
+        sent, rows = data_carriers(interpolate(np.pad(frames, REACH), INTERPOLATION), layout), []
         for backoff_db in self.backoffs_db:
-            amplifier = DrivenAmplifier(self.model, backoff_db, FRAME_POWER, _OVERSAMPLING, True)
+            amplifier = DrivenAmplifier(self.model, backoff_db, FRAME_POWER, INTERPOLATION, True)
             wide = amplifier(frames)
             power = np.mean(np.abs(wide) ** 2, dtype=float) / amplifier.saturation_power
-            error = error_vector_power(sent, _data_carriers(wide, layout))
-            spectrum = _spectrum(wide)
-            below, own, above = _channel_densities(spectrum, layout)
+            error = error_vector_power(sent, data_carriers(wide, layout))
+            spectrum = power_spectrum(wide)
+            below, own, above = Channel.of(layout).densities(spectrum)
             rows.append([power, error, below / own, above / own, *spectrum / own])
         return np.array(rows, float) * float(trials)
-
-
-def _spectrum(samples: Samples) -> Floats:
-    """The power density at each of `FREQUENCIES`, by Welch's method."""
-    size = len(FREQUENCIES)
-    _, density = scipy.signal.welch(
-        samples, window="blackmanharris", nperseg=size, detrend=False, return_onesided=False
-    )
-    return scipy.fft.fftshift(density).astype(float)
 
 
 class Distortion(NamedTuple):

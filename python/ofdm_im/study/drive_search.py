@@ -1,0 +1,211 @@
+"""Searches for the clipping level, predistorter and gain that give the best link budget.
+
+Sending packets for each try would take minutes, so the search counts distortion as noise. If the
+link needs the SNR s without an amplifier, and the amplifier leaves a useful power S and an error
+vector power e, the noise may be S·(1/s − e). The budget is the saturated power over that.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import scipy.optimize
+import scipy.signal
+
+from ..arrays import Floats, Samples
+from ..dsp.papr import decibels
+from ..link.settings import FRAME_POWER, Link
+from ..power.amplifiers import AmplifierModel
+from ..power.drive import DriveSetting, amplifier_input
+from ..power.leakage import Channel, power_spectrum
+from ..power.least_squares import energy
+from ..power.peak_reduction import PeakCanceller, typical_frames
+from ..power.predistortion import Trainer
+from .distortion import carrier_gains, data_carriers, error_vector_power
+
+_CLIPS_DB = tuple(np.arange(-3, 9.1, 0.5))
+#: The shares of the amplifier's largest output up to which a predistorter may straighten it.
+_LEVELS = (0.998, 0.99, 0.975, 0.955, 0.93, 0.9, 0.86, 0.82, 0.77, 0.71, 0.64, 0.56, 0.47, 0.37)
+_BACKOFF_RANGE_DB = (-12.0, 40.0)  # at the input
+
+_SEARCH_SAMPLES, _CHECK_SAMPLES, _TRAINING_SAMPLES = 16_000, 100_000, 6400
+_MARGIN_DB = 0.2  # on each limit. The figures of other payloads differ by up to about this
+_DISTORTION_WEIGHT = 1.5  # it comes in bursts, and costs as many packets as 1.5 times the noise
+_CAUTION = 1.0  # the model's likely errors count this many times over
+_ALLOWANCE_STEP_DB = 1.0  # of back-off. The allowance for those errors is found at this spacing
+_TRAINING_CLIP_DB = 2.0
+_UNMET = 1000.0  # dB of budget, so that any setting that works beats any that does not
+
+
+class Limits(NamedTuple):
+    """The least ACLR, and the most EVM if there is a limit on that."""
+
+    aclr_db: float
+    evm_db: float | None = None
+
+    def __str__(self) -> str:
+        evm = "" if self.evm_db is None else f" and an EVM of {self.evm_db:g} dB"
+        return f"an ACLR of {self.aclr_db:g} dB{evm}"
+
+
+class Outcome(NamedTuple):
+    """What a setting gives, with the worst of the model's likely errors."""
+
+    setting: DriveSetting
+    shortfall_db: float  # against the limit that it keeps least well. Negative if it keeps both
+    budget_db: float  # as estimated
+
+    @property
+    def cost(self) -> float:
+        return self.budget_db if self.shortfall_db <= 0 else 2 * _UNMET + self.shortfall_db
+
+
+class _TestSignal:
+    """Frames, and what peak reduction makes of them."""
+
+    def __init__(self, link: Link, samples: int, seed: int, payload_bytes: int) -> None:
+        frames = typical_frames(link, samples, seed, payload_bytes)
+        frames = frames[: -(-samples // link.grid.period) * link.grid.period]
+        self.reduced = functools.lru_cache(2)(lambda dB: PeakCanceller(link.grid, dB)(frames))
+        self.carriers = data_carriers(self.reduced(None), link.grid)
+
+
+class DriveSearch:
+    """For one link, whose SNR without an amplifier must be `snr_db`. No input exceeds `limit`."""
+
+    def __init__(
+        self,
+        link: Link,
+        amplifier: AmplifierModel,
+        limits: Limits,
+        limit: float,
+        snr_db: float,
+        payload_bytes: int,
+    ) -> None:
+        self._layout, self._amplifier, self._limits, self._limit = (
+            link.grid,
+            amplifier,
+            limits,
+            limit,
+        )
+        self._snr, self._saturation = 10 ** (snr_db / 10), amplifier.saturation_output**2
+        self._short = _TestSignal(link, _SEARCH_SAMPLES, 1, payload_bytes)
+        self._long = _TestSignal(link, _CHECK_SAMPLES, 2, payload_bytes)
+        self._shortest = _TestSignal(link, _TRAINING_SAMPLES, 3, payload_bytes)
+        training = self._shortest.reduced(_TRAINING_CLIP_DB)
+        good_enough_db = -limits.aclr_db - 10  # that takes a tenth of what may leak
+        self._allowance = functools.cache(self._find_allowance)
+        self._predistorter = functools.cache(
+            Trainer(amplifier, limit, training, link.grid, good_enough_db)
+        )
+        self._backoff_db = 6.0  # of the last try, which is a good guess for the next
+
+    def best(self, reduce_peaks: bool, predistort: bool) -> Outcome:
+        """The best with these stages or, if none keeps the limits, the one that comes nearest."""
+        clips = _CLIPS_DB if reduce_peaks else (None,)
+        levels = _LEVELS if predistort else (None,)
+
+        @functools.cache
+        def tried(clip: int, level: int) -> Outcome:
+            return self._best_gain(clips[clip], levels[level], self._short)
+
+        clip, level = len(clips) // 2, min(2, len(levels) - 1)
+        for _ in range(2):
+            clip = _descend(lambda i, j=level: tried(i, j).cost, clip, len(clips))  # type: ignore[misc]
+            level = _descend(lambda j, i=clip: tried(i, j).cost, level, len(levels))  # type: ignore[misc]
+        self._best_gain(clips[clip], levels[level], self._short)  # for a good first guess
+        return self._best_gain(clips[clip], levels[level], self._long)
+
+    def _best_gain(
+        self, clip_db: float | None, level: float | None, signal: _TestSignal
+    ) -> Outcome:
+        """Usually that is the highest gain that keeps the limits."""
+        tried: dict[float, Outcome] = {}
+
+        def at(backoff_db: float) -> Outcome:
+            if backoff_db not in tried:
+                tried[backoff_db] = self._outcome(clip_db, level, backoff_db, signal)
+            return tried[backoff_db]
+
+        lowest, highest = _BACKOFF_RANGE_DB
+        here, works = self._backoff_db, at(self._backoff_db).shortfall_db <= 0
+        last, stride = here, -0.25 if works else 0.25
+        while (at(here).shortfall_db <= 0) == works and here != (lowest if works else highest):
+            last, here, stride = here, min(max(here + stride, lowest), highest), 3 * stride
+        if (at(here).shortfall_db <= 0) != works:
+            scipy.optimize.brentq(lambda dB: at(dB).shortfall_db, last, here, xtol=0.02)
+        best = min(tried, key=lambda dB: at(dB).cost)
+        if at(best).shortfall_db <= 0:
+            # Under loose limits, it is the distortion that sets the back-off.
+            while best < highest and at(best + 0.2).cost < at(best).cost:
+                best += 0.2
+            self._backoff_db = best
+        return at(best)
+
+    def _setting(
+        self, clip_db: float | None, level: float | None, backoff_db: float
+    ) -> DriveSetting:
+        saturation = min(self._amplifier.saturation_input, self._limit)
+        gain = saturation * 10 ** (-backoff_db / 20) / FRAME_POWER**0.5
+        return DriveSetting(gain, clip_db, self._predistorter(level) if level else None)
+
+    def _distortion(self, output: Samples, signal: _TestSignal) -> Floats:
+        """The leakage and the error vector power of an amplifier's output, as ratios."""
+        leakage = 10 ** (-Channel.of(self._layout).aclr_db(power_spectrum(output)) / 10)
+        error = error_vector_power(signal.carriers, data_carriers(output, self._layout))
+        return np.array([leakage, error])
+
+    def _find_allowance(self, clip_db: float | None, level: float | None, step: float) -> Floats:
+        """By how much the real amplifier's `_distortion` may exceed the model's, at most."""
+        setting, signal = self._setting(clip_db, level, step * _ALLOWANCE_STEP_DB), self._shortest
+        sent = amplifier_input(signal.reduced(clip_db), setting, self._limit)
+        output = self._amplifier(sent)
+        outputs = [output + _CAUTION * error for error in self._amplifier.likely_errors(sent)]
+        if not self._amplifier.memory:  # a real one also distorts between the samples
+            finer = self._amplifier(scipy.signal.resample(sent, 2 * len(sent)))
+            outputs.append(scipy.signal.resample(finer, len(sent)))
+        own, *others = (self._distortion(each, signal) for each in [output, *outputs])
+        return np.max([own, *others], axis=0) - own
+
+    def _outcome(
+        self, clip_db: float | None, level: float | None, backoff_db: float, signal: _TestSignal
+    ) -> Outcome:
+        setting = self._setting(clip_db, level, backoff_db)
+        output = self._amplifier(amplifier_input(signal.reduced(clip_db), setting, self._limit))
+        step, share = divmod(backoff_db / _ALLOWANCE_STEP_DB, 1)
+        below, above = (self._allowance(clip_db, level, each) for each in (step, step + 1))
+        allowance = below + share * (above - below)
+        received = data_carriers(output, self._layout)
+        leakage = 10 ** (-Channel.of(self._layout).aclr_db(power_spectrum(output)) / 10)
+        error = error_vector_power(signal.carriers, received)
+        leakage_db, evm_db = decibels(allowance + np.array([leakage, error])) + _MARGIN_DB
+        shortfall_db = leakage_db + self._limits.aclr_db
+        if self._limits.evm_db is not None:
+            shortfall_db = max(shortfall_db, evm_db - self._limits.evm_db)
+
+        useful = FRAME_POWER * np.mean(np.abs(carrier_gains(signal.carriers, received)) ** 2)
+        spread = self._layout.fft_size / self._layout.used  # noise fills the guard carriers too
+        taken = _DISTORTION_WEIGHT * self._snr * spread * error  # of the noise that may be
+        if taken < 1:
+            budget_db = float(decibels(self._saturation * self._snr / useful / (1 - taken)))
+        else:
+            budget_db = _UNMET + float(decibels(taken))
+        power = energy(output) / len(output)
+        promised = dataclasses.replace(
+            setting,
+            aclr_db=round(float(-leakage_db), 2),
+            evm_db=round(float(evm_db), 2),
+            output_backoff_db=round(float(decibels(self._saturation / power)), 2),
+        )
+        return Outcome(promised, float(shortfall_db), budget_db)
+
+
+def _descend(cost: Callable[[int], float], index: int, count: int) -> int:
+    """The place in range(count) of a minimum of `cost`, found by walking downhill from `index`."""
+    for stride in (3, 1):
+        for step in (-stride, stride):
+            while cost(near := min(max(index + step, 0), count - 1)) < cost(index):
+                index = near
+    return index
