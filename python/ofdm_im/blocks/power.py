@@ -1,5 +1,10 @@
 """The blocks that prepare frames for an amplifier."""
 
+from collections.abc import Callable
+from typing import Any
+
+import pmt
+
 from ..arrays import Samples
 from ..dsp.streaming import OverlapStream
 from ..files.documents import FilePath
@@ -7,21 +12,54 @@ from ..link.settings import Link
 from ..power.drive import Drive
 from ..power.leakage import INTERPOLATION
 from ..power.peak_reduction import PeakReducer
+from .buffers import MOST_SAMPLES, checked_rate, samples_for, size_output
 from .lookahead import LookaheadBlock
+from .timing import RX_RATE
 
 
-class peak_reducer(LookaheadBlock):
+class _Interpolating(LookaheadBlock):
+    """Puts out four samples for each of the input's, into a buffer that is sized by time."""
+
+    def __init__(
+        self,
+        name: str,
+        process: Callable[[Samples], Samples],
+        context: int,
+        length_tag: str,
+        sample_rate: float | None,
+    ) -> None:
+        rate = checked_rate(sample_rate)
+
+        def restate(key: Any, value: Any, offset: int) -> Any:
+            is_rate = pmt.eq(key, RX_RATE) and pmt.is_real(value)
+            return pmt.from_double(INTERPOLATION * pmt.to_double(value)) if is_rate else value
+
+        super().__init__(name, OverlapStream(process, context, INTERPOLATION), length_tag, restate)
+        size_output(self._core, samples_for(INTERPOLATION * rate) if rate else MOST_SAMPLES)
+
+
+class peak_reducer(_Interpolating):
     """Holds the frames of `link` to a PAPR of `papr_db`, as `reduce_peaks` does.
 
     The output has four samples for each of the input's, and length tags are scaled to it.
+    `sample_rate` is the link's. If it is given, the output's buffer holds at most 50 ms.
     """
 
     def __init__(
-        self, link: Link | None = None, papr_db: float = 4.0, length_tag: str = "packet_len"
+        self,
+        link: Link | None = None,
+        papr_db: float = 4.0,
+        length_tag: str = "packet_len",
+        sample_rate: float | None = None,
     ) -> None:
         self._in_use = in_use = [PeakReducer(link, papr_db)]  # the stream must not own the block
-        stream = OverlapStream(lambda x: in_use[0].process(x), in_use[0].context, INTERPOLATION)
-        super().__init__("ofdm_im.peak_reducer", stream, length_tag)
+        super().__init__(
+            "ofdm_im.peak_reducer",
+            lambda x: in_use[0].process(x),
+            in_use[0].context,
+            length_tag,
+            sample_rate,
+        )
 
     def set_papr(self, papr_db: float) -> None:
         """Change the PAPR, also while running."""
@@ -50,12 +88,13 @@ class _SwitchedDrive:
         return in_use.process_for_radio(samples) if self._for_radio else in_use.process(samples)
 
 
-class drive(LookaheadBlock):
+class drive(_Interpolating):
     """Peak reduction, gain and predistortion, from a `Drive` or the path of a saved one.
 
     The output has four samples for each of the input's, and length tags are scaled to it. With
     `for_radio`, no sample exceeds full scale. Without, the output is in the amplifier model's own
     units. A stage that is False is left out, at a gain that still keeps the drive's limits.
+    `sample_rate` is the link's. If it is given, the output's buffer holds at most 50 ms.
     """
 
     def __init__(
@@ -65,12 +104,14 @@ class drive(LookaheadBlock):
         reduce_peaks: bool = True,
         predistort: bool = True,
         length_tag: str = "packet_len",
+        sample_rate: float | None = None,
     ) -> None:
         whole = tuned if isinstance(tuned, Drive) else Drive.load(tuned)
         self._switched = _SwitchedDrive(whole, for_radio)
         self.set_stages(reduce_peaks, predistort)
-        stream = OverlapStream(self._switched.process, whole.context, INTERPOLATION)
-        super().__init__("ofdm_im.drive", stream, length_tag)
+        super().__init__(
+            "ofdm_im.drive", self._switched.process, whole.context, length_tag, sample_rate
+        )
 
     def set_stages(self, reduce_peaks: bool, predistort: bool) -> None:
         """Switch the stages on or off, also while running."""

@@ -54,7 +54,7 @@ class Cascade:
         v = clip(_filtered(x, self.before), self.span)
         levels = np.empty(len(v), np.float32)
         magnitudes(v, 1 / self.span, levels)
-        w = np.zeros_like(v)
+        w = np.zeros(len(v), np.complex64)
         for delay, envelope_delay, gains in self.terms:
             delayed, envelope = v[inner - delay :], levels[inner - envelope_delay :]
             add_with_gains(delayed, envelope, gains, w[inner : len(w) - inner])

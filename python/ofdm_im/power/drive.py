@@ -19,7 +19,7 @@ from .amplifiers import MODELS, AmplifierModel, MemoryPolynomial
 from .cascade import Cascade
 from .envelope import clip
 from .leakage import INTERPOLATION
-from .peak_reduction import PeakCanceller
+from .peak_canceller import PeakCanceller
 
 DRIVE_FORMAT = Format("gr-ofdm-im drive", 1, made_by="ofdm-im tune")
 _FIGURES = ("aclr_db", "evm_db", "output_backoff_db", "link_budget_db")
@@ -112,7 +112,11 @@ class Drive:
 
     def process_for_radio(self, samples: Samples) -> Samples:
         """Like `process`, but in units of the radio's full scale, which no sample exceeds."""
-        return clip(self.process(samples), FULL_SCALE, 1 / self.full_scale)
+
+        def scaled(block: Samples) -> Samples:
+            return clip(self._process_block(block), FULL_SCALE, 1 / self.full_scale)
+
+        return in_blocks(scaled, samples, self.context, INTERPOLATION)
 
     def stream(self) -> OverlapStream:
         """For frames that arrive in chunks: `feed` it each, and `flush` it at the end."""

@@ -19,15 +19,16 @@ def zero_padded(samples: Samples, before: int, after: int) -> Samples:
 
 
 @inline
-def _clipped(x: Lanes, ceiling: float) -> Lanes:
+def clipped(x: Lanes, ceiling: float) -> Lanes:
+    """`x` with its magnitude cut to `ceiling`, or 0 where it is not finite."""
     shrink = where_greater(power(x), ceiling * ceiling, ceiling / sqrt(power(x)), 1.0)
     return where_greater(_LARGEST_POWER, power(x), x * shrink, splat(0j))
 
 
 @kernel
-def _scale_and_clip(samples: Array, gain: float, ceiling: float) -> None:
-    for t in range(0, len(samples), LANES):
-        store(samples, t, _clipped(load(samples, t) * gain, ceiling))
+def _scale_and_clip(samples: Array, gain: float, ceiling: float, out: Array) -> None:
+    for t in range(0, len(out), LANES):
+        store(out, t, clipped(load(samples, t) * gain, ceiling))
 
 
 def clip(samples: Samples, ceiling: float, gain: float = 1.0) -> Samples:
@@ -36,9 +37,11 @@ def clip(samples: Samples, ceiling: float, gain: float = 1.0) -> Samples:
     >>> clip(np.array([0.25, 4j, np.nan]), ceiling=1, gain=2)
     array([0.5+0.j, 0. +1.j, 0. +0.j], dtype=complex64)
     """
-    padded = zero_padded(samples, 0, -len(samples) % LANES)
-    _scale_and_clip(padded, float(gain), float(ceiling))
-    return padded[: len(samples)]
+    spare = -len(samples) % LANES
+    whole = zero_padded(samples, 0, spare) if spare else np.require(samples, np.complex64, "CAW")
+    out = np.empty_like(whole)
+    _scale_and_clip(whole, float(gain), float(ceiling), out)
+    return out[: len(samples)]
 
 
 @inline
@@ -64,18 +67,6 @@ def clip_true_peaks(samples: Samples, ceiling: float, gain: float) -> Samples:
     out = np.empty(len(padded) - 4, np.complex64)
     _clip_true_peaks(padded, float(gain), float(ceiling), out)
     return out[: len(samples)]
-
-
-@kernel
-def update_excess(
-    reduced: Array, excess: Array, previous: Array, momentum: float, threshold: float
-) -> None:
-    """One round of `PeakReducer`, but for its filter. The length is a multiple of LANES."""
-    for t in range(0, len(reduced), LANES):
-        now = load(reduced, t) + load(excess, t)
-        ahead = now + (now - load(previous, t)) * momentum
-        store(previous, t, now)
-        store(excess, t, ahead - _clipped(ahead, threshold))
 
 
 @kernel

@@ -21,7 +21,8 @@ from ..power.amplifiers import AmplifierModel
 from ..power.drive import DriveSetting, amplifier_input
 from ..power.leakage import Channel, power_spectrum
 from ..power.least_squares import energy
-from ..power.peak_reduction import PeakCanceller, typical_frames
+from ..power.peak_canceller import PeakCanceller
+from ..power.peak_reduction import typical_frames
 from ..power.predistortion import Trainer
 from .distortion import carrier_gains, data_carriers, error_vector_power
 
