@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import gr
+from gnuradio import blocks, gr
 
 from .. import checks
 from ..arrays import Samples
 from ..dsp.streaming import Stream
 from .base import Guarded, Lookout
+from .buffers import USUAL_SAMPLES, size_output
 from .lifetime import KeptAlive
 
 _END_OF_BURST = pmt.intern("tx_eob")  # UHD's mark on a burst's last sample
@@ -103,6 +104,14 @@ class LookaheadBlock(KeptAlive, gr.hier_block2):
         self._core = _Core(name, stream, tag, self._lookout, restate)
         self.connect(self, self._core, self)
         self.connect(self, self._lookout)
+
+    def _size_buffers(self, inputs: int, outputs: int) -> None:
+        """Ask for buffers of these sizes. With small ones, calls of `work` take all the time."""
+        size_output(self._core, outputs)
+        if inputs > USUAL_SAMPLES:
+            # A reader with a history is the only way to ask for a large buffer upstream.
+            self.connect(self, spectator := blocks.null_sink(gr.sizeof_gr_complex))
+            spectator.set_history(inputs)
 
     @property
     def error(self) -> Exception | None:

@@ -12,7 +12,7 @@ from ..link.settings import Link
 from ..power.drive import Drive
 from ..power.leakage import INTERPOLATION
 from ..power.peak_reduction import PeakReducer
-from .buffers import MOST_SAMPLES, checked_rate, samples_for, size_output
+from .buffers import MOST_SAMPLES, checked_rate, samples_for
 from .lookahead import LookaheadBlock
 from .timing import RX_RATE
 
@@ -35,7 +35,8 @@ class _Interpolating(LookaheadBlock):
             return pmt.from_double(INTERPOLATION * pmt.to_double(value)) if is_rate else value
 
         super().__init__(name, OverlapStream(process, context, INTERPOLATION), length_tag, restate)
-        size_output(self._core, samples_for(INTERPOLATION * rate) if rate else MOST_SAMPLES)
+        outputs = samples_for(INTERPOLATION * rate) if rate else MOST_SAMPLES
+        self._size_buffers(outputs // INTERPOLATION, outputs)
 
 
 class peak_reducer(_Interpolating):

@@ -38,7 +38,9 @@ def clip(samples: Samples, ceiling: float, gain: float = 1.0) -> Samples:
     array([0.5+0.j, 0. +1.j, 0. +0.j], dtype=complex64)
     """
     spare = -len(samples) % LANES
-    whole = zero_padded(samples, 0, spare) if spare else np.require(samples, np.complex64, "CAW")
+    # A read-only array is copied too, or Numba would compile the kernel a second time for it.
+    is_ready = not spare and samples.dtype == np.complex64 and samples.flags.carray
+    whole = samples if is_ready else zero_padded(samples, 0, spare)
     out = np.empty_like(whole)
     _scale_and_clip(whole, float(gain), float(ceiling), out)
     return out[: len(samples)]
