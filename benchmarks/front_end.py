@@ -103,5 +103,22 @@ def cost() -> None:
     )
 
 
+def purity() -> None:
+    frames = stream_of(Link(), 100, 200)
+
+    def row(ratio: float) -> tuple[float, float, float]:
+        front_end = FrontEnd(1, ratio)
+        power = np.abs(np.fft.fft(air := front_end.up(frames))) ** 2
+        outside = power[np.abs(np.fft.fftfreq(len(air), 1 / ratio)) > 0.555].sum() / power.sum()
+        evm_db = np.mean([packet.evm_db for packet in demodulate(front_end.down(air))])
+        return ratio, float(evm_db), float(10 * np.log10(outside))
+
+    table(
+        "Without noise, in dB",
+        ["ratio", "EVM through both front ends", "power beyond 0.555 link rates"],
+        map(row, [4.0, 4.013, 25.0]),
+    )
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, [speed, cost])
+    run_parts(__doc__, [speed, cost, purity])

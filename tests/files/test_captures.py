@@ -4,8 +4,10 @@ import contextlib
 import hashlib
 import io
 import json
+import os
 import struct
 import tarfile
+import threading
 import wave
 import zipfile
 from pathlib import Path
@@ -230,6 +232,24 @@ def test_headers_are_skipped_when_the_samples_are_numbered_from_an_offset(app, f
     np.testing.assert_array_equal(open_recording("a.sigmf-meta").read(), capture())
 
 
+def test_numbers_as_text_are_read_and_a_retuning_is_mentioned(app):
+    captures = [{"frequency": "433620000"}, {"sample_start": "9000", "frequency": 1e9}]
+    write_pair(capture().tobytes(), metadata(captures, sample_rate="2e6"))
+    done = app(f"rx --source a.sigmf-meta {TUNED}")
+    assert (done.out, "was retuned" in done.err) == ("hello", True)
+
+
+def test_a_pipe_has_a_front_end_too_and_refuses_wav(app):
+    def piped(contents, status):
+        writer = threading.Thread(target=Path("pipe").write_bytes, args=[contents], daemon=True)
+        writer.start()
+        return app("rx --source pipe --raw --rate 500k --radio-rate 2M --shift 300k", status)
+
+    os.mkfifo("pipe")
+    assert piped(capture().tobytes(), 0).out == "hello"
+    assert "this is WAV" in piped(riff(fmt(), DATA), 2).err
+
+
 def test_the_checksum_is_checked(app):
     raw = capture().tobytes()
     write_pair(raw, meta := metadata(sha512=hashlib.sha512(raw).hexdigest().upper()))
@@ -274,6 +294,14 @@ def test_a_record_holds_the_raw_samples_and_replays_without_flags(app, name):
     assert app(f"rx --source {name} --raw").out == "hello"
     assert "also the file being read" in app(f"rx --source {name} --record {name}", 2).err
     assert "a file of its own" in app(f"rx --source {SDRPP} --record {name} --output {name}", 2).err
+
+
+def test_a_failure_before_any_sample_leaves_an_older_record(app):
+    Path("old.cf32").write_text("precious")
+    os.mkfifo("pipe")
+    threading.Thread(target=Path("pipe").write_bytes, args=[riff(fmt())], daemon=True).start()
+    app("rx --source pipe --record old.cf32", 2)
+    assert Path("old.cf32").read_text() == "precious"
 
 
 def test_a_record_on_a_full_disk_is_a_failure(app):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 from commands import ROOT, call, events, ofdm_im, started
+from companion import platform
 from flowgraphs import eventually
 
 MODULES = ("libHackRFSupport.so", "librtlsdrSupport.so")
@@ -78,6 +79,7 @@ for index, gain in enumerate([None, 70, "AMP=14,VGA=4", "AMP=14"]):
     top.stop()
     top.wait()
     os.rename("air.hackrf", f"air.{index}")
+print(ofdm_im.radio_source("soapy:hackrf", 1e6).front_end.shift)
 for freq, radio_rate in [(9e9, None), (1e9, 2.5e6)]:
     try:
         ofdm_im.radio_source("soapy:hackrf", freq, radio_rate=radio_rate)
@@ -87,19 +89,20 @@ for freq, radio_rate in [(9e9, None), (1e9, 2.5e6)]:
 
 
 def test_a_hackrfs_amplifier_stays_off_until_it_is_named_and_its_limits_hold(folder, drivers):
-    frequency, rate = call(sys.executable, "-c", GAINS, env=drivers).text.splitlines()[-2:]
+    printed = call(sys.executable, "-c", GAINS, env=drivers).text
     default, overall, named, sending = map(told, range(4))
     assert (default["amp"], default["lna"][-1], default["vga"][-1]) == ([0], 16, 16)
     assert (overall["amp"], overall["lna"][-1], overall["vga"][-1]) == ([0], 24, 46)
     assert (named["amp"][-1], named["lna"][-1], named["vga"][-1]) == (1, 16, 4)
     assert (sending["amp"][-1], sending["txvga"][-1]) == (1, 0)
-    assert "It tunes from 0 to 7.25G" in frequency
-    assert "it offers 1M, 2M, 3M" in rate
+    assert "\n-1200000.0\n" in printed  # near the end of its range, the shift changes sides
+    assert "It tunes from 0 to 7.25G" in printed
+    assert "it offers 1M, 2M, 3M" in printed
 
 
 def test_the_examples_work_from_a_hackrf_to_an_rtl_sdr(folder, drivers):
-    examples = [ROOT / f"examples/sdr_{name}.grc" for name in ("transmitter", "receiver")]
-    ofdm_im("companion", "--compile", folder, *examples, env={"HOME": folder})
+    for name in ("sdr_transmitter", "sdr_receiver"):
+        platform().load_and_generate_flow_graph(str(ROOT / f"examples/{name}.grc"), str(folder))
     sender = [sys.executable, "sdr_transmitter.py"]
     assert "--freq 915M" in call(*sender, env=drivers, status=1).stderr
     with started(*sender, "--freq", "915M", env=drivers) as process:
@@ -108,16 +111,18 @@ def test_the_examples_work_from_a_hackrf_to_an_rtl_sdr(folder, drivers):
     listener = [sys.executable, "-u", "sdr_receiver.py", "--driver", "rtlsdr", "--freq", "915M"]
     with open("printed", "wb") as printed, started(*listener, env=drivers, stdout=printed):
         eventually(lambda: b"48 65 6c 6c 6f" in Path("printed").read_bytes(), 60)
+    assert b"rx_time" in Path("printed").read_bytes()  # this driver counts the time
 
 
 LAST_BURST = """
 from gnuradio import gr, ofdm_im
 top, sender = gr.top_block(), ofdm_im.transmitter()
 top.connect(sender, ofdm_im.radio_sink("soapy:hackrf", 915e6))
-for letter in b"abc":
-    sender.send(bytes([letter]) * 1000)
-sender.finish()
-top.run()
+for run in (b"x", b"abc"):  # the second run starts the air afresh
+    for letter in run:
+        sender.send(bytes([letter]) * 1000)
+    sender.finish()
+    top.run()
 """
 
 

@@ -66,17 +66,26 @@ def test_a_repeated_file_arrives_through_time_outs_and_overflows(app, folder, da
     assert told(folder).items() >= {"MAIN/1": 33, "antenna": "AUX", "agc": 0}.items()
 
 
+IMPATIENT = """
+import sys
+from gnuradio.ofdm_im.cli import main, sources
+sources._PATIENCE_SECONDS = 0.2
+sys.exit(main.main())
+"""
+
+
 def test_a_live_receiver_says_what_would_help_and_keeps_its_record(app, folder, data, soapy):
-    app("tx --input data --sink air.cf32 --rate 100k --radio-rate 400k --shift -120k")
-    flags = ["--source", RADIO, "--freq", "915M", "--rate", "400k", "--radio-rate", "400k"]
-    with started(*OFDM_IM, "rx", *flags, "--record", "heard.sigmf-meta", env=soapy) as rx:
+    app("tx --input data --sink air.cf32 --rate 1M --radio-rate 4M --shift -1.2M")
+    flags = ["--source", RADIO, "--freq", "915M", "--rate", "4M", "--radio-rate", "4M"]
+    flags += ["--record", "heard.sigmf-meta"]
+    with started(sys.executable, "-c", IMPATIENT, "rx", *flags, env=soapy) as rx:
         hint = next(line for line in rx.stderr if b"no packet yet" in line)
         rx.send_signal(signal.SIGINT)
         assert rx.wait(30) == 130
-    assert hint.strip().endswith(b"lies at -120 kHz: try --rate 100k --freq 914.88M")
+    assert hint.strip().endswith(b"lies at -1.2 MHz: try --rate 1M --freq 913.8M")
     heard, air = (np.fromfile(name, np.complex64) for name in ("heard.sigmf-data", "air.cf32"))
     assert np.array_equal(heard[: len(air)], air)
-    app("rx --source heard.sigmf-meta --rate 100k --freq 914.88M --output copy")
+    app("rx --source heard.sigmf-meta --rate 1M --freq 913.8M --output copy")
     assert (folder / "copy").read_bytes() == data
 
 

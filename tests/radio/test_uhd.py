@@ -4,15 +4,20 @@ gr-uhd's sink in length-tag mode (usrp_sink_impl.cc) starts a burst at each tag,
 many samples, and drops samples that no tag covers.
 """
 
+import time
 import types
 
 import numpy as np
 import pmt
 import pytest
 from commands import events
-from flowgraphs import run, tag
+from flowgraphs import eventually, run, tag
 from gnuradio import blocks, gr, soapy, uhd
-from gnuradio.ofdm_im import demodulate, modulate, radio_sink, transmitter
+from gnuradio.ofdm_im import Link, demodulate, modulate, radio_sink, transmitter
+from gnuradio.ofdm_im.blocks.radio_streams import RadioWriter
+from gnuradio.ofdm_im.radio.devices import Radio
+from gnuradio.ofdm_im.radio.outbox import Outbox
+from gnuradio.ofdm_im.radio.request import Request
 from scipy import signal
 
 ANSWERS = {
@@ -143,6 +148,14 @@ def test_the_sink_block_hands_a_usrp_each_bursts_time(usrp):
     tags = {str(tag.key): (tag.offset, pmt.to_python(tag.value)) for tag in usrp.sink.tags()}
     assert tags == {"packet_len": (0, len(usrp.sink.data())), "tx_time": (0, (5, 0.25))}
     assert usrp.sink.calls["set_center_freq"][0].target_freq == 999e6
+
+
+def test_an_idle_stream_is_not_put_to_sleep(usrp, monkeypatch):
+    """GNU Radio rests a source that gave nothing for 250 ms, so these calls would take 37 s."""
+    calls = []
+    monkeypatch.setattr(Outbox, "wait", lambda self: calls.append(time.sleep(0.001)))
+    with RadioWriter(Radio("uhd:type=b200", Request(Link(), 1e9), transmit=True)).running():
+        eventually(lambda: len(calls) > 150)
 
 
 def test_a_missing_usrp_is_reported_with_the_file_sink(app, data, monkeypatch):

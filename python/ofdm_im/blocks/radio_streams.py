@@ -53,9 +53,18 @@ class Feeder(Guarded, gr.basic_block):
     def __init__(self, radio: Radio) -> None:
         gr.basic_block.__init__(self, "ofdm_im.feeder", None, [np.complex64])
         self._radio, self._length_tag = radio, pmt.intern(LENGTH_TAG)
-        self.outbox = Outbox(radio.rate, None if radio.takes_bursts else radio.device.profile.queue)
+        self.outbox = self._new_outbox()
         # The whole lead must fit here, as a driver may have hardly any queue of its own.
         self.set_min_output_buffer(0, _BUFFER + self.outbox.most_lead_samples)
+
+    def _new_outbox(self) -> Outbox:
+        radio = self._radio
+        return Outbox(radio.rate, None if radio.takes_bursts else radio.device.profile.queue)
+
+    def start(self) -> bool:
+        if self.outbox.is_done:  # the flowgraph is run again
+            self.outbox = self._new_outbox()
+        return super().start()
 
     def unread(self) -> int:
         """The samples that the driver has not yet accepted."""

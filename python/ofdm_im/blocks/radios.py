@@ -12,7 +12,7 @@ from ..radio.controls import LENGTH_TAG
 from ..radio.devices import Radio
 from ..radio.front_end import DEFAULT_RATE, Downconverter, Upconverter
 from ..radio.gains import Gain, parse_gain
-from ..radio.outbox import Outbox, Piece
+from ..radio.outbox import Piece
 from ..radio.request import Request
 from .base import StreamSink, log
 from .converters import ConverterBlock
@@ -21,11 +21,11 @@ from .radio_streams import Feeder, connect_sink, connect_source
 
 
 class _Intake(StreamSink):
-    """Puts a stream into an outbox, and tells it where bursts end."""
+    """Puts a stream into a feeder's outbox, and tells it where bursts end."""
 
-    def __init__(self, outbox: Outbox) -> None:
+    def __init__(self, feeder: Feeder) -> None:
         super().__init__("ofdm_im.intake")
-        self._outbox, self._length_tag = outbox, pmt.intern(LENGTH_TAG)
+        self._feeder, self._length_tag = feeder, pmt.intern(LENGTH_TAG)
         self._left = 0  # samples of the current burst that are still to come
 
     def general_work(self, inputs: Any, outputs: Any) -> int:
@@ -33,13 +33,14 @@ class _Intake(StreamSink):
         for tag in self.get_tags_in_window(0, 0, count, self._length_tag):
             if pmt.is_integer(tag.value):
                 left = max(left, tag.offset - self.nitems_read(0) + pmt.to_long(tag.value))
-        if self._outbox.put(Piece(np.array(inputs[0]), ends_burst=left <= count), PAUSE_SECONDS):
+        piece = Piece(np.array(inputs[0]), ends_burst=left <= count)
+        if self._feeder.outbox.put(piece, PAUSE_SECONDS):
             self._left = max(0, left - count)
             self.consume_each(count)
         return 0
 
     def end(self) -> None:
-        self._outbox.finish()
+        self._feeder.outbox.finish()
 
 
 class _RadioBlock(KeptAlive, gr.hier_block2):
@@ -128,7 +129,7 @@ class radio_sink(_RadioBlock):
             connect_sink(self, self._converter, radio)
             return
         feeder = Feeder(radio)
-        self.connect(self._converter, _Intake(feeder.outbox))
+        self.connect(self._converter, _Intake(feeder))
         connect_sink(self, feeder, radio)
 
 

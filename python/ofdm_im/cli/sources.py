@@ -4,7 +4,6 @@ import argparse
 import contextlib
 import os
 import threading
-import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
 
@@ -84,15 +83,17 @@ class RadioSource(Source):
     ) -> None:
         super().__init__(reader, tuning, iterations)
         self._reader, self._warn = reader, warn
+        self._hinting: threading.Thread | None = None
         self._listener.demodulator.prepare()
 
     def __iter__(self) -> Iterator[list[Packet]]:
-        deadline = time.monotonic() + _PATIENCE_SECONDS
+        patience = _PATIENCE_SECONDS * self.tuning.front_end.radio_rate
         for packets in super().__iter__():
-            if time.monotonic() > deadline and not self.counters.packets:
-                deadline, excerpt = float("inf"), self._listener.excerpt.samples()
+            if self._listener.samples > patience and not (self.counters.packets or self._hinting):
                 # The search takes a second or so, and the radio cannot wait for it.
-                threading.Thread(target=self._hint, args=[excerpt], daemon=True).start()
+                excerpt = self._listener.excerpt.samples()
+                self._hinting = threading.Thread(target=self._hint, args=[excerpt])
+                self._hinting.start()
             yield packets
 
     def _hint(self, excerpt: Samples) -> None:
@@ -106,6 +107,8 @@ class RadioSource(Source):
         return f"; {counted(self._reader.overflows, 'overflow')}"
 
     def advice(self) -> str:
+        if self._hinting:
+            self._hinting.join()
         lost = "The radio overflowed, so samples were lost: try a lower --radio-rate or --rate."
         return f"{lost * bool(self._reader.overflows)} {super().advice()}".strip()
 
@@ -151,10 +154,8 @@ def _open_file(args: argparse.Namespace, progress: Progress, stack: contextlib.E
         raise BadInput(f"{args.source}: {error}") from None
     for caution in recording.cautions:
         progress.warn(caution)
-    if args.radio_rate and (stated := recording.description.sample_rate) not in (
-        None,
-        args.radio_rate,
-    ):
+    stated = recording.description.sample_rate
+    if stated and args.radio_rate not in (None, stated):
         progress.warn(f"--radio-rate overrules the recording, which states {stated:.10g} S/s")
     source = Source(recording.chunks(), tuning, args.iterations)
     if stored and (link.layout, link.candidates) != (stored.layout, stored.candidates):
@@ -164,9 +165,7 @@ def _open_file(args: argparse.Namespace, progress: Progress, stack: contextlib.E
 
 def _check_record(args: argparse.Namespace) -> None:
     check_different(args.source, args.record)
-    names = (
-        os.path.realpath(name).replace(".sigmf-meta", ".sigmf-data")
-        for name in (args.record, args.output)
-    )
-    if args.record == "-" or len(set(names)) == 1:
+    paths = map(os.path.realpath, (args.record, args.output))
+    record, output = (path.replace(".sigmf-meta", ".sigmf-data") for path in paths)
+    if args.record == "-" or record == output:
         raise BadInput("--record needs a file of its own, such as capture.sigmf-meta")

@@ -9,13 +9,9 @@ from typing import BinaryIO
 from ..arrays import Samples
 from .documents import FilePath, checked_path
 from .sample_formats import RAW_FORMATS, Description, Recording, SampleFormat, check_readable
-from .sigmf_files import SIGMF_ENDINGS, is_sigmf, open_sigmf
+from .sigmf_files import is_sigmf, open_sigmf
 from .streams import is_plain_file, read_available
 from .wav_files import has_wav_header, open_wav
-
-__all__ = [
-    "SIGMF_ENDINGS", "format_of", "is_recording", "open_recording", "read_pipe", "stream_format",
-]  # fmt: skip
 
 _OTHER_ENDINGS = {
     "cfile": "cf32", "fc32": "cf32", "raw": "cf32", "cs16": "ci16", "sc16": "ci16", "cs8": "ci8",

@@ -3,6 +3,7 @@
 The sigmf package would load a compressed archive into memory whole, so the reading is done here.
 """
 
+import dataclasses
 import functools
 import hashlib
 import json
@@ -36,7 +37,7 @@ def open_sigmf(path: Path) -> Recording:
 
 def description_in(fields: Any, frequency: Any) -> Description:
     """What SigMF's global `fields` say, with the `frequency` of the first capture."""
-    rate = fields.get("core:sample_rate")
+    rate, frequency = _number(fields.get("core:sample_rate")), _number(frequency)
     return Description(
         checks.real("core:sample_rate", rate, 1e-3, 1e12) if rate else None,
         None if frequency is None else checks.real("core:frequency", frequency, -1e13, 1e13),
@@ -71,18 +72,19 @@ def _open_archive(path: Path) -> Recording:
     data = beside.get(meta.with_name(_data_name(meta, document)))
     if data is None:
         raise ValueError(f"{path}: the samples of {meta.name} are not in the archive. Pack both")
+    member = functools.partial(archive.open, data)
+    recording = _describe(path, document, path, archive.sizes[data], member)
+    if len(names) == 1:
+        return recording
     several = (
         f"{path} holds {len(names)} recordings, and the first is read: {meta.name}. "
         "To read another, unpack the archive"
     )
-    member = functools.partial(archive.open, data)
-    return _describe(
-        path, document, path, archive.sizes[data], member, *[several][: len(names) - 1]
-    )
+    return dataclasses.replace(recording, cautions=(several, *recording.cautions))
 
 
 def _describe(
-    name: Path, document: Any, data: Path, size: int, member: Opener | None = None, *cautions: str
+    name: Path, document: Any, data: Path, size: int, member: Opener | None = None
 ) -> Recording:
     fields, captures = document["global"], document.get("captures", [])
     frequencies = [capture["core:frequency"] for capture in captures if "core:frequency" in capture]
@@ -94,8 +96,8 @@ def _describe(
         description = description_in(fields, frequencies[0] if frequencies else None)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
-    if len(set(frequencies)) > 1:
-        cautions += (f"{name} was retuned while it was recorded. Its first frequency is taken",)
+    retuned = f"{name} was retuned while it was recorded. Its first frequency is taken"
+    cautions = (retuned,) if len(set(frequencies)) > 1 else ()
     if (digest := fields.get("core:sha512")) and digest.lower() != _sha512(member or _opener(data)):
         raise ValueError(
             f"{name}: the samples do not match its checksum, core:sha512, so they were cut or "
@@ -132,7 +134,15 @@ def _spans(fields: Any, captures: Any, step: int, size: int) -> tuple[tuple[int,
 
 
 def _count(fields: Any, name: str) -> int:
-    return checks.whole(name, fields.get(name, 0), 0, 2**63)
+    return checks.whole(name, _number(fields.get(name, 0)), 0, 2**63)
+
+
+def _number(value: Any) -> Any:
+    """Some programs write numbers as text."""
+    try:
+        return json.loads(value) if isinstance(value, str) else value
+    except ValueError:
+        return value
 
 
 def _opener(path: Path) -> Opener:

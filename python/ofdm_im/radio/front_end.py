@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import Samples
 from ..dsp.streaming import checked_row
+from ..link.ofdm import FULL_SCALE
 from ..link.settings import Link, checked_link
 from .mixing import Mixer
 from .resampling import Resampler
@@ -25,7 +26,6 @@ DEFAULT_RATE = 2e6
 MOST_RATIO = 1000
 MOST_PPM = 500  # five times the error of the worst crystals in cheap radios
 _SLACK = 1 + 1.01e-6 * MOST_PPM  # a correction in ppm may take a ratio just past its limits
-_FULL_SCALE = 0.999999  # just under 1, so that rounding cannot pass it
 # The filter's passband, as a share of the lower rate. A narrower one would leave images of the
 # symbols' side lobes in the neighbouring channel. A wider one would need over 250 taps.
 _PASSBANDS = (0.445, 0.49)
@@ -120,7 +120,7 @@ def _within_full_scale(samples: Samples) -> Samples:
         return samples
     with np.errstate(all="ignore"):
         power = samples.real**2 + samples.imag**2
-        return np.where(power > _FULL_SCALE, samples * (_FULL_SCALE / np.sqrt(power)), samples)
+        return np.where(power > FULL_SCALE, samples * (FULL_SCALE / np.sqrt(power)), samples)
 
 
 class Converter:

@@ -17,9 +17,10 @@ class Listener:
     def __init__(self, front_end: FrontEnd, iterations: int) -> None:
         self._convert = Downconverter(front_end)
         self.demodulator = Demodulator(front_end.link, iterations)
-        self.excerpt = Excerpt()
+        self.excerpt, self.samples = Excerpt(), 0
 
     def feed(self, chunk: Samples) -> list[Packet]:
+        self.samples += len(chunk)
         if not self.demodulator.counters.packets:
             self.excerpt.add(chunk)
         return self.demodulator.feed(self._convert.feed(chunk))
@@ -49,5 +50,10 @@ def open_recorder(
 
     try:
         yield save
+    except BaseException:
+        if not writer.samples:  # an older file of that name is worth more than an empty one
+            with stack:
+                raise
+        raise
     finally:
         stack.close()
