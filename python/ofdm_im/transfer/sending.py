@@ -10,7 +10,7 @@ import socket
 import tempfile
 import time
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import IO, BinaryIO
 
 from .. import checks
 from ..errors import BadInput, Interrupted, JobFailed
@@ -161,7 +161,7 @@ def _first_bytes(file: BinaryIO, count: int, size: int) -> Iterator[bytes]:
         yield chunk[:left]
 
 
-def _recorded(chunks: Iterator[bytes], copy: BinaryIO) -> Iterator[bytes]:
+def _recorded(chunks: Iterator[bytes], copy: IO[bytes]) -> Iterator[bytes]:
     """`chunks`, each also written to `copy` with its length, so that every pass is cut alike."""
     for chunk in chunks:
         if chunk:
@@ -169,7 +169,7 @@ def _recorded(chunks: Iterator[bytes], copy: BinaryIO) -> Iterator[bytes]:
         yield chunk
 
 
-def _replayed(copy: BinaryIO) -> Iterator[bytes]:
+def _replayed(copy: IO[bytes]) -> Iterator[bytes]:
     copy.seek(0)
     while length := int.from_bytes(copy.read(2), "big"):
         yield copy.read(length)
