@@ -14,11 +14,14 @@ import termios
 import numpy as np
 import pytest
 from commands import OFDM_IM, events, free_port, ofdm_im, started, udp_socket
-from flowgraphs import eventually
+from flowgraphs import eventually, run
+from gnuradio import blocks, gr
 from gnuradio.ofdm_im import Demodulator, Link, demodulate, modulate
 from gnuradio.ofdm_im.cli.flowgraph import Inbox
 from gnuradio.ofdm_im.cli.progress import Progress
+from gnuradio.ofdm_im.errors import BadInput
 from gnuradio.ofdm_im.transfer.packets import Repair, parse
+from gnuradio.ofdm_im.transfer.receiving import open_data_output
 from transfers import files_in, record, sent
 
 
@@ -123,9 +126,17 @@ def test_a_terminal_shows_a_bar_once_the_size_is_known(monkeypatch):
     assert re.search(r" 50%\|.{15,}\| 500k/1.00M .* SNR 12.5 dB", text.decode())
 
 
-def test_a_full_inbox_counts_what_it_drops_and_never_waits(monkeypatch):
-    monkeypatch.setattr("gnuradio.ofdm_im.cli.flowgraph._INBOX_PACKETS", 3)
-    inbox = Inbox(Link(), 0)
-    for packet in range(1000):  # a second of waiting for each would pass the test's time-out
-        inbox._put(packet)
-    assert (inbox.take(), inbox.dropped) == ([0, 1, 2], 997)
+def test_an_inbox_that_is_not_emptied_neither_blocks_nor_drops():
+    top, inbox = gr.top_block(), Inbox(Link(), 0)
+    frames = blocks.vector_source_c(frame := np.pad(modulate(b"x"), 50), True)
+    top.connect(frames, blocks.head(gr.sizeof_gr_complex, 4200 * len(frame)), inbox.receiver)
+    run(top)
+    assert len(inbox.take()) == 4200
+
+
+def test_what_arrived_is_kept_when_the_input_turns_unreadable(folder, data):
+    with pytest.raises(BadInput, match=r"damaged; incomplete.*copy\.partial"):
+        with open_data_output("copy", print) as output:
+            output.add(sent(data)[0])
+            raise BadInput("damaged")
+    assert (folder / "copy.partial").read_bytes() == data[:500]

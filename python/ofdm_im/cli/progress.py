@@ -115,12 +115,8 @@ class LinkStatistics:
             text += "; SNR {snr_db} dB, EVM {evm_db} dB, offset {carrier_offset} carrier spacings"
         return text.format(**self.fields())
 
-    def advice(self, radio: bool, has_gaps: bool) -> str:
+    def advice(self, has_gaps: bool) -> str:
         """What the counters suggest, when data is missing."""
-        counters = self.counters
-        if not counters.frames:
-            flags = "--freq, --rate" if radio else "--format"
-            return f"No frame was detected: check {flags} and --layout."
-        if counters.bad_crcs > counters.packets:
+        if self.counters.bad_crcs > self.counters.packets:
             return "Most CRCs failed: both ends need the same --candidates, or a higher SNR."
         return "Sending with --redundancy or --repeat lets gaps be filled." * has_gaps

@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
         progress.emit("file", {"path": str(path), "bytes": size}, f"saved {path}, {size} bytes")
 
     def advice() -> str:
-        return source.advice() or statistics.advice(is_radio(args.source), output.received > 0)
+        return source.advice() or statistics.advice(output.received > 0)
 
     check_different(args.source, args.output)
     progress = Progress(args.json, is_radio(args.source))

@@ -37,7 +37,7 @@ def open_data_output(
     `live` says whether packets come as they are sent, and not from a recording. A folder is
     accepted only with `on_saved`.
     """
-    interruption: Interrupted | FlowgraphFailed | None = None
+    interruption: BaseException | None = None
     with contextlib.ExitStack() as stack:
         output: Output
         if address := udp_address(name):
@@ -58,6 +58,10 @@ def open_data_output(
             yield output
         except (Interrupted, FlowgraphFailed) as stop:  # what arrived until then is still checked
             interruption = stop
+        except BadInput as damage:  # a recording that cannot be read to its end
+            if raw or not output.received:
+                raise
+            interruption = damage
         try:
             output.flush()
             output.finish()
