@@ -9,7 +9,7 @@ import numpy as np
 import pmt
 import pytest
 from flowgraphs import eventually, listen, payloads_of, run, tagged_bytes, wait
-from gnuradio import blocks, gr, ofdm_im
+from gnuradio import blocks, gr, ofdm_im, pdu
 from gnuradio.ofdm_im import Link, modulate
 from gnuradio.ofdm_im.blocks import buffers
 
@@ -30,10 +30,18 @@ class Valve(gr.sync_block):
 
     def take(self, count):
         self.allowed += count
-        eventually(lambda: self.taken == self.allowed)
+        eventually(lambda: self.nitems_read(0) == self.allowed)
 
     def packets(self):
         return ofdm_im.demodulate(np.concatenate(self.parts))
+
+
+@pytest.fixture
+def top():
+    """A flowgraph that is stopped even if its test fails, which would hang at the exit."""
+    yield (flowgraph := gr.top_block())
+    flowgraph.stop()
+    wait(flowgraph)
 
 
 def filled(tx):
@@ -41,8 +49,8 @@ def filled(tx):
     eventually(lambda: buffers.unread_output(tx) >= tx.max_output_buffer(0) - 1 > 0)
 
 
-def test_at_8k_a_packet_starts_within_three_tenths_of_a_second():
-    top, valve = gr.top_block(), Valve()
+def test_at_8k_a_packet_starts_within_three_tenths_of_a_second(top):
+    valve = Valve()
     top.connect(tx := ofdm_im.transmitter(continuous=True, sample_rate=8e3), valve)
     top.start()
     valve.take(3000)
@@ -55,8 +63,8 @@ def test_at_8k_a_packet_starts_within_three_tenths_of_a_second():
     assert packet.sample_offset - 3000 < 0.3 * 8e3
 
 
-def test_at_8k_a_new_mode_starts_within_three_tenths_of_a_second():
-    top, valve, tx = gr.top_block(), Valve(), ofdm_im.stream_transmitter(sample_rate=8e3)
+def test_at_8k_a_new_mode_starts_within_three_tenths_of_a_second(top):
+    valve, tx = Valve(), ofdm_im.stream_transmitter(sample_rate=8e3)
     top.connect(tagged_bytes([bytes(20)] * 200), tx, valve)
     top.start()
     valve.take(3000)
@@ -83,8 +91,10 @@ def restart(top):
 @pytest.mark.parametrize("interrupt", [relock, restart])
 @pytest.mark.parametrize("kind", ["messages", "finished messages", "stream"])
 @pytest.mark.parametrize("sample_rate", [None, 32e3])
-def test_an_interruption_loses_no_packet_and_repeats_none(rng, capfd, interrupt, kind, sample_rate):
-    payloads, top, valve = [rng.bytes(100) for _ in range(50)], gr.top_block(), Valve()
+def test_an_interruption_loses_no_packet_and_repeats_none(
+    top, rng, capfd, interrupt, kind, sample_rate
+):
+    payloads, valve = [rng.bytes(100) for _ in range(50)], Valve()
     if kind == "stream":
         tx = ofdm_im.stream_transmitter(sample_rate=sample_rate)
         top.connect(tagged_bytes(payloads), tx)
@@ -107,9 +117,22 @@ def test_an_interruption_loses_no_packet_and_repeats_none(rng, capfd, interrupt,
     assert "warning" not in "".join(capfd.readouterr())
 
 
-def test_a_transmitter_ends_though_the_next_block_waits_for_more(monkeypatch):
+@pytest.mark.parametrize("cut", [300, 475, 1000])
+def test_a_frame_that_a_lock_cuts_does_not_hide_its_repetition(top, cut):
+    rx, frame = ofdm_im.receiver(), modulate(bytes(100))
+    top.connect(source := pdu.pdu_to_tagged_stream(gr.types.complex_t), rx)
+    messages = listen(top, rx)
+    top.start()
+    source.post(pmt.intern("pdus"), pmt.cons(pmt.PMT_NIL, pmt.to_pmt(frame[:cut])))
+    eventually(lambda: rx._sink.nitems_read(0) == cut)
+    relock(top)
+    source.post(pmt.intern("pdus"), pmt.cons(pmt.PMT_NIL, pmt.to_pmt(frame)))
+    eventually(lambda: payloads_of(messages()) == [bytes(100)])
+
+
+def test_a_transmitter_ends_though_the_next_block_waits_for_more(top, monkeypatch):
     monkeypatch.setattr("gnuradio.ofdm_im.blocks.bursts._PATIENCE", 0.1)
-    top, tx = gr.top_block(), ofdm_im.transmitter()
+    tx = ofdm_im.transmitter()
     top.connect(tx, blocks.stream_to_vector(8, 4096), blocks.null_sink(8 * 4096))
     tx.send(b"short")
     tx.finish()
@@ -117,8 +140,8 @@ def test_a_transmitter_ends_though_the_next_block_waits_for_more(monkeypatch):
     assert tx.sent == 1
 
 
-def test_a_lock_does_not_undo_finish():
-    top, tx, valve = gr.top_block(), ofdm_im.transmitter(), Valve()
+def test_a_lock_does_not_undo_finish(top):
+    tx, valve = ofdm_im.transmitter(), Valve()
     top.connect(tx, valve)
     tx.send(b"last")
     tx.finish()
@@ -129,8 +152,8 @@ def test_a_lock_does_not_undo_finish():
     wait(top)
 
 
-def test_a_second_run_sends_later_packets_and_goes_on_counting_samples(capfd):
-    top, tx, rx = gr.top_block(), ofdm_im.transmitter(), ofdm_im.receiver()
+def test_a_second_run_sends_later_packets_and_goes_on_counting_samples(top, capfd):
+    tx, rx = ofdm_im.transmitter(), ofdm_im.receiver()
     top.connect(tx, rx)
     messages = listen(top, rx)
     for count in (1, 2, 3):
@@ -145,10 +168,9 @@ def test_a_second_run_sends_later_packets_and_goes_on_counting_samples(capfd):
     assert "warning" not in "".join(capfd.readouterr())
 
 
-def test_the_receiver_gets_large_pieces_of_a_fast_stream_in_every_run(monkeypatch):
+def test_the_receiver_gets_large_pieces_of_a_fast_stream_in_every_run(top, monkeypatch):
     sizes, source = [], blocks.vector_source_c(np.zeros(300_000))
     monkeypatch.setattr(ofdm_im.Demodulator, "feed", lambda _, x: sizes.append(len(x)) or [])
-    top = gr.top_block()
     top.connect(source, ofdm_im.receiver())
     for _ in range(2):
         sizes.clear()
@@ -157,9 +179,9 @@ def test_the_receiver_gets_large_pieces_of_a_fast_stream_in_every_run(monkeypatc
         assert max(sizes) >= 60_000
 
 
-def test_the_receiver_takes_another_link_and_goes_on_counting():
+def test_the_receiver_takes_another_link_and_goes_on_counting(top):
     links = [Link(), Link(layout="paper"), Link(candidates=200), Link(candidates=200, k=3)]
-    top, tx, rx = gr.top_block(), ofdm_im.transmitter(gap=100), ofdm_im.receiver()
+    tx, rx = ofdm_im.transmitter(gap=100), ofdm_im.receiver()
     top.connect(tx, rx)
     messages, counters = listen(top, rx), rx.counters
     top.start()
@@ -177,8 +199,8 @@ def test_the_receiver_takes_another_link_and_goes_on_counting():
 
 
 @pytest.mark.parametrize("all_at_once", [False, True])
-def test_a_disconnected_receiver_is_freed_and_its_successor_works(all_at_once):
-    top, tx, rx = gr.top_block(), ofdm_im.transmitter(continuous=True), ofdm_im.receiver()
+def test_a_disconnected_receiver_is_freed_and_its_successor_works(top, all_at_once):
+    tx, rx = ofdm_im.transmitter(continuous=True), ofdm_im.receiver()
     pace = blocks.throttle(gr.sizeof_gr_complex, 1e6)
     top.connect(tx, pace, rx)
     top.start()

@@ -22,7 +22,6 @@ MOST_GAP = 1 << 24
 _SILENCE = np.zeros(0, np.complex64)
 _FORGET_EVERY = 256  # frames; asking what has been read takes as long as making one
 _PATIENCE = 2.0  # seconds; a block that reads nothing for so long waits for more than we have
-_SETTLING = 0.05  # seconds in which the next block ends the call of `work` that a stop finds it in
 
 
 class _Written(NamedTuple):
@@ -97,10 +96,9 @@ class Bursts(Guarded, gr.basic_block):
     def stop(self) -> bool:
         if self._has_ended:
             self._written.clear()
-        earlier, read = -1, self._forget_read_frames()
-        while self._written and read != earlier:
-            time.sleep(_SETTLING)
-            earlier, read = read, self._forget_read_frames()
+        # What the next block is still working on counts as unread. A throttle would put it into
+        # a buffer that nobody reads any more.
+        self._forget_read_frames()
         return super().stop()
 
     def _reject(self, reason: object) -> None:

@@ -38,7 +38,11 @@ class _Sink(StreamSink):
     """Runs the demodulator, and sends what it finds through the outlet."""
 
     def __init__(
-        self, link: Link, iterations: int, on_packet: OnPacket, sample_rate: float | None
+        self,
+        link: Link,
+        iterations: int,
+        on_packet: OnPacket,
+        sample_rate: float | None,
     ) -> None:
         super().__init__("ofdm_im.receiver")
         self.outlet, self.counters, self._on_packet = _Outlet(), Counters(), on_packet
@@ -66,7 +70,9 @@ class _Sink(StreamSink):
     def start(self) -> bool:
         self.set_relative_rate(1, 1)
         self._heard = {port: self.outlet.is_heard(port) for port in PORTS}
-        self._clock.forget()  # samples may have been lost
+        if self._received > self._origin:  # the stream has a gap here, which no frame spans
+            self._clock.forget()
+            self.configure(self.link, self.iterations)
         return super().start()
 
     def stop(self) -> bool:
@@ -77,43 +83,49 @@ class _Sink(StreamSink):
         if (successor := self._next) is not self._demodulator:
             self._publish(self._demodulator.flush())
             self._demodulator, self._origin = successor, self._received
-        samples = inputs[0]
+        # The samples are consumed before they are decoded. If a lock came in between, a
+        # transmitter in the same flowgraph would take them for lost, and send them again.
+        samples = inputs[0].copy()
         self._clock.read_tags(self, len(samples), self._received)
-        self._demodulator.details = self._heard["constellation"] or self._heard["channel"]
-        packets = self._demodulator.feed(samples)
         self._received += len(samples)
         self.consume_each(len(samples))
-        self._publish(packets)
+        self._demodulator.details = self._heard["constellation"] or self._heard["channel"]
+        self._publish(self._demodulator.feed(samples))
         return 0
 
     def end(self) -> None:
         if self.error is None:
-            self.guard(self._flush)
+            self.guard(lambda: self._publish(self._demodulator.flush()))
         time.sleep(0.02)  # a listener that is told of the end drops what it has not yet read
         self.outlet.post(*done_message(True))
 
-    def _flush(self) -> None:
-        self._publish(self._demodulator.flush())
-        self.configure(self.link, self.iterations)  # for a restart
-
     def _publish(self, packets: list[Packet]) -> None:
         for packet in packets:
-            if self._origin:
-                offset = self._origin + packet.sample_offset
-                packet = dataclasses.replace(packet, sample_offset=offset)
+            packet = self._placed(packet)
             if self._on_packet:
                 self._on_packet(packet)
             metadata = pdus.metadata_of(packet, self._clock.time_of(packet.sample_offset))
             self.outlet.publish("out", pdus.bytes_pdu(metadata, packet.payload))
-            for port in ("constellation", "channel"):
-                if self._heard[port] and (values := getattr(packet, port)) is not None:
-                    self.outlet.publish(port, pdus.complex_pdu(metadata, values))
+            self._publish_details(packet, metadata)
         if packets and not self._warned and self._clock.lacks_rate:
             self._warned = True
             log(self.alias(), "warn", "packets get no rx_time: give the receiver the sample rate")
         if self._heard["counters"] and self._reported != self.counters:
             self._reported = dataclasses.replace(self.counters)
             self.outlet.publish("counters", pdus.counters_message(self._reported))
+
+    def _publish_details(self, frame: Packet, metadata: Any) -> None:
+        for port in ("constellation", "channel"):
+            if self._heard[port] and (values := getattr(frame, port)) is not None:
+                crc_ok = pmt.from_bool(isinstance(frame, Packet))
+                marked = pmt.dict_add(metadata, pdus.symbol("crc_ok"), crc_ok)
+                self.outlet.publish(port, pdus.complex_pdu(marked, values))
+
+    def _placed(self, frame: Packet) -> Packet:
+        """`frame`, with its offset counted from the first sample that the block ever got."""
+        if not self._origin:
+            return frame
+        return dataclasses.replace(frame, sample_offset=self._origin + frame.sample_offset)
 
 
 class receiver(KeptAlive, gr.hier_block2):
@@ -140,7 +152,8 @@ class receiver(KeptAlive, gr.hier_block2):
         samples, nothing = gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
         gr.hier_block2.__init__(self, "ofdm_im.receiver", samples, nothing)
         self._link = checked_link(link)
-        self._sink = _Sink(self._link, iterations, on_packet, buffers.checked_rate(sample_rate))
+        rate = buffers.checked_rate(sample_rate)
+        self._sink = _Sink(self._link, iterations, on_packet, rate)
         self.connect(self, self._sink)
         for port in PORTS:
             self.message_port_register_hier_out(port)
