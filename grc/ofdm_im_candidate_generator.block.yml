@@ -21,11 +21,15 @@ outputs:
 
 asserts:
 - ${ isinstance(scheme, ofdm_im.Scheme) }
+- ${ ofdm_im.check_sliders() }
 
 templates:
     imports: from gnuradio import ofdm_im
     make: >-
         ofdm_im.candidate_generator(${scheme}.candidates)
+    callbacks:
+    - >-
+        with ofdm_im.refusals_logged(): self.${id}.set_scheme(${scheme})
 
 documentation: |-
     Makes the U candidates of each block: a permutation, then a phase sequence.

@@ -61,6 +61,7 @@ asserts:
 - ${ 1 <= k <= n }
 - ${ source == 'file' or 1 <= count <= 256 }
 - ${ 1 <= oversampling <= 8 }
+- ${ ofdm_im.check_sliders() }
 
 templates:
     imports: from gnuradio import ofdm_im
@@ -68,11 +69,11 @@ templates:
         self.${id} = ${id} =
         ofdm_im.Link(layout='${layout}', n=${n}, k=${k}, order=${order}, rate=${rate},
         candidates=${path if source == 'file' else count}, oversampling=${oversampling})
-    callbacks:
+    callbacks:  # without keywords, since Companion would take `k=` for a variable named k
     - >-
-        self.set_${id}(
-        ofdm_im.Link(layout='${layout}', n=${n}, k=${k}, order=${order}, rate=${rate},
-        candidates=${path if source == 'file' else count}, oversampling=${oversampling}))
+        with ofdm_im.refusals_logged(): self.set_${id}(
+        ofdm_im.Link('${layout}', ${n}, ${k}, ${order}, ${rate},
+        ${path if source == 'file' else count}, ${oversampling}))
 
 documentation: |-
     Holds the settings of a link. Give its ID to the transmitter and the receiver, so that they cannot disagree.
@@ -88,6 +89,6 @@ documentation: |-
       Candidate file: a set saved by `ofdm-im design`.
       Oversampling: 1 to 8, at which the transmitter looks for peaks.
 
-    n, k, the constellation and the code rate may change while running. The header names them, and the receiver follows.
+    Each number may come from a slider, and a change reaches every block that uses the link. A combination that is impossible is logged, and the last one stays.
 
 file_format: 1

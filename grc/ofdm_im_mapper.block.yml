@@ -20,11 +20,15 @@ outputs:
 
 asserts:
 - ${ isinstance(scheme, ofdm_im.Scheme) }
+- ${ ofdm_im.check_sliders() }
 
 templates:
     imports: from gnuradio import ofdm_im
     make: >-
         ofdm_im.mapper(${scheme}.modulation)
+    callbacks:
+    - >-
+        with ofdm_im.refusals_logged(): self.${id}.set_scheme(${scheme})
 
 documentation: |-
     Index modulation: in each group, the first bits choose the active carriers and the rest their symbols.

@@ -52,15 +52,21 @@ asserts:
 - ${ mean_power >= 0 }
 - ${ 1 <= oversampling <= 8 }
 - ${ every >= 1 }
+- ${ ofdm_im.check_sliders() }
 
 templates:
     imports: from gnuradio import ofdm_im
     make: >-
         ofdm_im.papr_probe(${size}, mean_power=${mean_power}, oversampling=${oversampling},
         domain='${domain}', every=${every}, logarithmic=${logarithmic})
+    callbacks:
+    - >-
+        with ofdm_im.refusals_logged(): self.${id}.set_measure(${mean_power}, ${oversampling})
+    - >-
+        with ofdm_im.refusals_logged(): self.${id}.set_every(${every})
 
 documentation: |-
-    Measures how often the PAPR exceeds each level (the CCDF), over all vectors so far.
+    Measures how often the PAPR exceeds each level (the CCDF), over all vectors so far. It starts again when a Link or a Scheme before it changes.
 
     Input: vectors of carriers, or consecutive stretches of a stream (use Stream to Vector, 80 for the default link). Silence is not counted.
     Output: vectors of 128 floats for a QT GUI Vector Sink: the share of PAPRs above 0, 0.1, ... 12.7 dB.

@@ -44,12 +44,18 @@ outputs:
 asserts:
 - ${ isinstance(scheme, ofdm_im.Scheme) }
 - ${ 1 <= oversampling <= 8 }
+- ${ ofdm_im.check_sliders() }
 
 templates:
     imports: from gnuradio import ofdm_im
     make: >-
         ofdm_im.papr_selector(${scheme}.count, ${scheme}.${size}, oversampling=${oversampling},
         domain='${domain}')
+    callbacks:
+    - >-
+        with ofdm_im.refusals_logged(): self.${id}.set_scheme(${scheme})
+    - >-
+        with ofdm_im.refusals_logged(): self.${id}.set_oversampling(${oversampling})
 
 documentation: |-
     Passes on the candidate with the lowest peak.

@@ -20,6 +20,11 @@ parameters:
     options: ['False', 'True']
     option_labels: [Hidden, Shown]
     hide: part
+-   id: sample_rate
+    label: Sample rate
+    dtype: real
+    default: 0
+    hide: ${ 'none' if sample_rate else 'part' }
 
 inputs:
 -   domain: stream
@@ -45,25 +50,33 @@ outputs:
 asserts:
 - ${ isinstance(link, ofdm_im.Link) }
 - ${ 0 <= iterations <= 100 }
+- ${ sample_rate >= 0 }
+- ${ ofdm_im.check_sliders() }
 
 templates:
     imports: from gnuradio import ofdm_im
     make: >-
-        ofdm_im.receiver(${link}, iterations=${iterations})
+        ofdm_im.receiver(${link}, iterations=${iterations}, sample_rate=${sample_rate})
+    callbacks:
+    - >-
+        with ofdm_im.refusals_logged(): self.${id}.set_link(${link})
+    - >-
+        with ofdm_im.refusals_logged(): self.${id}.set_iterations(${iterations})
 
 documentation: |-
     Finds frames, and publishes each packet whose CRC holds. It needs no gain control, and follows the mode that each header names.
 
     Input: complex samples, at the transmitter's sample rate.
     Output:
-      out: PDUs, with snr_db, evm_db, carrier_offset (in carrier spacings), mode, sample_offset and sample_count.
+      out: PDUs, with snr_db, evm_db, carrier_offset (in carrier spacings), mode, sample_offset and sample_count, and rx_time if the stream has such tags.
       constellation: each packet's equalised carriers, as a PDU for a QT GUI Constellation Sink.
       channel: each packet's channel estimate, from the lowest carrier up.
       counters: frames, bad_headers, bad_crcs and packets. Only bad CRCs at a good SNR mean that the two ends' candidates differ.
 
     Parameters:
-      Link: the ID of an OFDM-IM Link block.
+      Link: the ID of an OFDM-IM Link block. It may change while running.
       Iterations: further rounds of decoding for a frame whose CRC fails. They gain about 2 dB, and cost time only on weak frames.
       Monitor ports: shows the last three outputs.
+      Sample rate: turns samples into seconds for rx_time, and keeps the input buffer to about 50 ms. With 0, the stream's rx_rate tags give the rate.
 
 file_format: 1

@@ -66,12 +66,18 @@ asserts:
 - ${ 1 <= n * groups <= 3576 }
 - ${ kind == 'file' or 1 <= count <= 256 }
 - ${ seed >= 0 }
+- ${ ofdm_im.check_sliders() }
 
 templates:
     imports: from gnuradio import ofdm_im
     var_make: >-
         self.${id} = ${id} = ofdm_im.Scheme.build(n=${n}, k=${k}, groups=${groups}, order=${order},
         count=${count}, kind='${kind}', phases='${phases}', permute=${permute}, seed=${seed}, path=${path})
+    callbacks:  # without keywords, since Companion would take `k=` for a variable named k
+    - >-
+        with ofdm_im.refusals_logged(): self.set_${id}(
+        ofdm_im.Scheme.build(${n}, ${k}, ${groups}, ${order}, ${count},
+        '${kind}', '${phases}', ${permute}, ${seed}, ${path}))
 
 documentation: |-
     Holds an index modulation and its SLM candidates. Give its ID to the stage blocks at both ends, so that they cannot disagree.
@@ -89,5 +95,7 @@ documentation: |-
       Permutation: whether each candidate also permutes the carriers within their groups.
       Seed: the same seed gives the same set on every machine.
       Candidate file: a set saved by `ofdm-im design`.
+
+    A slider may change whatever leaves the vectors' lengths as they are. All stages then change at the same symbol.
 
 file_format: 1

@@ -21,11 +21,15 @@ outputs:
 
 asserts:
 - ${ isinstance(scheme, ofdm_im.Scheme) }
+- ${ ofdm_im.check_sliders() }
 
 templates:
     imports: from gnuradio import ofdm_im
     make: >-
         ofdm_im.side_information_inserter(${scheme}.modulation, ${scheme}.candidates)
+    callbacks:
+    - >-
+        with ofdm_im.refusals_logged(): self.${id}.set_scheme(${scheme})
 
 documentation: |-
     Puts each candidate on the grid of the FFT, with guards, a null at DC, two pilots and six carriers that name it. This comes before the selector, so that it judges what is really sent.

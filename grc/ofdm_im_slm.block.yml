@@ -30,11 +30,17 @@ outputs:
 asserts:
 - ${ isinstance(scheme, ofdm_im.Scheme) }
 - ${ 1 <= oversampling <= 8 }
+- ${ ofdm_im.check_sliders() }
 
 templates:
     imports: from gnuradio import ofdm_im
     make: >-
         ofdm_im.slm(${scheme}.candidates, oversampling=${oversampling})
+    callbacks:
+    - >-
+        with ofdm_im.refusals_logged(): self.${id}.set_scheme(${scheme})
+    - >-
+        with ofdm_im.refusals_logged(): self.${id}.set_oversampling(${oversampling})
 
 documentation: |-
     The Candidate Generator and the PAPR Selector in one, and much faster.

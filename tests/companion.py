@@ -71,6 +71,8 @@ def recipe(graph, block):
     lines = ["self = type('Flowgraph', (), {})", "self.samp_rate = samp_rate = 2e6"]
     lines += ["from gnuradio import ofdm_im", block.templates.render("imports")]
     lines += [graph.get_block(name).templates.render("var_make") for name in VARIABLES.values()]
+    if "gui_hint" in block.params:
+        lines += ["from PyQt5 import QtWidgets", "self.top_layout = QtWidgets.QVBoxLayout()"]
     if not block.is_variable:
         lines.append(f"self.block = {block.templates.render('make')}")
     return "\n".join(lines)

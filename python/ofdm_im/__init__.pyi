@@ -3,6 +3,10 @@
 from .blocks.amplifier import amplifier as amplifier
 from .blocks.converters import downconverter as downconverter
 from .blocks.converters import upconverter as upconverter
+from .blocks.displays import fit_window as fit_window
+from .blocks.displays import link_status as link_status
+from .blocks.experiments import error_counter as error_counter
+from .blocks.experiments import fading_channel as fading_channel
 from .blocks.file_transfer import file_receiver as file_receiver
 from .blocks.file_transfer import file_sender as file_sender
 from .blocks.papr_probe import papr_probe as papr_probe
@@ -11,6 +15,8 @@ from .blocks.power import peak_reducer as peak_reducer
 from .blocks.radios import radio_sink as radio_sink
 from .blocks.radios import radio_source as radio_source
 from .blocks.receiver import receiver as receiver
+from .blocks.sliders import check_sliders as check_sliders
+from .blocks.sliders import refusals_logged as refusals_logged
 from .blocks.stages import candidate_generator as candidate_generator
 from .blocks.stages import demapper as demapper
 from .blocks.stages import inverse_slm as inverse_slm

@@ -1,10 +1,13 @@
 """The block definitions and the examples, through GNU Radio Companion's own compiler."""
 
+import hashlib
 import sys
 
+import namespaces
 import pytest
 from commands import ROOT, call, free_port, ofdm_im, relayed, started, udp_socket
 from companion import DEFINITIONS, ITEM_BYTES, VARIABLES, built, choices, faults, placed
+from PyQt5 import QtWidgets
 
 RELEASED = sorted(ROOT.glob("tests/fixtures/*.grc"))
 EXAMPLES = sorted(ROOT.glob("examples/*.grc"))
@@ -18,8 +21,15 @@ def programs(tmp_path_factory):
     return home
 
 
+@pytest.fixture(scope="module")
+def qt():
+    return QtWidgets.QApplication.instance() or QtWidgets.QApplication(
+        ["", "-platform", "offscreen"]
+    )
+
+
 @pytest.mark.parametrize("key, parameters", list(choices()), ids=str)
-def test_each_definition_builds_its_block_with_each_choice(tmp_path, key, parameters):
+def test_each_definition_builds_its_block_with_each_choice(qt, tmp_path, key, parameters):
     graph, block, names = built(key, parameters, tmp_path)
     for name in VARIABLES.values():
         assert repr(names[name]) == repr(graph.evaluate(name))
@@ -82,54 +92,113 @@ def test_a_flowgraph_saved_with_release_1_still_runs(programs):
 
 IN_A_WINDOW = """
 import importlib, os, sys, time
+import pmt
+from gnuradio import blocks
 from PyQt5 import Qt
 def until(condition):
+    deadline = time.monotonic() + 60
     while not condition():
+        assert time.monotonic() < deadline
         application.processEvents()
         time.sleep(0.01)
+def stored(block, port):
+    top.msg_connect(block, port, store := blocks.message_debug(), "store")
+    return store
+def last(store):
+    until(store.num_messages)
+    return pmt.to_python(store.get_message(store.num_messages() - 1))
 application = Qt.QApplication([])
-top = getattr(importlib.import_module(sys.argv[1]), sys.argv[1])()
-exec(sys.argv[2])
-top.start()
-top.show()
-exec(sys.argv[3])
+program = importlib.import_module(sys.argv[1])
+top = getattr(program, sys.argv[1])()
+getattr(program, "snippets_main_after_init", id)(top)
+try:
+    exec(sys.argv[2])
+    top.start()
+    top.show()
+    exec(sys.argv[3])
+except BaseException:
+    sys.excepthook(*sys.exc_info())
+    os._exit(1)
 top.stop()
 top.wait()
+sys.stdout.flush()
 os._exit(0)
+"""
+FITS_A_LAPTOP = """
+top.resize(1256, 706)  # what it takes of a screen of 1366×768
+application.processEvents()
+bars = top.top_scroll.horizontalScrollBar(), top.top_scroll.verticalScrollBar()
+assert [bar.maximum() for bar in bars] == [0, 0]
+assert top._constellation_win.height() > 0.65 * top.height()
 """
 
 
 def in_a_window(programs, name, before, after):
     env = {"QT_QPA_PLATFORM": "offscreen", "HOME": programs, "PYTHONPATH": programs}
-    call(sys.executable, "-c", IN_A_WINDOW, name, before, after, env=env, timeout=90)
+    return call(sys.executable, "-c", IN_A_WINDOW, name, before, after, env=env).text
 
 
-def test_the_papers_diagram_lowers_peaks_and_returns_its_bits(programs):
-    before = "from gnuradio import blocks; top.connect(top.errors, seen := blocks.vector_sink_b())"
+PAPERS_DIAGRAM = """
+def rate(bits):
+    goal = top.errors.nitems_read(0) + bits
+    until(lambda: top.errors.nitems_read(0) > goal)
+    return top.errors.errors / top.errors.bits
+print("rate", rate(600_000))
+assert top.slm_probe.ccdf()[70] < 0.02 and top.plain_probe.ccdf()[70] > 0.1
+top.set_fading("awgn"), top.set_snr(30), top.set_active(14)
+assert rate(400_000) == 0
+assert top.plain_probe.ccdf()[95] > 0
+"""
+
+
+def test_the_papers_diagram_agrees_with_the_study_and_follows_its_controls(programs):
+    faster = "top.pace.set_sample_rate(2e6)"
+    in_a_window(programs, "paper_diagram", faster, FITS_A_LAPTOP + PAPERS_DIAGRAM)
+
+
+LOOPBACK = """
+until(lambda: "Receiving" in top.status.widget.text() and packets.num_messages() > 20)
+assert last(packets)[0]["evm_db"] > -25
+top.set_active(4), top.set_offset(-2), top.set_snr(40), top.set_backoff(15), top.set_count(64)
+until(lambda: last(packets)[0]["mode"].startswith("n=4 k=4") and last(packets)[0]["evm_db"] < -30)
+until(lambda: abs(last(packets)[0]["carrier_offset"] + 2) < 0.01)
+until(lambda: top.probe.ccdf()[75] < 0.01 < top.probe_plain.ccdf()[80])
+assert (top.tx_plain.link.k, top.rx.link.candidates) == (4, 64)
+
+top.set_order(64), top.set_snr(8)  # frames are found, and lost
+until(lambda: "No packets" in top.status.widget.text())
+top.set_snr(-30)  # none are found, and they are counted all the same
+until(lambda: abs(last(plotted)[1]).min() > 100)
+lost = lambda: int(top.status.widget.text().split("Lost <b>")[1].split("<")[0].replace(",", ""))
+until(lambda: lost() > top.rx.counters.bad_crcs + top.rx.counters.bad_headers + 50)
+"""
+
+
+def test_the_loopback_follows_its_controls_and_shows_that_its_link_has_died(programs):
+    before = "packets, plotted = stored(top.rx, 'out'), stored(top.status, 'constellation')"
+    in_a_window(programs, "loopback_gui", before, FITS_A_LAPTOP + LOOPBACK)
+
+
+def test_the_windows_saved_with_release_1_still_run(programs):
     after = (
-        "until(lambda: top.slm_probe.nitems_read(0) > 1000 and seen.nitems_read(0) > 20_000)\n"
-        "assert not any(seen.data())\n"
-        "assert top.slm_probe.ccdf()[70] < 0.02 and top.plain_probe.ccdf()[70] > 0.1"
+        "top.set_active(3)\n"
+        "until(lambda: last(packets)[0]['mode'].startswith('n=4 k=3'))\n"
+        "assert top.tx_plain.link.k == 3"
     )
-    in_a_window(programs, "paper_diagram", before, after)
+    in_a_window(programs, "loopback_gui_v1", "packets = stored(top.rx, 'out')", after)
+    before = "top.connect(top.errors, seen := blocks.vector_sink_b())"
+    after = "until(lambda: seen.nitems_read(0) > 20_000); assert not any(seen.data())"
+    in_a_window(programs, "paper_diagram_v1", before, after)
 
 
-def test_the_sliders_of_the_loopback_act_while_it_runs(programs):
-    before = (
-        "from gnuradio import blocks\n"
-        "top.msg_connect(top.rx, 'out', seen := blocks.message_debug(), 'store')"
-    )
-    after = (
-        "import pmt\n"
-        "last = lambda: pmt.to_python(pmt.car(seen.get_message(seen.num_messages() - 1)))\n"
-        "until(lambda: seen.num_messages() > 20)\n"
-        "assert last()['evm_db'] > -25\n"
-        "top.set_active(4), top.set_offset(-2), top.set_snr(40), top.set_backoff(15)\n"
-        "until(lambda: last()['mode'].startswith('n=4 k=4') and last()['evm_db'] < -30)\n"
-        "until(lambda: abs(last()['carrier_offset'] + 2) < 0.01)\n"
-        "assert top.probe.ccdf()[80] < 0.01 < top.probe_plain.ccdf()[80]"
-    )
-    in_a_window(programs, "loopback_gui", before, after)
+def test_ping_and_tcp_cross_the_link(programs, rng):
+    data = rng.bytes(60_000)
+    try:
+        with namespaces.joined(programs / "ping_link.py") as (near, far):
+            assert "1480 bytes from 10.99.0.2" in namespaces.ping(near, 3, size=1472)
+            assert namespaces.send_by_tcp(near, far, data)[0] == hashlib.sha256(data).hexdigest()
+    except namespaces.NotAllowed as reason:
+        pytest.skip(str(reason))
 
 
 def test_the_udp_example_carries_a_datagram(programs):
