@@ -22,17 +22,17 @@ class Radio:
     def put(self, length=20_000):
         return self.outbox.put(Piece(np.broadcast_to(np.complex64(1), length)), timeout=0)
 
-    def run(self, seconds, asleep=False, backlog=False):
+    def run(self, seconds, asleep=False, backlog=False, tick=TICK):
         """Returns early if the stream ends, which discards the queue."""
-        for _ in range(round(seconds / TICK)):
-            while backlog and self.put(100_000):
+        for _ in range(round(seconds / tick)):
+            while backlog and self.put(600_000):
                 pass
             while not (asleep or self.ended) and self.take():
                 pass
             self.accepted = min(self.handed, self.played + self.queue)
             if self.ended and self.accepted == self.handed:
                 return
-            self.now += TICK
+            self.now += tick
             while self.turns < self.now * self.rate // BUFFER:
                 self.play()
 
@@ -78,6 +78,7 @@ def test_a_lone_burst_leaves_whole_within_a_quarter_second(rng, rate):
         (15 * BUFFER, 20 * BUFFER, 1.0),
         (15 * BUFFER, 20 * BUFFER, 0.3),  # only the zeros that push the queue out help here
         (64 * BUFFER, 2 * BUFFER, 1.0),  # and here only the clock
+        (4 * BUFFER, 2 * BUFFER, 0.5),  # and here the clock must follow the radio
     ],
 )
 def test_the_stream_ends_only_after_the_last_burst_has_left(seconds, queue, declared, speed):
@@ -90,6 +91,15 @@ def test_the_stream_ends_only_after_the_last_burst_has_left(seconds, queue, decl
     assert radio.now - radio.left_at[-1] < 1.5 / speed
 
 
+def test_a_slow_crystal_is_allowed_for_after_hours_of_sending():
+    radio = Radio(2e6, queue=64 * BUFFER, speed=1 - 9e-5)
+    radio.run(7200, backlog=True, tick=0.25)
+    radio.outbox.finish()
+    radio.run(60)
+    assert radio.ended
+    assert len(radio.left_at) == len(radio.bursts)
+
+
 def test_an_idle_radio_gets_no_more_zeros_to_queue():
     radio = Radio(2e6, queue=15 * BUFFER, speed=0.999)
     radio.put()
@@ -99,7 +109,7 @@ def test_an_idle_radio_gets_no_more_zeros_to_queue():
     assert radio.handed == handed
 
 
-def test_an_underrun_is_counted_once_and_the_lead_then_grows():
+def test_an_underrun_is_counted_once_and_the_lead_grows_until_all_is_sent():
     radio = Radio(8e6, queue=15 * BUFFER)
     for _ in range(3):
         radio.put()
@@ -109,6 +119,10 @@ def test_an_underrun_is_counted_once_and_the_lead_then_grows():
     radio.run(1, asleep=True)  # with nothing on its way, running dry does no harm
     radio.run(1)
     assert radio.outbox.underruns == 1
+    radio.put()
+    put_at = radio.now
+    radio.run(1)
+    assert radio.left_at[-1] - put_at < 0.11
 
 
 def test_no_zeros_go_into_a_burst_whose_next_piece_is_late():

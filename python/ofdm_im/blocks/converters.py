@@ -4,11 +4,10 @@ import contextlib
 from typing import Any
 
 import pmt
-from gnuradio import blocks, gr
 
 from ..link.settings import Link, checked_link
 from ..radio.front_end import Converter, Downconverter, FrontEnd, Upconverter
-from .buffers import USUAL_SAMPLES, samples_for, size_output
+from .buffers import samples_for
 from .lookahead import LookaheadBlock
 from .timing import RX_RATE, RX_TIME, TX_TIME, checked_time
 
@@ -40,12 +39,8 @@ class ConverterBlock(LookaheadBlock):
 
         super().__init__(name, converter, length_tag, restate)
         self._converter = converter
-        size_output(self._core, samples_for(output_rate))
-        if not is_up and (wanted := samples_for(input_rate)) > USUAL_SAMPLES:
-            # Each call of `work` should get many samples. A reader with a history is the only way
-            # to ask for a large buffer upstream.
-            self.connect(self, spectator := blocks.null_sink(gr.sizeof_gr_complex))
-            spectator.set_history(wanted)
+        # A transmitter sizes its own buffer, and would count a history as samples not yet sent.
+        self._size_buffers(0 if is_up else samples_for(input_rate), samples_for(output_rate))
 
     @property
     def front_end(self) -> FrontEnd:

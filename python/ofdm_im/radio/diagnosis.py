@@ -189,8 +189,6 @@ def _rates(samples: Samples, radio_rate: float, band: Band, link: Link) -> list[
         return []
     found = rate * size / lag
     rates = [roundest(found, found * tolerance) for tolerance in _RATE_TOLERANCES]
-    fraction = radio_rate / max(1, round(radio_rate / found))
-    rates += [fraction] * (abs(fraction / found - 1) < _RATE_TOLERANCES[0])
     rates += [roundest(found * (1 + step), found * 1e-4) for step in _RATE_STEPS]
     return list(dict.fromkeys(rates))
 

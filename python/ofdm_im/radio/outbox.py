@@ -99,7 +99,7 @@ class Outbox:
             now = self._clock()
             self._follow_radio(now, unread)
             if not len(self._current.samples):
-                if self._has_all_left(now):
+                if self._pushed_out and self._has_all_left(now):
                     self.is_done = True
                     return None
                 self._advance(self._due - now)
@@ -127,7 +127,9 @@ class Outbox:
             self._spare = min(2 * self._spare, _MOST_SPARE_SECONDS)
         elif self._zeros_owed <= 0:
             self._spare = _SPARE_SECONDS
-        self._is_dry, self._busy_since = True, now
+        self._is_dry = True
+        if self._has_all_left(now):
+            self._busy_since = now
 
     def _advance(self, lead: float) -> None:
         """Choose the next piece. Zeros go only between bursts, where they do no harm."""
@@ -151,5 +153,5 @@ class Outbox:
     def _has_all_left(self, now: float) -> bool:
         least, most = _DEVICE_SECONDS
         in_device = min(max(_DEVICE_BUFFERS * DRIVER_BUFFER / self._rate, least), most)
-        drift = min(_CLOCK_ERROR * max(0, self._burst_due - self._busy_since), most)
-        return self._pushed_out and now > self._burst_due + in_device + drift
+        drift = _CLOCK_ERROR * max(0, self._burst_due - self._busy_since)
+        return now > self._burst_due + in_device + drift
