@@ -45,6 +45,7 @@ asserts:
 - ${ isinstance(link, ofdm_im.Link) }
 - ${ 0 < rate <= radio_rate <= 1000 * rate }
 - ${ bool(ofdm_im.FrontEnd(rate, radio_rate, shift, link=link)) }
+- ${ ofdm_im.check_sliders() }
 
 templates:
     imports: from gnuradio import ofdm_im
@@ -53,9 +54,9 @@ templates:
         link=${link}, length_tag=${length_tag})
     callbacks:
     - >-
-        set_shift(${shift})
+        with ofdm_im.refusals_logged(): self.${id}.set_shift(${shift})
     - >-
-        set_link(${link})
+        with ofdm_im.refusals_logged(): self.${id}.set_link(${link})
 
 documentation: |-
     Picks a link's signal out of the band of a radio or a file, and lowers the sample rate to the link's. There is no delay.

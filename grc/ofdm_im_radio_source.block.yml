@@ -73,6 +73,7 @@ asserts:
 - ${ radio_rate == 0 or rate <= radio_rate <= 1000 * rate }
 - ${ -500 <= ppm <= 500 }
 - ${ 0 <= channel <= 15 }
+- ${ ofdm_im.check_sliders() }
 
 templates:
     imports: from gnuradio import ofdm_im
@@ -88,11 +89,11 @@ templates:
             raise SystemExit(f"${id}: {error}")
     callbacks:
     - >-
-        set_freq(${freq})
+        with ofdm_im.refusals_logged(): self.${id}.set_freq(${freq})
     - >-
-        set_gain(${gain})
+        with ofdm_im.refusals_logged(): self.${id}.set_gain(${gain})
     - >-
-        set_link(${link})
+        with ofdm_im.refusals_logged(): self.${id}.set_link(${link})
 
 documentation: |-
     A SoapySDR or UHD radio with its front end, set up as `ofdm-im rx` does it. It chooses a rate that the radio does well, keeps the signal off the DC spike, and logs its choices.

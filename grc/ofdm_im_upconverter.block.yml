@@ -50,6 +50,7 @@ asserts:
 - ${ isinstance(link, ofdm_im.Link) }
 - ${ 0 < oversampling * rate <= radio_rate <= 1000 * rate }
 - ${ bool(ofdm_im.FrontEnd(rate, radio_rate, shift, link=link, oversampling=oversampling)) }
+- ${ ofdm_im.check_sliders() }
 
 templates:
     imports: from gnuradio import ofdm_im
@@ -58,9 +59,9 @@ templates:
         link=${link}, length_tag=${length_tag}, oversampling=${oversampling})
     callbacks:
     - >-
-        set_shift(${shift})
+        with ofdm_im.refusals_logged(): self.${id}.set_shift(${shift})
     - >-
-        set_link(${link})
+        with ofdm_im.refusals_logged(): self.${id}.set_link(${link})
 
 documentation: |-
     Raises a link's sample rate to that of a radio or a file, and moves the signal off the centre. There is no delay.

@@ -125,6 +125,15 @@ def test_an_underrun_is_counted_once_and_the_lead_grows_until_all_is_sent():
     assert radio.left_at[-1] - put_at < 0.11
 
 
+def test_a_frozen_program_is_an_underrun_though_samples_were_waiting():
+    radio = Radio(8e6, queue=15 * BUFFER)
+    radio.run(1, backlog=True)
+    assert radio.outbox.underruns == 0
+    radio.now += 1
+    radio.run(1, backlog=True)
+    assert radio.outbox.underruns == 1
+
+
 def test_no_zeros_go_into_a_burst_whose_next_piece_is_late():
     radio = Radio(2e6, queue=15 * BUFFER)
     radio.outbox.put(Piece(np.ones(1000, np.complex64), ends_burst=False), timeout=0)

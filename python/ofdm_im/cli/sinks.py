@@ -61,7 +61,7 @@ class RadioSink:
 
     def text(self) -> str:
         underruns = self._writer.underruns
-        advice = ". Each may have broken a frame: try a lower --rate" * bool(underruns)
+        advice = ". An underrun can break a frame: try a lower --rate" * bool(underruns)
         return f"{self._writer.samples} samples, {counted(underruns, 'underrun')}{advice}"
 
 

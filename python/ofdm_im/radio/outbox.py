@@ -10,6 +10,7 @@ to wait behind them. They only keep up a short lead, until the last burst has be
 """
 
 import collections
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -64,9 +65,8 @@ class Outbox:
         self._current, self._is_burst = _silence(0), False
         self._in_burst = self._is_dry = self._finishing = self._pushed_out = False
         self._zeros_owed = 2 * DRIVER_BUFFER  # the stream starts with some, so a dead radio shows
-        self._has_sent = False
         # When the radio will have played all that it has, and the last burst; and when it began.
-        self._due = self._burst_due = self._busy_since = clock()
+        self._due, self._burst_due, self._busy_since = clock(), -math.inf, clock()
 
     def put(self, piece: Piece, timeout: float) -> bool:
         """Queue a piece, unless there is no room for it within `timeout` seconds."""
@@ -114,21 +114,22 @@ class Outbox:
             return piece._replace(samples=piece.samples[:most])
 
     def _follow_radio(self, now: float, unread: int) -> None:
-        late = now + unread / self._rate - self._due
-        if late <= 0:
+        """Count an underrun, and correct the times if the radio is later than they say."""
+        dry_at = self._due - unread / self._rate  # when the driver's own queue runs out
+        if (late := now - dry_at) <= 0:
             return
-        self._due += late
-        if unread:  # the radio is slower than the clock said, so the last burst leaves later too
-            self._burst_due += late
-            return
-        is_at_risk = self._has_sent and self._zeros_owed > DRIVER_BUFFER
-        if is_at_risk and self._queue is not None and not self._is_dry:
+        # A driver with hardly any queue is always a little late, and takes what waits at once.
+        is_starved = self._queue is not None and (not unread or late > _SPARE_SECONDS / 2)
+        is_at_risk = dry_at < self._burst_due + DRIVER_BUFFER / self._rate
+        if is_starved and is_at_risk and not self._is_dry:
             self.underruns += 1
             self._spare = min(2 * self._spare, _MOST_SPARE_SECONDS)
         elif self._zeros_owed <= 0:
             self._spare = _SPARE_SECONDS
-        self._is_dry = True
-        if self._has_all_left(now):
+        self._due, self._is_dry = self._due + late, is_starved
+        if unread:
+            self._burst_due += late
+        elif self._has_all_left(now):
             self._busy_since = now
 
     def _advance(self, lead: float) -> None:
@@ -142,7 +143,7 @@ class Outbox:
         elif self._waiting:
             self._current, self._is_burst = self._waiting.popleft(), True
             self._waiting_samples -= len(self._current.samples)
-            self._in_burst, self._has_sent = not self._current.ends_burst, True
+            self._in_burst = not self._current.ends_burst
             self._changed.notify_all()
         elif self._finishing and not self._pushed_out:
             # Once the driver has accepted a whole queue of zeros, no burst can still be in it.
