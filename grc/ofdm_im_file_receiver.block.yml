@@ -18,6 +18,7 @@ outputs:
     optional: true
 
 asserts:
+- ${ ofdm_im.check_sliders() }
 - ${ len(path) > 0 }
 
 templates:

@@ -31,6 +31,7 @@ outputs:
     dtype: byte
 
 asserts:
+- ${ ofdm_im.check_sliders() }
 - ${ len(path) > 0 }
 - ${ 0 <= redundancy <= 500 }
 - ${ repeat >= 0 }
