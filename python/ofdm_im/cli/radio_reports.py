@@ -10,6 +10,7 @@ from ..radio.units import roundest, spell
 from .progress import Fields, Progress
 
 _WIDTH_ERROR = 0.05  # of a width that is read off a spectrum
+_EDGE = 0.45  # of the radio's rate. Beyond it, a radio's filter cuts a signal off
 _LOUD_DB = -10  # louder noise is no radio's silence. Samples in the wrong format look like that
 
 
@@ -94,6 +95,14 @@ def _foreign_signal(centre: float, width: float, tuning: Tuning, is_radio: bool)
     shift = roundest(centre, width / 50)
     place = _place(shift, roundest(width, width / 50))
     text = f"In the samples, {place}, but no frame was found in it."
+    if abs(centre) + width / 2 > _EDGE * current.radio_rate and abs(centre) > width / 4:
+        # Its inner edge is real, so a signal of the link's width would be centred here.
+        middle = centre + math.copysign(max(0, current.width - width) / 2, centre)
+        middle = roundest(middle, current.width / 40)
+        fix = f"try {_flags(current.rate, middle, tuning, is_radio)}"
+        if not is_radio:
+            fix = f"record it again, tuned {spell(middle, 'Hz', '+')} from there."
+        return f"{text} It is cut off by the edge of the band. If it is the right one, {fix}"
     rate = roundest(width / occupied_share(current.link), _WIDTH_ERROR * width)
     is_here = (
         abs(width / current.width - 1) < _WIDTH_ERROR and abs(centre - current.shift) < width / 8

@@ -107,9 +107,8 @@ def _open(place: str, device: Device, transmit: bool, channel: int) -> Controls:
         reason = " ".join(str(error).split())
         if "channel" in reason.lower():
             job = "transmit" if transmit else "receive"
-            raise ValueError(
-                f"{place} cannot {job} on channel {channel} ({reason}). Channels count from 0"
-            ) from None
+            how = f" on channel {channel}. Channels count from 0" if channel else ". Name another"
+            raise ValueError(f"{place} cannot {job}{how}") from None
         flag = "--sink" if transmit else "--source"
         raise JobFailed(
             f"no radio found for {place} ({reason}). Check its cable and driver, or use a file "
