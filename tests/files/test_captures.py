@@ -274,7 +274,8 @@ def test_a_recordings_rate_is_named_when_it_differs_from_the_flags(app):
     )
 
 
-def test_our_sigmf_marks_its_frames_at_the_recordings_rate(app, data):
+def test_our_sigmf_marks_its_frames_at_the_recordings_rate(app, data, monkeypatch):
+    monkeypatch.delattr(sigmf, "__specification__", raising=False)  # sigmf 1.2.0 has none
     app("tx --input data --sink air.sigmf-meta --rate 1M --radio-rate 3M --shift 700k --freq 1G")
     recording = sigmf.sigmffile.fromfile("air.sigmf-meta")
     recording.validate()
