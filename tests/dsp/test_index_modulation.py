@@ -96,7 +96,7 @@ def test_all_patterns_are_drawn_only_when_asked_for(rng):
         *[("n", n) for n in (0, 65, 2.5, "4", None)],
         *[("k", k) for k in (0, 5, True)],
         *[("groups", groups) for groups in (0, 2000)],
-        ("order", 8),
+        ("order", 32),
         ("patterns", [[0, 1], [0, 1]]),
         ("patterns", [[0, 0], [0, 1]]),
         ("patterns", [[0, 4], [0, 1]]),

@@ -2,10 +2,12 @@
 
 For a carrier y = h·x + noise of power N0, the inputs are `matched` = y·h*/N0 and `gain` =
 |h|²/N0. Sending x rather than nothing raises the log-likelihood by 2·Re(matched·x*) − gain·|x|².
-A pattern's metric is the sum of that over its active carriers, each with its best symbol.
+A pattern's metric is the sum of that over its carriers, each with its best point (Başar, Aygölü,
+Panayırcı and Poor, "Orthogonal frequency division multiplexing with index modulation", 2013).
 
-The j-th active carrier of a group can only be at positions j to j + n − k. Each such pair of slot
-and position is a *cell*. Soft bits are log P(0)/P(1).
+The j-th active carrier of a group is its *slot* j, and can only be at positions j to j + n − k.
+Each such pair of slot and position is a *cell*. The idle carriers of dual-mode OFDM-IM have slots
+and cells of their own. Soft bits are log P(0)/P(1).
 """
 
 from typing import NamedTuple
@@ -18,20 +20,20 @@ from ..simd.lanes import (
     at,
     lane_numbers,
     load,
+    load_split,
     maximum,
     minimum,
-    overwrite,
-    rect,
     splat,
     store,
+    store_split,
     total,
     where_greater,
 )
 from ..simd.vector_types import LANES
+from .constellations import Constellation
+from .labels import NEVER, label_priors, max_log_bits, raise_row, row, set_row
 from .mapper import Alphabet
-from .shortlist import Shortlist, new_shortlist, shortlist_patterns
-
-_NEVER = np.float32(-1e37)
+from .shortlist import LONGEST, Shortlist, new_shortlist, shortlist_patterns
 
 
 class Groups(NamedTuple):
@@ -40,192 +42,250 @@ class Groups(NamedTuple):
     used: int  # how many groups there are: the last chunk may have spare lanes
     matched: Array  # complex64 (chunks, n, 8)
     gain: Array  # float32 (chunks, n, 8)
-    prior: Array  # float32 (chunks, bits, 8): soft bits known beforehand
+    prior: Array  # float32 (chunks, bits, 8): soft bits known beforehand, but none of idle carriers
     soft: Array  # float32 (chunks, bits, 8): soft bits, the prior included
-    decided: Array  # complex64 (chunks, n, 8): the most likely carriers
+    decided: Array  # complex64, as `matched` but flat, and one spare: the likeliest active points
+
+
+class Cells(NamedTuple):
+    """What is known of the cells of one constellation. Every array ends in an axis of 8 lanes."""
+
+    metric: Array  # (cells,): the log-likelihood of the cell's best point
+    point: Array  # (cells, 2): that point
+    margin: Array  # (cells, bits): the point's soft bits, given that the cell is in use
+    best: Array  # (cells,): the metric of the best pattern that uses the cell
 
 
 class Scratch(NamedTuple):
-    """Working memory for one chunk. Every array ends in an axis of 8 lanes."""
+    """Working memory for one chunk."""
 
-    metric: Array  # (cells,): log-likelihood of the cell's best symbol
-    point: Array  # (cells, 2): that symbol
-    margin: Array  # (cells, symbol bits): soft bits, given that the cell is active
-    best: Array  # (bits, 2): the best metric so far with each bit 0, and 1
+    active: Cells
+    idle: Cells
+    labels: Array  # float32 (labels, 8): a metric for each point, or for each pattern
     shortlist: Shortlist
 
 
 def new_groups(alphabet: Alphabet, count: int) -> Groups:
     """Zeroed arrays for `count` groups."""
     chunks = -(-count // LANES)
-    bits = alphabet.index_bits + alphabet.k * alphabet.axes * alphabet.axis_bits
-    carriers, soft = (chunks, alphabet.n, LANES), (chunks, bits, LANES)
+    carriers, soft = (chunks, alphabet.n, LANES), (chunks, alphabet.bits, LANES)
     return Groups(
-        count,
-        np.zeros(carriers, np.complex64),
-        np.zeros(carriers, np.float32),
-        np.zeros(soft, np.float32),
-        np.zeros(soft, np.float32),
-        np.zeros(carriers, np.complex64),
+        used=count,
+        matched=np.zeros(carriers, np.complex64),
+        gain=np.zeros(carriers, np.float32),
+        prior=np.zeros(soft, np.float32),
+        soft=np.zeros(soft, np.float32),
+        decided=np.zeros(chunks * alphabet.n * LANES + 1, np.complex64),
     )
 
 
 def new_scratch(alphabet: Alphabet) -> Scratch:
     """Working memory for `demap`, for one thread."""
-    cells = alphabet.k * (alphabet.n - alphabet.k + 1)
-    symbol_bits = alphabet.axes * alphabet.axis_bits
-    bits = alphabet.index_bits + alphabet.k * symbol_bits
+
+    def cells(slots: int, bits: int) -> Cells:
+        count = slots * (alphabet.n - slots + 1)
+        return Cells(*(np.zeros((count * rows, LANES), np.float32) for rows in (1, 2, bits, 1)))
+
+    active, idle = alphabet.active, alphabet.idle
+    labels = max(len(active.points), len(idle.points), len(alphabet.patterns), LONGEST)
     return Scratch(
-        np.zeros((cells, LANES), np.float32),
-        np.zeros((cells, 2, LANES), np.float32),
-        np.zeros((cells, symbol_bits, LANES), np.float32),
-        np.zeros((bits, 2, LANES), np.float32),
-        new_shortlist(alphabet),
+        active=cells(alphabet.k, active.bits),
+        idle=cells(alphabet.idle_slots, idle.bits),
+        labels=np.zeros((labels, LANES), np.float32),
+        shortlist=new_shortlist(alphabet),
     )
 
 
 @inline
-def _offer(best: Array, bit: int, value: int, metric: Lanes) -> None:
-    i = LANES * (2 * bit + value)
-    overwrite(best, i, maximum(load(best, i), metric))
+def _metric(matched: Lanes, gain: Lanes, x: complex) -> Lanes:
+    """2·Re(matched·x*) − gain·|x|²."""
+    energy = x.real * x.real + x.imag * x.imag
+    return matched.real * (x.real + x.real) + matched.imag * (x.imag + x.imag) - gain * energy
 
 
 @inline
-def _forget(best: Array, bits: int) -> None:
-    for i in range(2 * bits):
-        store(best, LANES * i, splat(_NEVER))
+def _score_cell(
+    points: Constellation,
+    groups: Groups,
+    carrier: int,
+    first_bit: int,
+    labels: Array,
+    cells: Cells,
+    cell: int,
+) -> None:
+    """Find the best of `points` for a `carrier`, whose prior starts at the row `first_bit`."""
+    matched, gain = load(groups.matched, LANES * carrier), row(groups.gain, carrier)
+    parts, size = points.parts.shape
+    bits, metric, point = points.bits >> (parts - 1), splat(0.0), splat(0j)
+    for part in range(parts):
+        prior, margin = first_bit + part * bits, cell * points.bits + part * bits
+        if bits == 1:  # BPSK and QPSK are common enough to be kept in registers
+            x0, x1 = at(points.parts, 2 * part), at(points.parts, 2 * part + 1)
+            half = row(groups.prior, prior) * 0.5
+            zero, one = _metric(matched, gain, x0) + half, _metric(matched, gain, x1) - half
+            set_row(cells.margin, margin, zero - one)
+            top, choice = maximum(zero, one), where_greater(one, zero, splat(x1), splat(x0))
+        else:
+            label_priors(groups.prior, prior, bits, labels)
+            top, choice = splat(NEVER), splat(0j)
+            for label in range(size):
+                x = at(points.parts, size * part + label)
+                score = _metric(matched, gain, x) + row(labels, label)
+                set_row(labels, label, score)
+                top, choice = maximum(score, top), where_greater(score, top, splat(x), choice)
+            max_log_bits(labels, bits, cells.margin, margin)
+        metric, point = metric + top, point + choice
+    set_row(cells.metric, cell, metric)
+    store_split(cells.point, cell, point)
 
 
-@inline
-def _prior_metric(prior: Array, first: int, bits: int, label: int) -> Lanes:
-    """The log-probability of the number `label`, give or take a constant."""
-    metric = splat(0.0)
-    for b in range(bits):
-        metric += load(prior, LANES * (first + b)) * (0.5 - ((label >> (bits - 1 - b)) & 1))
-    return metric
+@routine
+def _score_cells(alphabet: Alphabet, groups: Groups, chunk: int, stride: int, s: Scratch) -> None:
+    """Score slot j at position r as cell j·stride + r.
 
-
-@inline
-def _score_axis(
-    alphabet: Alphabet, x: Lanes, gain: Lanes, prior: Array, first: int, s: Scratch, out: int
-) -> tuple[Lanes, Lanes]:
-    """The best metric and level on the axis `x`. Its soft bits go to s.margin[out:]."""
-    bits = alphabet.axis_bits
-    if bits == 1:
-        level = at(alphabet.levels, 0)
-        margin = x * (4 * level) + load(prior, LANES * first)
-        store(s.margin, LANES * out, margin)
-        metric = maximum(margin, 0.0 - margin) * 0.5 - gain * (level * level)
-        return metric, where_greater(0.0, margin, -level, level)
-    _forget(s.best, bits)
-    top, choice = splat(_NEVER), splat(0.0)
-    for label in range(1 << bits):
-        level = at(alphabet.levels, label)
-        metric = (x + x - gain * level) * level + _prior_metric(prior, first, bits, label)
-        choice = where_greater(metric, top, level, choice)
-        top = maximum(metric, top)
-        for b in range(bits):
-            _offer(s.best, b, (label >> (bits - 1 - b)) & 1, metric)
-    for b in range(bits):
-        margin = load(s.best, 2 * LANES * b) - load(s.best, 2 * LANES * b + LANES)
-        store(s.margin, LANES * (out + b), margin)
-    return top, choice
-
-
-@inline
-def _score_cells(alphabet: Alphabet, groups: Groups, chunk: int, s: Scratch) -> None:
-    n, k, bits = alphabet.n, alphabet.k, alphabet.axis_bits
-    symbol_bits = alphabet.axes * bits
+    Without a prior all slots score alike, and a `stride` of 0 lets them share their cells.
+    """
+    n, k, bits = alphabet.n, alphabet.k, alphabet.active.bits
+    first_bit = chunk * groups.prior.shape[1] + alphabet.index_bits
     for j in range(k):
-        first = chunk * groups.prior.shape[1] + alphabet.index_bits + j * symbol_bits
-        for r in range(j, j + n - k + 1):
-            cell, carrier = j * (n - k) + r, LANES * (chunk * n + r)
-            z, gain = load(groups.matched, carrier), load(groups.gain, carrier)
-            out = cell * symbol_bits
-            metric, real = _score_axis(alphabet, z.real, gain, groups.prior, first, s, out)
-            imag = splat(0.0)
-            if alphabet.axes == 2:
-                more, imag = _score_axis(
-                    alphabet, z.imag, gain, groups.prior, first + bits, s, out + bits
-                )
-                metric += more
-            store(s.metric, LANES * cell, metric)
-            store(s.point, 2 * LANES * cell, real)
-            store(s.point, 2 * LANES * cell + LANES, imag)
+        for r in range(j if stride or j == 0 else j + n - k, j + n - k + 1):
+            carrier, cell = chunk * n + r, j * stride + r
+            _score_cell(
+                alphabet.active, groups, carrier, first_bit + j * bits, s.labels, s.active, cell
+            )
+
+
+@routine
+def _score_idle_cells(alphabet: Alphabet, groups: Groups, chunk: int, s: Scratch) -> None:
+    """Score each position as an idle carrier. An active one then counts for what it adds to that."""
+    first_bit = (chunk + 1) * groups.prior.shape[1] - alphabet.idle.bits
+    for r in range(alphabet.n):
+        _score_cell(alphabet.idle, groups, chunk * alphabet.n + r, first_bit, s.labels, s.idle, r)
+        set_row(s.active.metric, r, row(s.active.metric, r) - row(s.idle.metric, r))
 
 
 @inline
 def _weigh_patterns(
-    alphabet: Alphabet,
-    groups: Groups,
-    chunk: int,
-    s: Scratch,
-    patterns: Array,
-    count: int,
-    wanted: Lanes,
+    alphabet: Alphabet, patterns: Array, count: int, stride: int, s: Scratch, soft: bool
 ) -> Lanes:
-    """Compare the first `count` patterns, and write the outputs of the lanes where wanted > 0."""
-    n, k, index_bits = alphabet.n, alphabet.k, alphabet.index_bits
-    symbol_bits, bits = alphabet.axes * alphabet.axis_bits, groups.soft.shape[1]
-    listed = len(alphabet.patterns) > 0
-    _forget(s.best, bits)
-    top, bottom, winner = splat(_NEVER), splat(-_NEVER), splat(0.0)
-    for p in range(count):
-        rank = p if listed else at(s.shortlist.ranks, p)
-        metric = _prior_metric(groups.prior, chunk * bits, index_bits, rank)
-        for j in range(k):
-            metric += load(s.metric, LANES * (j * (n - k) + at(patterns, p * k + j)))
-        winner = where_greater(metric, top, splat(p), winner)
-        top, bottom = maximum(metric, top), minimum(metric, bottom)
-        for b in range(index_bits):
-            _offer(s.best, b, (rank >> (index_bits - 1 - b)) & 1, metric)
-        for j in range(k):
-            cell = j * (n - k) + at(patterns, p * k + j)
-            for b in range(symbol_bits):
-                margin = load(s.margin, LANES * (cell * symbol_bits + b))
-                bit = index_bits + j * symbol_bits + b
-                _offer(s.best, bit, 0, metric + minimum(margin, splat(0.0)))
-                _offer(s.best, bit, 1, metric - maximum(margin, splat(0.0)))
+    """Add to s.labels the metrics of `count` patterns, and return the best.
 
-    for b in range(bits):
-        zero, one = load(s.best, 2 * LANES * b), load(s.best, 2 * LANES * b + LANES)
-        if not listed and b < index_bits:  # a value that no rival has is worse than all of them
-            floor = bottom - (top - bottom) * 0.1 - maximum(top, 0.0 - top) * 1e-5
-            zero, one = maximum(zero, floor), maximum(one, floor)
-        i = LANES * (chunk * bits + b)
-        overwrite(groups.soft, i, where_greater(wanted, 0.0, zero - one, load(groups.soft, i)))
+    For `soft` bits, each cell also learns the best of the patterns that use it.
+    """
+    n, k, top = alphabet.n, alphabet.k, splat(NEVER)
     for p in range(count):
-        chosen = wanted - (winner - p) * (winner - p)
+        metric = row(s.labels, p)
         for j in range(k):
-            r = at(patterns, p * k + j)
-            cell, i = 2 * LANES * (j * (n - k) + r), LANES * (chunk * n + r)
-            point = rect(load(s.point, cell), load(s.point, cell + LANES))
-            store(groups.decided, i, where_greater(chosen, 0.0, point, load(groups.decided, i)))
-    return where_greater(wanted, 0.0, top, 0.0)
+            metric += row(s.active.metric, j * stride + at(patterns, p * k + j))
+        set_row(s.labels, p, metric)
+        top = maximum(metric, top)
+        for j in range(k if soft else 0):
+            raise_row(s.active.best, j * (n - k) + at(patterns, p * k + j), metric)
+        below = 0  # how many active carriers lie below position r
+        for r in range(n if alphabet.idle_slots else 0):
+            if below < k and at(patterns, p * k + below) == r:
+                below += 1
+            else:
+                raise_row(s.idle.best, (r - below) * k + r, metric)
+    return top
 
 
 @routine
-def demap(alphabet: Alphabet, groups: Groups, s: Scratch) -> float:
-    """Fill groups.soft and groups.decided. Returns the log-likelihood of what was decided."""
-    likelihood = splat(0.0)
-    listed = len(alphabet.patterns) > 0
+def _weigh_shortlist(
+    alphabet: Alphabet, groups: Groups, chunk: int, lane: int, stride: int, s: Scratch, soft: bool
+) -> Lanes:
+    """`_weigh_patterns` and the index bits for one lane, if there are too many patterns to list."""
+    bits, ranks = alphabet.index_bits, s.shortlist.ranks
+    count = shortlist_patterns(alphabet, s.active.metric, stride, lane, s.shortlist)
+    distance = lane_numbers() - lane
+    for p in range(count):
+        prior = 0.0
+        for b in range(bits):
+            prior += groups.prior[chunk, b, lane] * (0.5 - (ranks[p] >> (bits - 1 - b) & 1))
+        set_row(s.labels, p, where_greater(distance * distance, 0.0, NEVER, prior))
+    top = _weigh_patterns(alphabet, s.shortlist.patterns, count, stride, s, soft)
+    best, worst = -np.inf, np.inf
+    for p in range(count):
+        best, worst = max(best, s.labels[p, lane]), min(worst, s.labels[p, lane])
+    # A bit's value that no listed pattern has is taken to be a little worse than all of them.
+    unlisted = worst - 0.1 * (best - worst) - 1e-5 * abs(best)
+    for b in range(bits if soft else 0):
+        zero, one = unlisted, unlisted
+        for p in range(count):
+            is_one = ranks[p] >> (bits - 1 - b) & 1
+            zero = max(zero, unlisted if is_one else s.labels[p, lane])
+            one = max(one, s.labels[p, lane] if is_one else unlisted)
+        groups.soft[chunk, b, lane] = zero - one
+    return top
+
+
+@inline
+def _slot_bits(
+    cells: Cells, slots: int, n: int, bits: int, stride: int, soft: Array, first: int
+) -> None:
+    """Write the soft bits of each slot's point, wherever the slot may lie, to soft[first:]."""
+    for j in range(slots):
+        for b in range(bits):
+            zero, one = splat(NEVER), splat(NEVER)
+            for r in range(j, j + n - slots + 1):
+                best = row(cells.best, j * (n - slots) + r)
+                margin = row(cells.margin, (j * stride + r) * bits + b)
+                zero = maximum(best + minimum(margin, splat(0.0)), zero)
+                one = maximum(best - maximum(margin, splat(0.0)), one)
+            set_row(soft, first + j * bits + b, zero - one)
+
+
+@inline
+def _write_outputs(
+    alphabet: Alphabet, groups: Groups, chunk: int, stride: int, s: Scratch, top: Lanes
+) -> None:
+    """The soft bits of the points, and the points of the best pattern, whose metric is `top`."""
+    n, k, bits = alphabet.n, alphabet.k, alphabet.active.bits
+    first = chunk * groups.soft.shape[1] + alphabet.index_bits
+    _slot_bits(s.active, k, n, bits, stride, groups.soft, first)
+    first, no_stride = first + k * bits, np.int64(0)
+    _slot_bits(s.idle, alphabet.idle_slots, n, alphabet.idle.bits, no_stride, groups.soft, first)
+    for r in range(n):
+        decided = splat(0j)
+        for j in range(max(0, r - n + k), min(r + 1, k)):
+            best = row(s.active.best, j * (n - k) + r)
+            decided = where_greater(top, best, decided, load_split(s.active.point, j * stride + r))
+        store(groups.decided, LANES * (chunk * n + r), decided)
+
+
+@routine
+def demap(alphabet: Alphabet, groups: Groups, s: Scratch, has_prior: bool, soft: bool) -> float:
+    """The log-likelihood of the likeliest carriers, in all groups together.
+
+    With `soft`, this also fills groups.soft and groups.decided, which is most of the work.
+    """
+    likelihood, listed = splat(0.0), len(alphabet.patterns)
+    stride = alphabet.n - alphabet.k if has_prior else 0
     for chunk in range(len(groups.matched)):
-        _score_cells(alphabet, groups, chunk, s)
-        for r in range(alphabet.n):
-            store(groups.decided, LANES * (chunk * alphabet.n + r), splat(0j))
-        # One list serves all lanes at once. A shortlist serves only the lane it was made for.
-        for lane in range(1 if listed else min(LANES, groups.used - LANES * chunk)):
-            patterns, count, wanted = alphabet.patterns, len(alphabet.patterns), splat(1.0)
-            if not listed:
-                patterns = s.shortlist.patterns
-                count = shortlist_patterns(alphabet, s.metric, lane, s.shortlist)
-                distance = lane_numbers() - lane
-                wanted -= distance * distance
-            likelihood += _weigh_patterns(alphabet, groups, chunk, s, patterns, count, wanted)
+        _score_cells(alphabet, groups, chunk, stride, s)
+        if alphabet.idle_slots:
+            _score_idle_cells(alphabet, groups, chunk, s)
+            for r in range(alphabet.n):
+                likelihood += row(s.idle.metric, r)
+            for cell in range(len(s.idle.best)):
+                set_row(s.idle.best, cell, splat(NEVER))
+        for cell in range(len(s.active.best) if soft else 0):
+            set_row(s.active.best, cell, splat(NEVER))
+
+        top, first_bit = splat(NEVER), chunk * groups.soft.shape[1]
+        if listed:
+            label_priors(groups.prior, first_bit, alphabet.index_bits, s.labels)
+            top = _weigh_patterns(alphabet, alphabet.patterns, listed, stride, s, soft)
+            max_log_bits(s.labels, alphabet.index_bits if soft else 0, groups.soft, first_bit)
+        for lane in range(0 if listed else min(LANES, groups.used - LANES * chunk)):
+            top = maximum(_weigh_shortlist(alphabet, groups, chunk, lane, stride, s, soft), top)
+        if soft:
+            _write_outputs(alphabet, groups, chunk, stride, s, top)
+        likelihood += where_greater(top, NEVER / 2, top, 0.0)
     return total(likelihood)
 
 
 @kernel
-def demap_groups(alphabet: Alphabet, groups: Groups, s: Scratch) -> None:
+def demap_groups(alphabet: Alphabet, groups: Groups, s: Scratch, has_prior: bool) -> None:
     """`demap`, for Python."""
-    demap(alphabet, groups, s)
+    demap(alphabet, groups, s, has_prior, np.bool_(True))

@@ -8,31 +8,19 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import Bits, Floats, Integers, Samples
 from ..simd.vector_types import LANES
-from . import demapper, mapper
+from . import constellations, demapper, mapper
 
-ORDERS = (2, 4, 16, 64)
+GROUPINGS = ("interleaved", "localized")
 MOST_CARRIERS = 4096
 MOST_USER_PATTERNS = 65536
 _MOST_LISTED = 256  # beyond this many patterns, a search is quicker than trying each
 _GROUPS_AT_ONCE = 8192
 
 
-def gray_levels(bits: int) -> Floats:
-    """The amplitudes of Gray-coded PAM, by label. A first bit of 0 is the positive half.
-
-    >>> gray_levels(2)
-    array([ 3.,  1., -3., -1.])
-    """
-    step = np.arange(2**bits)
-    levels = np.empty(2**bits)
-    levels[step ^ (step >> 1)] = 2**bits - 1 - 2 * step
-    return levels
-
-
 def map_into(alphabet: mapper.Alphabet, bits: Bits, columns: Integers, rows: Samples) -> None:
-    """Map unchecked `bits`, writing a block's active carrier i to column columns[i] of `rows`."""
+    """Map unchecked `bits`, writing position r of group g to column columns[G·r + g] of `rows`."""
     ranks = np.empty((len(rows), len(columns) // alphabet.n), np.int64)
-    labels = np.empty((*ranks.shape, alphabet.k), np.uint8)
+    labels = np.empty((*ranks.shape, alphabet.k + alphabet.idle_slots), np.uint8)
     mapper.split_bits(alphabet, bits, ranks, labels)
     mapper.place_symbols(alphabet, ranks, labels, columns, rows)
 
@@ -40,12 +28,18 @@ def map_into(alphabet: mapper.Alphabet, bits: Bits, columns: Integers, rows: Sam
 class IndexModulation:
     """Maps bits to blocks of N = n·groups carriers, with k of each group's n switched on.
 
-    Carrier `groups·r + g` is position r of group g. A group's bits are its index bits, then its
-    symbols' bits from the lowest active carrier up, most significant first. `order` is 2, 4, 16
-    or 64: Gray-coded BPSK, QPSK or QAM of unit power, with the real axis's bits first.
+    A group's bits are its index bits, then its symbols' bits from the lowest active carrier up,
+    most significant first. k = n is plain OFDM.
 
-    The index bits are the pattern's rank in combinadic order, or its row in `patterns`: 2^p1 rows
-    of k positions each. k = n is plain OFDM.
+    order: the points of a Gray-coded constellation of unit power: 1 (index bits alone), 2 (BPSK),
+        4 (QPSK), 8 (PSK), or 16, 64 or 256 (QAM, with the real axis's bits first).
+    patterns: 2^p1 rows of k positions each, among which the index bits choose. By default those
+        bits are the pattern's rank in combinadic order.
+    constellation: your own points in place of `order`, listed by their bits. They are not scaled.
+    idle_constellation: points for the other n − k carriers, which makes this dual-mode OFDM-IM
+        (Mao, Wang, Wang, Chen and Hanzo, 2017). Their bits come last, from the lowest carrier up.
+    grouping: position r of group g is carrier `groups·r + g` if "interleaved", and carrier
+        `n·g + r` if "localized". `carrier_table[r, g]` lists them.
 
     >>> im = IndexModulation(n=4, k=2, groups=1, order=2)
     >>> im.map([1, 0, 0, 1]).real
@@ -53,14 +47,25 @@ class IndexModulation:
     """
 
     def __init__(
-        self, n: int, k: int, groups: int, order: int = 4, patterns: ArrayLike | None = None
+        self,
+        n: int,
+        k: int,
+        groups: int,
+        order: int = 4,
+        patterns: ArrayLike | None = None,
+        constellation: ArrayLike | None = None,
+        idle_constellation: ArrayLike | None = None,
+        grouping: str = "interleaved",
     ) -> None:
         self.n = checks.whole("n", n, 1, mapper.LARGEST_GROUP)
         self.k = checks.whole("k", k, 1, self.n)
         self.groups = checks.whole("groups", groups, 1, MOST_CARRIERS // self.n)
-        self.order = checks.one_of("order", order, ORDERS)
+        self.grouping = checks.one_of("grouping", grouping, GROUPINGS)
         self.carriers = self.n * self.groups
-        self.mean_power = self.k / self.n
+        every = np.arange(self.carriers, dtype=np.int32)
+        self.carrier_table: Integers = np.ascontiguousarray(
+            every.reshape(self.n, -1) if grouping == "interleaved" else every.reshape(-1, self.n).T
+        )
 
         self._own_patterns = patterns is not None
         if patterns is None:
@@ -69,28 +74,42 @@ class IndexModulation:
         else:
             table = self._checked(patterns)
             self.index_bits = len(table).bit_length() - 1
-        self.symbol_bits = self.order.bit_length() - 1
-        self.bits_per_group = self.index_bits + self.k * self.symbol_bits
-        self.bits_per_block = self.groups * self.bits_per_group
 
-        axes = min(self.symbol_bits, 2)
-        levels = gray_levels(self.symbol_bits // axes)
-        levels /= np.sqrt(axes * np.mean(levels**2))
-        points = levels if axes == 1 else np.add.outer(levels, 1j * levels).ravel()
-        self.constellation: Samples = points.astype(np.complex64)
+        active = constellations.standard(checks.one_of("order", order, constellations.ORDERS))
+        idle, active_power = constellations.SILENCE, 1.0
+        self._own_points = constellation is not None
+        if constellation is not None:
+            active = constellations.custom("constellation", constellation)
+            active_power = active.power
+        if idle_constellation is not None:
+            idle = constellations.custom("idle_constellation", idle_constellation)
+        idle_slots = self.n - self.k if idle.power else 0
         self.alphabet = mapper.Alphabet(
-            self.n,
-            self.k,
-            self.index_bits,
-            axes,
-            self.symbol_bits // axes,
-            levels.astype(np.float32),
-            self.constellation.copy(),
-            table,
+            self.n, self.k, self.index_bits, idle_slots, active, idle, table
         )
+        self.constellation: Samples = active.points.copy()
+        self.idle_constellation: Samples | None = idle.points.copy() if idle_slots else None
+        self.order, self.symbol_bits = len(active.points), active.bits
+        self.bits_per_group = self.alphabet.bits
+        self.bits_per_block = self.groups * self.bits_per_group
+        self.mean_power = (self.k * active_power + idle_slots * idle.power) / self.n
+        self._check_decodable()
+
+    def _check_decodable(self) -> None:
+        if not self.bits_per_group:
+            raise ValueError("order 1 needs two patterns or more, or a block carries no bits")
+        if self.index_bits and np.isin(self.constellation, self.alphabet.idle.points).any():
+            raise ValueError(
+                "constellation must share no point with the idle carriers, which are 0 unless "
+                "idle_constellation is given, or two patterns would look the same"
+            )
 
     def __repr__(self) -> str:
-        return f"IndexModulation(n={self.n}, k={self.k}, groups={self.groups}, order={self.order})"
+        fields = [f"n={self.n}, k={self.k}, groups={self.groups}, order={self.order}"]
+        fields += ["own constellation"] * self._own_points
+        fields += ["dual mode"] * (self.idle_constellation is not None)
+        fields += ["localized"] * (self.grouping == "localized")
+        return f"IndexModulation({', '.join(fields)})"
 
     @property
     def patterns(self) -> Integers:
@@ -103,8 +122,10 @@ class IndexModulation:
 
     def unit_power_alphabet(self) -> mapper.Alphabet:
         """The kernels' description of a group, scaled so that a carrier's mean power is 1."""
-        scale, alphabet = np.float32(self.mean_power**-0.5), self.alphabet
-        return alphabet._replace(levels=alphabet.levels * scale, points=alphabet.points * scale)
+        scale, alphabet = self.mean_power**-0.5, self.alphabet
+        return alphabet._replace(
+            active=alphabet.active.scaled(scale), idle=alphabet.idle.scaled(scale)
+        )
 
     def map(self, bits: ArrayLike) -> Samples:
         """Blocks (..., N) for bits (..., bits_per_block)."""
@@ -112,7 +133,7 @@ class IndexModulation:
         if bits.dtype != np.uint8 or bits.max(initial=0) > 1:
             bits = checks.indices("bits", bits, 2).astype(np.uint8)
         blocks = np.zeros((*bits.shape[:-1], self.carriers), np.complex64)
-        columns = np.arange(self.carriers, dtype=np.int32)
+        columns = self.carrier_table.ravel()
         map_into(self.alphabet, bits.reshape(-1), columns, blocks.reshape(-1, self.carriers))
         return blocks
 
@@ -132,8 +153,12 @@ class IndexModulation:
             alphabet = alphabet._replace(patterns=self._combinadic(patterns))
         ranks = rng.integers(patterns, size=(count, self.groups))
         labels = rng.integers(self.order, size=(count, self.groups, self.k), dtype=np.uint8)
+        if alphabet.idle_slots:
+            size = (count, self.groups, alphabet.idle_slots)
+            idle = rng.integers(len(alphabet.idle.points), size=size, dtype=np.uint8)
+            labels = np.concatenate([labels, idle], axis=2)
         blocks = np.zeros((count, self.carriers), np.complex64)
-        columns = np.arange(self.carriers, dtype=np.int32)
+        columns = self.carrier_table.ravel()
         mapper.place_symbols(alphabet, ranks, labels, columns, blocks)
         return blocks
 
@@ -167,12 +192,12 @@ class IndexModulation:
             chunk, lane = np.divmod(np.arange(groups.used), LANES)
             groups.matched[chunk, :, lane] = matched[part]
             groups.gain[chunk, :, lane] = strength[part]
-            demapper.demap_groups(self.alphabet, groups, scratch)
+            demapper.demap_groups(self.alphabet, groups, scratch, False)
             soft[part] = groups.soft[chunk, :, lane]
         return soft.reshape(*blocks.shape[:-1], self.bits_per_block)
 
     def _by_group(self, blocks: np.ndarray) -> np.ndarray:
-        return blocks.reshape(-1, self.n, self.groups).swapaxes(1, 2).reshape(-1, self.n)
+        return blocks[..., self.carrier_table.T].reshape(-1, self.n)
 
     @staticmethod
     def _for_each_carrier(name: str, value: ArrayLike, blocks: Samples) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..simd.jit import Array, inline, kernel
 from ..simd.lanes import at
+from .constellations import Constellation
 
 LARGEST_GROUP = 64
 BINOMIAL = np.array(
@@ -16,16 +17,24 @@ BINOMIAL = np.array(
 
 
 class Alphabet(NamedTuple):
-    """What one group of carriers can say."""
+    """What one group of carriers can say.
+
+    The index bits choose a pattern: the k of its n carriers that are active. Each carrier then
+    takes a point from one of two constellations. In plain OFDM-IM the idle one is a single zero.
+    """
 
     n: int
     k: int
     index_bits: int
-    axes: int  # 1 for BPSK, else 2
-    axis_bits: int
-    levels: Array  # float32: the amplitude on one axis, by its bits
-    points: Array  # complex64: the constellation, by its bits
+    idle_slots: int  # n − k if the idle carriers are sent (dual mode), and else 0
+    active: Constellation
+    idle: Constellation
     patterns: Array  # int32 (count, k), each ascending; no rows if there are too many to list
+
+    @property
+    def bits(self) -> int:
+        """The index bits, then those of the active carriers, then those of the idle ones."""
+        return self.index_bits + self.k * self.active.bits + self.idle_slots * self.idle.bits
 
 
 @inline
@@ -66,14 +75,14 @@ def _number(bits: Array, first: int, count: int) -> int:
 
 @kernel
 def split_bits(alphabet: Alphabet, bits: Array, ranks: Array, labels: Array) -> None:
-    """Read each group's `bits` as a rank (blocks, G) and k symbol labels (blocks, G, k)."""
-    symbol_bits = alphabet.axes * alphabet.axis_bits
+    """Read each group's `bits` as a rank (blocks, G) and its points' labels (blocks, G, slots)."""
     cursor = 0
     for block in range(ranks.shape[0]):
         for g in range(ranks.shape[1]):
             ranks[block, g] = _number(bits, cursor, alphabet.index_bits)
             cursor += alphabet.index_bits
-            for j in range(alphabet.k):
+            for j in range(labels.shape[2]):
+                symbol_bits = alphabet.active.bits if j < alphabet.k else alphabet.idle.bits
                 labels[block, g, j] = _number(bits, cursor, symbol_bits)
                 cursor += symbol_bits
 
@@ -82,7 +91,7 @@ def split_bits(alphabet: Alphabet, bits: Array, ranks: Array, labels: Array) -> 
 def place_symbols(
     alphabet: Alphabet, ranks: Array, labels: Array, columns: Array, blocks: Array
 ) -> None:
-    """Write the active carriers into `blocks`: carrier G·r + g goes to column columns[G·r + g]."""
+    """Write the points into `blocks`: carrier G·r + g goes to column columns[G·r + g]."""
     groups, k = ranks.shape[1], alphabet.k
     unlisted = np.empty(k, np.int32)
     for block in range(ranks.shape[0]):
@@ -91,6 +100,14 @@ def place_symbols(
             listed = rank < len(alphabet.patterns)
             if not listed:
                 unrank(rank, alphabet.n, unlisted)
-            for j in range(k):
-                r = at(alphabet.patterns, rank * k + j) if listed else at(unlisted, j)
-                blocks[block, at(columns, groups * r + g)] = alphabet.points[labels[block, g, j]]
+            idle = 0  # the next position that may be idle
+            for j in range(k + 1):
+                r = alphabet.n
+                if j < k:
+                    r = at(alphabet.patterns, rank * k + j) if listed else at(unlisted, j)
+                    point = alphabet.active.points[labels[block, g, j]]
+                    blocks[block, at(columns, groups * r + g)] = point
+                for below in range(idle, r if alphabet.idle_slots else 0):
+                    point = alphabet.idle.points[labels[block, g, k + below - j]]
+                    blocks[block, at(columns, groups * below + g)] = point
+                idle = r + 1

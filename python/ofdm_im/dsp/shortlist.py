@@ -12,6 +12,7 @@ from ..simd.jit import Array, inline, routine
 from .mapper import Alphabet, rank_of, unrank
 
 _DOUBTFUL = 4  # rivals swap one of this many weakest active carriers for one of the strongest idle
+LONGEST = _DOUBTFUL**2 + 1
 
 
 class Shortlist(NamedTuple):
@@ -25,7 +26,7 @@ class Shortlist(NamedTuple):
 
 def new_shortlist(alphabet: Alphabet) -> Shortlist:
     """Working memory for `shortlist_patterns`."""
-    n, k, rows = alphabet.n, alphabet.k, _DOUBTFUL**2 + 1
+    n, k, rows = alphabet.n, alphabet.k, LONGEST
     return Shortlist(
         np.zeros((rows, k), np.int32),
         np.zeros(rows, np.int64),
@@ -37,7 +38,7 @@ def new_shortlist(alphabet: Alphabet) -> Shortlist:
 
 
 @inline
-def _most_likely(alphabet: Alphabet, metric: Array, lane: int, out: Shortlist) -> None:
+def _most_likely(alphabet: Alphabet, metric: Array, stride: int, lane: int, out: Shortlist) -> None:
     """Write the best pattern in use to out.patterns[0].
 
     A pattern ranks below the last one if it shares its top carriers, down to some slot, and has
@@ -47,13 +48,13 @@ def _most_likely(alphabet: Alphabet, metric: Array, lane: int, out: Shortlist) -
     for j in range(k):
         table[j + 1, j] = -np.inf
         for r in range(j, j + n - k + 1):
-            table[j + 1, r + 1] = max(table[j + 1, r], table[j, r] + metric[j * (n - k) + r, lane])
+            table[j + 1, r + 1] = max(table[j + 1, r], table[j, r] + metric[j * stride + r, lane])
     unrank((1 << alphabet.index_bits) - 1, n, last)
     shared, best, free = 0.0, -np.inf, 0
     for j in range(k - 1, -1, -1):
         if shared + table[j + 1, last[j]] > best:
             best, free = shared + table[j + 1, last[j]], j + 1
-        shared += metric[j * (n - k) + last[j], lane]
+        shared += metric[j * stride + last[j], lane]
     if shared > best:
         free = 0
     for j in range(free, k):
@@ -67,12 +68,14 @@ def _most_likely(alphabet: Alphabet, metric: Array, lane: int, out: Shortlist) -
 
 
 @inline
-def _find_doubtful(alphabet: Alphabet, metric: Array, lane: int, out: Shortlist) -> None:
+def _find_doubtful(
+    alphabet: Alphabet, metric: Array, stride: int, lane: int, out: Shortlist
+) -> None:
     n, k = alphabet.n, alphabet.k
     below = 0
     for r in range(n):
         active = below < k and out.patterns[0, below] == r
-        strength = metric[min(below, k - 1) * (n - k) + r, lane]
+        strength = metric[min(below, k - 1) * stride + r, lane]
         out.doubt[0, r] = -strength if active else -np.inf
         out.doubt[1, r] = -np.inf if active else strength
         below += active
@@ -87,10 +90,15 @@ def _find_doubtful(alphabet: Alphabet, metric: Array, lane: int, out: Shortlist)
 
 
 @routine
-def shortlist_patterns(alphabet: Alphabet, metric: Array, lane: int, out: Shortlist) -> int:
-    """List the patterns worth weighing for `lane` of `metric` (cells, 8). Returns how many."""
-    _most_likely(alphabet, metric, lane, out)
-    _find_doubtful(alphabet, metric, lane, out)
+def shortlist_patterns(
+    alphabet: Alphabet, metric: Array, stride: int, lane: int, out: Shortlist
+) -> int:
+    """List the patterns worth weighing for one `lane`. Returns how many.
+
+    metric[j·stride + r, lane] is what position r adds to a pattern as its j-th active carrier.
+    """
+    _most_likely(alphabet, metric, stride, lane, out)
+    _find_doubtful(alphabet, metric, stride, lane, out)
     out.ranks[0] = rank_of(out.patterns[0])
     count = 1
     for swap in range(_DOUBTFUL * _DOUBTFUL):

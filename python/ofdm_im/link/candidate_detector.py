@@ -93,7 +93,7 @@ def _demap_as(d: Detector, u: int, back: complex) -> float:
         matched = gather(d.matched, d.source, count * u + i) * back
         store(d.groups.matched, i, times_conjugate(matched, load(d.phases, count * u + i)))
         store(d.groups.gain, i, gather(d.gain, d.source, count * u + i))
-    return demap(d.alphabet, d.groups, d.scratch)
+    return demap(d.alphabet, d.groups, d.scratch, np.bool_(True), np.bool_(True))
 
 
 @routine

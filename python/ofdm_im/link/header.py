@@ -11,13 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bits, Samples
-from ..dsp.index_modulation import ORDERS
 from ..dsp.sequences import random_bytes
 from ..fec.coding import Code, word_length
 from . import preamble
 from .despread import despread
 from .layout import Layout
-from .mode import RATES, Mode, group_sizes
+from .mode import ORDERS, RATES, Mode, group_sizes
 
 SYMBOLS = 3
 OPENING = preamble.SYMBOLS + SYMBOLS  # symbols before the payload

@@ -4,11 +4,12 @@ import functools
 from dataclasses import dataclass
 
 from .. import checks
-from ..dsp.index_modulation import ORDERS, IndexModulation
+from ..dsp.constellations import ORDER_NAMES
+from ..dsp.index_modulation import IndexModulation
 from .layout import Layout
 
 RATES = ("1/2", "2/3", "3/4", "none")
-ORDER_NAMES = dict(zip(ORDERS, ("BPSK", "QPSK", "16-QAM", "64-QAM"), strict=True))
+ORDERS = (2, 4, 16, 64)
 
 
 @dataclass(frozen=True)

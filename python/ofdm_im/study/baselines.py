@@ -4,8 +4,9 @@ import itertools
 import math
 
 from ..dsp.candidates import CandidateSet
-from ..dsp.index_modulation import ORDERS, IndexModulation
-from ..link.mode import ORDER_NAMES, RATES
+from ..dsp.constellations import ORDER_NAMES
+from ..dsp.index_modulation import IndexModulation
+from ..link.mode import ORDERS, RATES
 from ..link.settings import Link
 
 
