@@ -199,11 +199,23 @@ def where_greater(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     """`then` in the lanes where a > b, and `otherwise` in the rest."""
 
     def body(code: _Code) -> Any:
+        if code.result == shorts:
+            mask = code.greater(code.vector(0, shorts), code.vector(1, shorts))
+            return code.builder.select(mask, code.vector(2, shorts), code.vector(3, shorts))
         mask = code.greater(code.vector(0), code.vector(1))
         pairs = zip(code.parts(2), code.parts(3), strict=True)
         return code.join([code.builder.select(mask, x, y) for x, y in pairs])
 
-    return _emit(common_type(floats, then, otherwise), (a, b, then, otherwise), body)
+    kind = common_type(shorts if shorts in (a, b) else floats, then, otherwise)
+    return _emit(kind, (a, b, then, otherwise), body)
+
+
+@intrinsic
+def shift_right(_: Any, a: Any, bits: Any) -> Any:
+    """Shorts divided by 2^bits, rounded down."""
+    return _emit(
+        shorts, (a, bits), lambda code: code.builder.ashr(code.values[0], code.vector(1, shorts))
+    )
 
 
 @intrinsic

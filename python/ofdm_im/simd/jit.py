@@ -11,13 +11,14 @@ import numba
 from numpy.typing import NDArray
 
 from ..fingerprint import source_fingerprint
+from .routines import RoutineCompiler
 
 Array = NDArray[Any]
 
 _FOLDER = Path(__file__).parent
 # Sums may be reordered and fused, but NaN and infinity keep their meaning.
 _OPTIONS = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy"}
-_PRIVATE = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_PRIVATE = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": RoutineCompiler}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -50,7 +51,8 @@ def fixed_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def routine(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only kernels call. It cannot allocate, and counts no references."""
-    return numba.njit(_nrt=False, **_PRIVATE, **_OPTIONS)(function)
+    # Unless it is set, `forceinline` is inherited from the first caller.
+    return numba.njit(_nrt=False, forceinline=False, **_PRIVATE, **_OPTIONS)(function)
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -15,6 +15,7 @@ from .intrinsics import (
     prefetch,
     rect,
     rint,
+    shift_right,
     splat,
     sqrt,
     store,
@@ -29,8 +30,8 @@ from .vector_types import LANES
 __all__ = [
     "Lanes", "at", "cis", "complex_total", "deinterleave", "gather", "greater_bits", "interleave",
     "lane_numbers", "largest", "load", "load_split", "maximum", "minimum", "overwrite", "power",
-    "prefetch", "rect", "splat", "sqrt", "store", "store_split", "swap_halves", "times_conjugate",
-    "total", "weave", "where_greater",
+    "prefetch", "rect", "shift_right", "splat", "sqrt", "store", "store_split", "swap_halves",
+    "times_conjugate", "total", "weave", "where_greater",
 ]  # fmt: skip
 
 _NUMBERS = np.arange(LANES, dtype=np.float32)

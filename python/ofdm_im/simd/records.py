@@ -1,0 +1,25 @@
+"""Named numbers that a kernel changes in place."""
+
+import functools
+from typing import TypeVar
+
+import numpy as np
+
+_FIELD_TYPES = {bool: np.bool_, int: np.int64, float: np.float64, complex: np.complex128}
+R = TypeVar("R")
+
+
+@functools.cache
+def _dtype(fields: type) -> np.dtype:
+    pairs = [(name, _FIELD_TYPES[kind]) for name, kind in fields.__annotations__.items()]
+    return np.dtype(pairs, align=True)
+
+
+def new_records(fields: type, count: int) -> np.ndarray:
+    """An array of zeroed records with the annotated attributes of the class `fields`."""
+    return np.zeros(count, _dtype(fields))
+
+
+def new_record(fields: type[R]) -> R:
+    """One such record. Kernels address it as `record.name`, and Python as `record["name"]`."""
+    return new_records(fields, 1)[0]
