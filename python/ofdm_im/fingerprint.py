@@ -27,3 +27,10 @@ def source_fingerprint(module: Path) -> str:
             hashes[path], imported = _read(path)
             waiting += imported
     return hashlib.sha256("".join(sorted(hashes.values())).encode()).hexdigest()
+
+
+@functools.cache
+def package_fingerprint() -> str:
+    """A hash of all of this package's source."""
+    modules = sorted(Path(__file__).parent.rglob("*.py"))
+    return hashlib.sha256(b"\0".join(module.read_bytes() for module in modules)).hexdigest()

@@ -12,24 +12,26 @@ from typing import Any
 
 import numpy as np
 
-from .. import __version__
 from ..dsp.index_modulation import IndexModulation
-from ..files.documents import write_atomically
+from ..files.documents import to_pairs, write_atomically
+from ..fingerprint import package_fingerprint
 from .statistics import Tally
 
 
 def fingerprint(experiment: Any) -> str:
     """A name that changes with anything that could change the experiment's results.
 
-    That includes NumPy's version, as its random streams may differ between releases.
+    That includes this package's source, and NumPy's version, as its random streams may differ
+    between releases.
     """
-    text = json.dumps([__version__, np.__version__, experiment], default=_describe)
+    text = json.dumps([package_fingerprint(), np.__version__, experiment], default=_describe)
     return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
 def _describe(value: Any) -> Any:
     if isinstance(value, IndexModulation):
-        return [repr(value), value.alphabet.patterns]
+        points = value.alphabet.active.points, value.alphabet.idle.points
+        return [repr(value), value.alphabet.patterns, *map(to_pairs, points)]
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if hasattr(value, "to_dict"):
