@@ -4,13 +4,17 @@ import numpy as np
 from gnuradio.ofdm_im import FRAME_POWER, Link
 from gnuradio.ofdm_im.dsp import channel, demapper
 from gnuradio.ofdm_im.fec import coding
-from gnuradio.ofdm_im.link.header import OPENING, Header
+from gnuradio.ofdm_im.fec.codes import payload_code
+from gnuradio.ofdm_im.link.header import opening_symbols
+from gnuradio.ofdm_im.link.header_fields import Header
 from gnuradio.ofdm_im.link.modulator import Modulator
-from gnuradio.ofdm_im.link.ofdm import Lock
 from gnuradio.ofdm_im.rx.acquisition import Acquirer, Frame
+from gnuradio.ofdm_im.rx.budget import Budget
 from gnuradio.ofdm_im.rx.decoder import DAMPING, NOT_TOLD, PayloadDecoder
 from gnuradio.ofdm_im.rx.demodulator import ITERATIONS
-from gnuradio.ofdm_im.rx.training import PHASE_WANDER, Quality
+from gnuradio.ofdm_im.rx.loops import PHASE_WANDER
+from gnuradio.ofdm_im.rx.spectrum import Lock
+from gnuradio.ofdm_im.rx.training import Quality, new_estimate
 
 _LEAD = 160
 
@@ -21,39 +25,44 @@ def ideal_loss(link: Link, packets: list[bytes], iterations: int, snr_db: float)
     noise = im.mean_power * grid.used / grid.fft_size * 10 ** (-snr_db / 10)
     scratch = demapper.new_scratch(im.alphabet)
     for packet in packets:
-        code = coding.payload_code(len(packet), link.rate, im.bits_per_block)
+        code = payload_code(len(packet), link.code, link.rate, im.bits_per_block)
         sent = im.map(code.encode(coding.protect(packet)).reshape(code.symbols, -1))
         seen = channel.add_noise(sent, 0, noise, rng).reshape(-1, im.n, im.groups)
-        groups = demapper.new_groups(im.alphabet, code.symbols * im.groups)
+        groups, decoder = demapper.new_groups(im.alphabet, code.symbols * im.groups), code.decoder()
         chunk, lane = np.divmod(np.arange(groups.used), 8)
         groups.matched[chunk, :, lane] = seen.swapaxes(1, 2).reshape(-1, im.n) / noise
         groups.gain[:] = 1 / noise
         for _ in range(iterations + 1):
-            demapper.demap_groups(im.alphabet, groups, scratch)
+            demapper.demap_groups(im.alphabet, groups, scratch, True)
             soft = (groups.soft - groups.prior)[chunk, :, lane]
-            if coding.verify(code.decode(soft)) == packet:
+            if coding.verify(decoder.decode(soft)) == packet:
                 break
-            groups.prior[chunk, :, lane] = DAMPING * code.extrinsic(soft)
+            groups.prior[chunk, :, lane] = DAMPING * decoder.extrinsic().reshape(soft.shape)
         else:
             lost += 1
     return lost / len(packets)
 
 
+def _true_frame(link: Link, length: int, lock: Lock, snr_db: float) -> Frame:
+    gain, noise = link.grid.fft_size / link.grid.used, 10 ** (-snr_db / 10)
+    estimate = new_estimate(link.grid.used)
+    estimate.channel[:], estimate.weights[:] = gain**0.5, 1 / noise
+    truth = Quality(gain, noise, False, False, PHASE_WANDER, 0.0, 0.0, 0.0)
+    return Frame(Header(length, link.mode), lock, estimate, truth, [])
+
+
 def told_loss(link: Link, packets: list[bytes], told: set[str], snr_db: float) -> float:
     """With the product's tracking, given the frame's place and `told`: channel, candidates."""
     grid, rng, lost = link.grid, np.random.default_rng(1), 0
-    modulator, acquire, decode = Modulator(link), Acquirer(grid), PayloadDecoder(link, ITERATIONS)
-    lock, gain = Lock(_LEAD - grid.taper, 0.0, 0j, FRAME_POWER**-0.5), grid.fft_size / grid.used
+    modulator, acquire = Modulator(link), Acquirer(grid)
+    decode = PayloadDecoder(link, ITERATIONS, Budget(scale=1e9))
+    lock = Lock(_LEAD - grid.taper, 0, 0.0, 0j, FRAME_POWER**-0.5)
     for packet in packets:
         blocks, index = modulator.symbols(packet)
         clean = np.pad(modulator.synthesize(blocks, index), _LEAD)
         samples = channel.add_noise(clean, snr_db, FRAME_POWER, rng)
-        if "channel" in told:
-            truth = Quality(gain, 10 ** (-snr_db / 10), PHASE_WANDER, 0.0, 0.0)
-            flat = np.full(grid.used, gain**0.5, np.complex64)
-            frame = Frame(Header(len(packet), link.mode), lock, flat, truth, [])
-        else:
-            frame = acquire(samples, lock)
-        candidates = index[OPENING:] if "candidates" in told else NOT_TOLD
-        lost += frame is None or decode(samples, frame, told=candidates).payload != packet
+        is_told = "channel" in told
+        frame = _true_frame(link, len(packet), lock, snr_db) if is_told else acquire(samples, lock)
+        candidates = index[opening_symbols(grid) :] if "candidates" in told else NOT_TOLD
+        lost += not frame.header or decode(samples, frame, told=candidates).payload != packet
     return lost / len(packets)

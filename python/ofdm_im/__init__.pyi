@@ -55,10 +55,11 @@ from .power.fitting import fit_hpa as fit_hpa
 from .power.peak_reduction import PeakReducer as PeakReducer
 from .power.peak_reduction import reduce_peaks as reduce_peaks
 from .radio.front_end import FrontEnd as FrontEnd
-from .rx.demodulator import Counters as Counters
 from .rx.demodulator import Demodulator as Demodulator
-from .rx.demodulator import Packet as Packet
 from .rx.demodulator import demodulate as demodulate
+from .rx.reports import Counters as Counters
+from .rx.reports import LostFrame as LostFrame
+from .rx.reports import Packet as Packet
 from .study.theory import candidate_covariance as candidate_covariance
 from .study.theory import correlation_variance as correlation_variance
 from .study.theory import covariance_bound as covariance_bound

@@ -2,19 +2,21 @@ import numpy as np
 import pytest
 import scipy.signal
 from gnuradio.ofdm_im import CandidateSet, Link, demodulate, modulate, stream_papr_db
-from gnuradio.ofdm_im.fec.coding import payload_code, protect
 from hypothesis import given
 from hypothesis import strategies as st
+
+CODES = ["convolutional", "ldpc"]
 
 
 @st.composite
 def links(draw):
     layout, carriers = draw(st.sampled_from([("default", 48), ("paper", 64)]))
     n = draw(st.sampled_from([n for n in range(1, 65) if carriers % n == 0]))
-    order = draw(st.sampled_from([2, 4, 16, 64]))
-    rate = draw(st.sampled_from(["1/2", "2/3", "3/4", "none"]))
+    order, code = draw(st.sampled_from([2, 4, 16, 64, 256])), draw(st.sampled_from(CODES))
+    rate = draw(st.sampled_from(["1/2", "2/3", "3/4", "5/6" if code == "ldpc" else "none"]))
     count = draw(st.sampled_from([1, 2, 7, 16, 64, 256]))
-    return Link(layout, n, draw(st.integers(1, n)), order, rate, count, draw(st.integers(1, 8)))
+    k, oversampling = draw(st.integers(1, n)), draw(st.integers(1, 8))
+    return Link(layout, n, k, order, rate, count, oversampling, code)
 
 
 @given(links(), st.binary(min_size=1, max_size=300))
@@ -93,14 +95,3 @@ def test_an_impossible_setting_is_named(name, value):
 def test_a_link_is_immutable():
     with pytest.raises(AttributeError):
         Link().k = 3
-
-
-@given(
-    st.binary(min_size=1, max_size=80), st.sampled_from(["1/2", "2/3", "3/4"]), st.integers(9, 99)
-)
-def test_both_decoders_undo_the_code(payload, rate, bits_per_symbol):
-    code, message = payload_code(len(payload), rate, bits_per_symbol), protect(payload)
-    soft = 1 - 2 * code.encode(message).astype(np.float32)
-    assert np.array_equal(code.unwind(soft), message)
-    soft[len(soft) // 2] *= -1
-    assert np.array_equal(code.decode(soft), message)

@@ -5,24 +5,26 @@ import tracemalloc
 
 import numpy as np
 from gnuradio.ofdm_im import Demodulator, Link, modulate
-from gnuradio.ofdm_im.link import header
+from gnuradio.ofdm_im.link import header, header_fields
 from gnuradio.ofdm_im.link.layout import LAYOUTS
 from gnuradio.ofdm_im.link.modulator import Modulator
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 layouts = st.sampled_from(sorted(LAYOUTS))
-checked_headers = st.binary(min_size=3, max_size=3).map(
-    lambda data: data + binascii.crc_hqx(data, 0xFFFF).to_bytes(2, "big")
+checked_headers = st.builds(
+    lambda data, mask: data + (binascii.crc_hqx(data, 0xFFFF) ^ mask).to_bytes(2, "big"),
+    st.binary(min_size=3, max_size=3),
+    st.sampled_from([0, 0xFFFF]),
 )
 
 
 @settings(max_examples=300)
 @given(layouts, checked_headers | st.binary(max_size=8))
 def test_a_header_is_refused_or_is_one_that_a_transmitter_could_send(layout, data):
-    if fields := header.unpack(LAYOUTS[layout], data):
+    if fields := header_fields.unpack(LAYOUTS[layout], data):
         assert Link(layout, **vars(fields.mode)).frame_samples(fields.length) > 0
-        assert header.pack(LAYOUTS[layout], fields) == data
+        assert header_fields.pack(LAYOUTS[layout], fields) == data
 
 
 @settings(max_examples=25)
@@ -31,9 +33,13 @@ def test_a_lying_header_yields_nothing_and_hides_nothing(layout, data, junk):
     link = Link(layout)
     modulator, demodulator = Modulator(link), Demodulator(link)
     blocks, index = modulator.symbols(bytes(300))
-    if fields := header.unpack(link.grid, data):
-        blocks[: header.OPENING] = link.grid.spread_out(header.opening(link.grid, fields))
-    lie = modulator.synthesize(blocks, index)[: header.OPENING * link.grid.period + junk]
+    if fields := header_fields.unpack(link.grid, data):
+        blocks[: header.opening_symbols(link.grid)] = link.grid.spread_out(
+            header.opening(link.grid, fields)
+        )
+    lie = modulator.synthesize(blocks, index)[
+        : header.opening_symbols(link.grid) * link.grid.period + junk
+    ]
     packets = demodulator.feed(np.concatenate([lie, modulate(b"true", link)])) + demodulator.flush()
     assert [packet.payload for packet in packets] == [b"true"]
 

@@ -18,7 +18,7 @@ from ..dsp.candidates import MOST_CANDIDATES, CandidateSet
 from ..dsp.index_modulation import MOST_CARRIERS, IndexModulation
 from ..dsp.papr import MOST_OVERSAMPLING
 from ..link.scheme import Scheme
-from ..link.side_information import SideInformation
+from ..rx.side_information import SideInformation
 from .base import ports, vector
 from .changes import Stage, Step
 

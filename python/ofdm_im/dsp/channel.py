@@ -63,3 +63,19 @@ def quantise(samples: Samples, bits: int) -> Samples:
     top = 2 ** (bits - 1)
     floats = np.ascontiguousarray(samples, np.complex64).view(np.float32)
     return (np.clip(np.round(floats * top), -top, top - 1) / np.float32(top)).view(np.complex64)
+
+
+def band_noise(rng: np.random.Generator, count: int, centre: float, width: float) -> Samples:
+    """Noise of power 1 that fills a band, whose centre and width are in cycles a sample."""
+    size = max(count, round(64 / width))  # so that a short stretch does not repeat or lack tones
+    inside = np.abs((np.arange(size) / size - centre + 0.5) % 1 - 0.5) <= width / 2
+    noise = np.fft.ifft(np.fft.fft(gaussian(rng, size)) * inside)
+    return (noise[:count] / np.std(noise)).astype(np.complex64)
+
+
+def frequency_modulated(
+    rng: np.random.Generator, count: int, centre: float, deviation: float, audio: float
+) -> Samples:
+    """An FM signal of power 1. Its RMS deviation and its audio bandwidth are in cycles a sample."""
+    voice = np.sqrt(2) * band_noise(rng, count, 0, 2 * audio).real.astype(float)
+    return np.exp(2j * np.pi * np.cumsum(centre + deviation * voice)).astype(np.complex64)

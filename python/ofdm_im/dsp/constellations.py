@@ -1,12 +1,13 @@
 """The points that a carrier can take, listed by the bits that choose them."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
 from ..arrays import Floats, Samples
+from ..simd.bundles import Bundle
 
 ORDER_NAMES = {
     1: "index bits alone",
@@ -20,7 +21,8 @@ ORDER_NAMES = {
 ORDERS = tuple(ORDER_NAMES)
 
 
-class Constellation(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Constellation(Bundle):
     """A constellation as the kernels need it.
 
     A point is the sum of one entry from each row of `parts`, and the rows share its bits equally.

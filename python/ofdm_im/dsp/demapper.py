@@ -10,10 +10,11 @@ Each such pair of slot and position is a *cell*. The idle carriers of dual-mode 
 and cells of their own. Soft bits are log P(0)/P(1).
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
+from ..simd.bundles import Bundle
 from ..simd.jit import Array, inline, kernel, routine
 from ..simd.lanes import (
     Lanes,
@@ -36,7 +37,8 @@ from .mapper import Alphabet
 from .shortlist import LONGEST, Shortlist, new_shortlist, shortlist_patterns
 
 
-class Groups(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Groups(Bundle):
     """Groups in chunks of eight, with the demapper's inputs and outputs."""
 
     used: int  # how many groups there are: the last chunk may have spare lanes
@@ -47,7 +49,8 @@ class Groups(NamedTuple):
     decided: Array  # complex64, as `matched` but flat, and one spare: the likeliest active points
 
 
-class Cells(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Cells(Bundle):
     """What is known of the cells of one constellation. Every array ends in an axis of 8 lanes."""
 
     metric: Array  # (cells,): the log-likelihood of the cell's best point
@@ -56,7 +59,8 @@ class Cells(NamedTuple):
     best: Array  # (cells,): the metric of the best pattern that uses the cell
 
 
-class Scratch(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Scratch(Bundle):
     """Working memory for one chunk."""
 
     active: Cells
@@ -157,7 +161,7 @@ def _score_cells(alphabet: Alphabet, groups: Groups, chunk: int, stride: int, s:
 
 @routine
 def _score_idle_cells(alphabet: Alphabet, groups: Groups, chunk: int, s: Scratch) -> None:
-    """Score each position as an idle carrier. An active one then counts for what it adds to that."""
+    """Score each position as an idle carrier. An active one counts for what it adds to that."""
     first_bit = (chunk + 1) * groups.prior.shape[1] - alphabet.idle.bits
     for r in range(alphabet.n):
         _score_cell(alphabet.idle, groups, chunk * alphabet.n + r, first_bit, s.labels, s.idle, r)

@@ -1,5 +1,6 @@
 """OFDM with index modulation: bits choose which carriers are on, and what those carry."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -123,8 +124,8 @@ class IndexModulation:
     def unit_power_alphabet(self) -> mapper.Alphabet:
         """The kernels' description of a group, scaled so that a carrier's mean power is 1."""
         scale, alphabet = self.mean_power**-0.5, self.alphabet
-        return alphabet._replace(
-            active=alphabet.active.scaled(scale), idle=alphabet.idle.scaled(scale)
+        return dataclasses.replace(
+            alphabet, active=alphabet.active.scaled(scale), idle=alphabet.idle.scaled(scale)
         )
 
     def map(self, bits: ArrayLike) -> Samples:
@@ -150,7 +151,7 @@ class IndexModulation:
         patterns = math.comb(self.n, self.k) if all_patterns else 2**self.index_bits
         alphabet = self.alphabet
         if all_patterns and patterns <= _MOST_LISTED:
-            alphabet = alphabet._replace(patterns=self._combinadic(patterns))
+            alphabet = dataclasses.replace(alphabet, patterns=self._combinadic(patterns))
         ranks = rng.integers(patterns, size=(count, self.groups))
         labels = rng.integers(self.order, size=(count, self.groups, self.k), dtype=np.uint8)
         if alphabet.idle_slots:

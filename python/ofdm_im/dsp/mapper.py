@@ -1,10 +1,11 @@
 """From bits to carriers. Patterns are numbered in combinadic order."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
+from ..simd.bundles import Bundle
 from ..simd.jit import Array, inline, kernel
 from ..simd.lanes import at
 from .constellations import Constellation
@@ -16,7 +17,8 @@ BINOMIAL = np.array(
 )
 
 
-class Alphabet(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Alphabet(Bundle):
     """What one group of carriers can say.
 
     The index bits choose a pattern: the k of its n carriers that are active. Each carrier then

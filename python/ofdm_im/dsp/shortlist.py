@@ -4,10 +4,11 @@ The work is of order n·k, however many patterns there are, and the first on the
 maximum-likelihood choice among the 2^p1 in use.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
+from ..simd.bundles import Bundle
 from ..simd.jit import Array, inline, routine
 from .mapper import Alphabet, rank_of, unrank
 
@@ -15,7 +16,8 @@ _DOUBTFUL = 4  # rivals swap one of this many weakest active carriers for one of
 LONGEST = _DOUBTFUL**2 + 1
 
 
-class Shortlist(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Shortlist(Bundle):
     patterns: Array  # int32 (rivals + 1, k)
     ranks: Array  # int64 (rivals + 1,)
     last: Array  # int32 (k,): the last pattern in use

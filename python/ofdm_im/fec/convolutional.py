@@ -20,10 +20,9 @@ from ..simd.lanes import (
     maximum,
     store,
 )
+from .interleaver import SOFT_LIMIT
 
 TAIL = 6
-SOFT_LIMIT = 255
-_TYPICAL_SOFT = 48
 _TAPS = (0o155, 0o117)  # 133 and 171 mirrored, as the newest bit is the lowest
 _OUTPUTS = np.array([[(r & taps).bit_count() & 1 for taps in _TAPS] for r in range(128)], np.uint8)
 _SIGNS = np.ascontiguousarray(1 - 2 * _OUTPUTS[0:64:2].T.astype(np.int16))  # from state i to 2i
@@ -66,22 +65,6 @@ def unwind(soft: Array, places: Array, message: Array) -> None:
             parities = _PARITIES[1] if output else _PARITIES[0]
             state = 2 * state + ((parities >> (state & 63) ^ at(word, 2 * t + output)) & 1)
         message[byte] = state & 255
-
-
-@kernel
-def collect(soft: Array, places: Array, word: Array) -> float:
-    """Add each soft bit to its place in the zeroed code word, as a short. Returns the scale."""
-    size = np.float32(0)
-    for i in range(len(soft)):
-        size += abs(soft[i])
-    scale = np.float32(_TYPICAL_SOFT * len(soft)) / size
-    if not 0 < scale < np.inf:
-        return 1.0
-    for i in range(len(soft)):
-        place = np.uint32(at(places, i))
-        step = np.int32(soft[i] * scale + np.copysign(np.float32(0.5), soft[i]))
-        word[place] = min(max(word[place] + step, -SOFT_LIMIT), SOFT_LIMIT)
-    return float(scale)
 
 
 @inline

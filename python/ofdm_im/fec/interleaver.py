@@ -5,6 +5,11 @@ import numpy as np
 from ..simd.jit import Array, kernel
 from ..simd.lanes import at
 
+# Decoders work on soft bits in 16-bit integers. Their mean size is scaled to leave rounding errors
+# far under the noise, and their limit to leave room for sums of a hundred.
+_TYPICAL_SOFT = 48
+SOFT_LIMIT = 255
+
 
 @kernel
 def interleave_places(length: int, kept: Array, stride: int, places: Array) -> None:
@@ -28,3 +33,22 @@ def interleave_places(length: int, kept: Array, stride: int, places: Array) -> N
                     place, phase = 0, 0
                 if at(kept, phase):
                     break
+
+
+@kernel
+def collect(soft: Array, places: Array, given_scale: float, word: Array) -> float:
+    """Add each soft bit to its place in the zeroed code word, as a short. Returns the scale.
+
+    With a `given_scale` of 0, one is chosen to suit the soft bits' mean size.
+    """
+    size = np.float32(0)
+    for i in range(len(soft)):
+        size += abs(soft[i])
+    scale = np.float32(given_scale or _TYPICAL_SOFT * len(soft) / size)
+    if not 0 < scale < np.inf:
+        return 1.0
+    for i in range(len(soft)):
+        place = np.uint32(at(places, i))
+        step = np.int32(soft[i] * scale + np.copysign(np.float32(0.5), soft[i]))
+        word[place] = min(max(word[place] + step, -SOFT_LIMIT), SOFT_LIMIT)
+    return float(scale)

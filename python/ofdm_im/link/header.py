@@ -1,98 +1,78 @@
-"""The header: a payload's length and mode, in three symbols that outlast every payload.
+"""The header's symbols, which outlast every payload, and the frame's opening that they end.
 
-It cannot lower its peaks by SLM, as side information would be its weakest part. It is DFT-spread
-π/2-BPSK instead, a single-carrier signal whose envelope is nearly flat.
+The header cannot lower its peaks by SLM, as side information would be its weakest part. It is
+DFT-spread π/2-BPSK instead, a single-carrier signal whose envelope is nearly flat.
 """
 
 import functools
-from binascii import crc_hqx
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bits, Samples
+from ..arrays import Samples
 from ..dsp.sequences import random_bytes
-from ..fec.coding import Code, word_length
+from ..fec.convolutional_code import ConvolutionalCode
 from . import preamble
-from .despread import despread
+from .header_fields import Header, header_bytes, pack
 from .layout import Layout
-from .mode import ORDERS, RATES, Mode, group_sizes
 
-SYMBOLS = 3
-OPENING = preamble.SYMBOLS + SYMBOLS  # symbols before the payload
-_BYTES = 5
-_SHAPING = 0.5
+_RATE = "1/2"
+_CHIPS_PER_BIT = 1.8  # at least, so that the header outlasts the most robust payload
+_SHAPING = 0.5  # a mild roll-off, which lowers the peaks. Mirrored carriers make up for each other
 
 
-class Header(NamedTuple):
-    length: int
-    mode: Mode
+class Spreading(NamedTuple):
+    """How the header's code word reaches its carriers."""
+
+    code: ConvolutionalCode  # lists the bits of the code word that each symbol holds
+    shares: Samples  # (symbols, used, bits): what each of those adds to each carrier if it is 0
 
 
-@functools.cache
-def _shapes(layout: Layout) -> list[tuple[int, int]]:
-    return [(n, k) for n in group_sizes(layout) for k in range(1, n + 1)]
+def _word_length(layout: Layout) -> int:
+    return ConvolutionalCode.word_length(header_bytes(layout), _RATE)
 
 
-def pack(layout: Layout, header: Header) -> bytes:
-    """A zero bit, length (12 bits), (n, k) (7), order (2), rate (2), and their CRC-16."""
-    mode = header.mode
-    fields = header.length << 7 | _shapes(layout).index((mode.n, mode.k))
-    fields = fields << 4 | ORDERS.index(mode.order) << 2 | RATES.index(mode.rate)
-    data = fields.to_bytes(3, "big")
-    return data + crc_hqx(data, 0xFFFF).to_bytes(2, "big")
-
-
-@functools.lru_cache(maxsize=256)
-def unpack(layout: Layout, data: bytes) -> Header | None:
-    """The inverse of `pack`, or None for bytes that it cannot have made."""
-    if len(data) != _BYTES or crc_hqx(data, 0xFFFF):
-        return None
-    fields = int.from_bytes(data[:3], "big")
-    length, shape = fields >> 11, fields >> 4 & 127
-    if not 0 < length < 4096 or shape >= len(_shapes(layout)):
-        return None
-    n, k = _shapes(layout)[shape]
-    return Header(length, Mode(n, k, ORDERS[fields >> 2 & 3], RATES[fields & 3]))
-
-
-class HeaderModem:
-    """Between a header and the carriers of a frame's opening."""
-
-    def __init__(self, layout: Layout) -> None:
-        self._layout, self._preamble = layout, preamble.carriers(layout)
-        chips, f = layout.used, layout.frequencies
-        # The code word repeats until the chips are used up, and a sign sequence hides that.
-        places = np.arange(SYMBOLS * chips, dtype=np.int32) % word_length(_BYTES, "1/2")
-        self._code = Code(_BYTES, "1/2", places.reshape(SYMBOLS, chips))
-        self._signs = 1 - 2 * (random_bytes(2, SYMBOLS * chips) >> 7).astype(np.float32)
-        # A quarter turn a chip, and a mild roll-off that mirrored carriers make up for each other.
-        shaping = np.sqrt((1 + _SHAPING * np.cos(2 * np.pi * f / chips)) / chips)
-        turns = np.outer(1 / 4 - f / chips, np.arange(chips))
-        self._spreading = (shaping[:, None] * np.exp(2j * np.pi * turns)).astype(np.complex64)
-        self._pairs = abs((f + chips // 4) % chips - chips // 2)
-
-    def opening(self, header: Header) -> Samples:
-        """The preamble's and the header's carriers, shape (7, used)."""
-        message: Bits = np.frombuffer(bytearray(pack(self._layout, header)), np.uint8)
-        chips = np.where(self._code.encode(message), -self._signs, self._signs)
-        spread = np.einsum("sm,cm->sc", chips.reshape(SYMBOLS, -1), self._spreading)
-        return np.concatenate([self._preamble, spread])
-
-    def read(self, seen: Samples, channel: Samples, noise: float) -> Header | None:
-        """The header in the symbols `seen` (3, used), or None if its check fails."""
-        chips = np.empty((SYMBOLS, self._layout.used), np.float32)
-        despread(seen, channel, noise, self._spreading, self._pairs, chips)
-        return unpack(self._layout, self._code.decode(chips.ravel() * self._signs).tobytes())
+def header_symbols(layout: Layout) -> int:
+    return math.ceil(_CHIPS_PER_BIT * _word_length(layout) / layout.used)
 
 
 @functools.cache
-def modem(layout: Layout) -> HeaderModem:
-    """The one `HeaderModem` of a layout. It has no state, so threads may share it."""
-    return HeaderModem(layout)
+def opening_symbols(layout: Layout) -> int:
+    """How many symbols come before the payload."""
+    return len(preamble.cover(layout)) + header_symbols(layout)
+
+
+def carrier_power(layout: Layout) -> np.ndarray:
+    """The header's mean power on each carrier."""
+    return 1 + _SHAPING * np.cos(2 * np.pi * layout.frequencies / layout.used)
+
+
+@functools.lru_cache(maxsize=8)
+def spreading(layout: Layout) -> Spreading:
+    """A symbol has as many chips as carriers, each a quarter turn from the one before.
+
+    The code word repeats until the chips are used up, and a sequence of signs hides that. Where a
+    bit has several chips in one symbol, their shares are added up.
+    """
+    chips, symbols, word = layout.used, header_symbols(layout), _word_length(layout)
+    bits = min(chips, word)
+    signs = 1 - 2.0 * (random_bytes(2, symbols * chips) >> 7).reshape(symbols, 1, chips)
+    level = np.sqrt(carrier_power(layout) / chips)[:, None]
+    shares = np.zeros((symbols, chips, 8 * math.ceil(bits / 8)), complex)
+    for first in range(0, chips, bits):
+        chip = np.arange(first, min(first + bits, chips))
+        turns = np.outer(1 / 4 - layout.frequencies / chips, chip)
+        shares[..., : len(chip)] += level * np.exp(2j * np.pi * turns) * signs[..., chip]
+    places = np.add.outer(chips * np.arange(symbols), np.arange(shares.shape[2])) % word
+    code = ConvolutionalCode(header_bytes(layout), _RATE, places.astype(np.int32))
+    return Spreading(code, shares.astype(np.complex64))
 
 
 @functools.lru_cache(maxsize=256)
 def opening(layout: Layout, header: Header) -> Samples:
-    """`HeaderModem.opening`, remembered: most streams repeat a few headers."""
-    return modem(layout).opening(header)
+    """The preamble's and the header's carriers, shape (symbols, used)."""
+    code, shares = spreading(layout)
+    bits = code.encode(np.frombuffer(bytearray(pack(layout, header)), np.uint8))
+    signs = (1 - 2 * bits.astype(np.float32)).reshape(len(shares), -1)
+    return np.concatenate([preamble.carriers(layout), np.einsum("sb,scb->sc", signs, shares)])

@@ -7,10 +7,13 @@ import numpy as np
 
 from ..arrays import Samples
 from ..dsp.index_modulation import map_into
-from ..fec.coding import MOST_BYTES, payload_code, protect
+from ..fec.codes import payload_code
+from ..fec.coding import MOST_BYTES, protect
+from ..simd.batch_fft import new_batch_fft
 from . import header, side_information
+from .header_fields import Header
 from .layout import fade_in
-from .ofdm import new_grid, synthesize
+from .ofdm import synthesize
 from .settings import FRAME_POWER, Link, checked_link
 
 Payload = bytes | bytearray | memoryview | np.ndarray
@@ -32,7 +35,7 @@ class Modulator:
 
     def __init__(self, link: Link) -> None:
         self.link, layout, im = link, link.grid, link.modulation
-        self._grid = new_grid(layout)
+        self._fft = new_batch_fft(layout.fft_size)
         self._bits_per_symbol = im.bits_per_block
         self._alphabet = im.unit_power_alphabet()
         self._data, self._overhead = np.split(layout.columns, [layout.data_carriers])
@@ -53,12 +56,13 @@ class Modulator:
 
     def symbols(self, payload: bytes) -> tuple[Samples, np.ndarray]:
         """A frame's symbols before SLM, shape (symbols, fft_size), and the candidate of each."""
-        code = payload_code(len(payload), self.link.rate, self._bits_per_symbol)
+        code = payload_code(len(payload), self.link.code, self.link.rate, self._bits_per_symbol)
         blocks = self._empty_frame(len(payload), code.symbols).copy()
-        body = blocks[header.OPENING :]
+        opening = len(blocks) - code.symbols
+        body = blocks[opening:]
         map_into(self._alphabet, code.encode(protect(payload)), self._data, body)
         index = np.full(len(blocks), self._unchanged)
-        index[header.OPENING :] = self._select(body)[0] if self._select else 0
+        index[opening:] = self._select(body)[0] if self._select else 0
         return blocks, index
 
     def synthesize(self, blocks: Samples, index: np.ndarray) -> Samples:
@@ -66,7 +70,16 @@ class Modulator:
         layout = self.link.grid
         samples = np.empty(len(blocks) * layout.period + layout.taper, np.complex64)
         samples[: layout.taper] = 0
-        synthesize(self._grid, blocks, index, self._source, self._phases, layout.ramp, samples)
+        synthesize(
+            self._fft,
+            layout.prefix,
+            blocks,
+            index,
+            self._source,
+            self._phases,
+            layout.ramp,
+            samples,
+        )
         # The first prefix gives up the samples that the last symbol needs to fade out.
         frame = samples[layout.taper :]
         frame[: len(self._start)] *= self._start
@@ -75,10 +88,10 @@ class Modulator:
     def _make_empty_frame(self, length: int, symbols: int) -> Samples:
         """All of a frame's carriers but the payload's data carriers."""
         layout = self.link.grid
-        blocks = np.zeros((header.OPENING + symbols, layout.fft_size), np.complex64)
-        opening = header.opening(layout, header.Header(length, self.link.mode))
-        blocks[: header.OPENING, layout.columns] = opening
-        blocks[header.OPENING :, self._overhead] = side_information.polarity(symbols)[:, None]
+        opening = header.opening(layout, Header(length, self.link.mode))
+        blocks = np.zeros((len(opening) + symbols, layout.fft_size), np.complex64)
+        blocks[: len(opening), layout.columns] = opening
+        blocks[len(opening) :, self._overhead] = side_information.polarity(symbols)[:, None]
         return blocks
 
 

@@ -19,6 +19,10 @@ class Scheme:
         im = checks.instance("modulation", self.modulation, IndexModulation)
         checks.instance("candidates", self.candidates, CandidateSet).check_fits(im)
 
+    def __str__(self) -> str:
+        im = self.modulation
+        return f"n={im.n} k={im.k} G={im.groups} U={self.count}"
+
     @classmethod
     def build(
         cls,

@@ -1,18 +1,13 @@
-"""The overhead carriers: two pilots, and six carriers that name the symbol's candidate."""
+"""The carriers that hold no data: six that name the symbol's candidate, and the pilots."""
 
 import functools
 
 import numpy as np
 
-from ..arrays import Floats, Integers, Samples
-from ..dsp import demapper
+from ..arrays import Floats, Samples
 from ..dsp.candidates import CandidateSet
-from ..dsp.index_modulation import IndexModulation
 from ..dsp.sequences import random_bytes
-from ..simd.vector_types import LANES
-from .candidate_detector import OVERHEAD, Detector, detect_each
-from .layout import Layout
-from .scheme import Scheme
+from .layout import OVERHEAD, Layout
 
 PILOTS = (1, 6)  # among the eight overhead carriers
 # A nested linear code on 12 bits. Its first 16 words differ in at least 6 bits, its first 128 in
@@ -35,9 +30,15 @@ def words() -> Samples:
     return table
 
 
+def known_carriers(layout: Layout, count: int) -> Samples:
+    """The extra pilots and then the overhead carriers, for each of `count` candidates."""
+    pilots = 1 - 2.0 * (random_bytes(6, layout.extra_pilots) >> 7)
+    return np.hstack([np.tile(pilots, (count, 1)), words()[:count]]).astype(np.complex64)
+
+
 @functools.lru_cache(maxsize=32)
 def polarity(symbols: int) -> Floats:
-    """The sign of each payload symbol's overhead carriers, so pilots make no spectral lines."""
+    """The sign of each payload symbol's known carriers, so that pilots make no spectral lines."""
     signs = 1 - 2 * (random_bytes(3, _POLARITY_PERIOD) >> 7).astype(np.float32)
     return np.resize(signs, symbols)
 
@@ -50,57 +51,7 @@ def whole_symbol_candidates(layout: Layout, slm: CandidateSet) -> CandidateSet:
     """
     data, overhead = np.split(layout.columns, [layout.data_carriers])
     phases = np.ones((slm.count, layout.fft_size), np.complex64)
-    phases[:, data], phases[:, overhead] = slm.phases, words()[: slm.count]
+    phases[:, data], phases[:, overhead] = slm.phases, known_carriers(layout, slm.count)
     permutations = np.tile(np.arange(layout.fft_size), (slm.count, 1))
     permutations[:, data] = data[slm.permutations]
     return CandidateSet(phases, permutations)
-
-
-def new_detector(im: IndexModulation, slm: CandidateSet) -> Detector:
-    """The tables for `detect`, for one thread. Carriers have a mean power of 1."""
-    alphabet = im.unit_power_alphabet()
-    groups = demapper.new_groups(alphabet, im.groups)
-    used = im.carriers + OVERHEAD
-    r, g = np.divmod(np.arange(im.carriers), im.groups)
-    place = (g // LANES * im.n + r) * LANES + g % LANES
-    source = np.full((slm.count, groups.gain.size), used, np.int32)
-    source[:, place] = slm.permutations
-    phases = np.ones(source.shape, np.complex64)
-    phases[:, place] = np.take_along_axis(slm.phases, slm.permutations, axis=1)
-    g, b = np.divmod(np.arange(im.bits_per_block), im.bits_per_group)
-    padded = -(-slm.count // LANES) * LANES
-    return Detector(
-        alphabet,
-        groups,
-        demapper.new_scratch(alphabet),
-        source,
-        phases,
-        place[np.argsort(slm.permutations, axis=1)].astype(np.int32),
-        words()[: slm.count].copy(),
-        words()[:padded].T.copy(),
-        ((g // LANES * im.bits_per_group + b) * LANES + g % LANES).astype(np.int32),
-        np.zeros(used + 1, np.complex64),
-        np.zeros(used + 1, np.float32),
-        np.zeros(padded, np.float32),
-    )
-
-
-class SideInformation:
-    """Inserts and detects side information on single symbols, outside any frame."""
-
-    def __init__(self, im: IndexModulation, candidates: CandidateSet) -> None:
-        self.layout = Layout(Scheme(im, candidates).carriers)
-        self._level = np.float32(im.mean_power**0.5)  # overhead carriers have the mean power
-        self._detector = new_detector(im, candidates)
-
-    def insert(self, candidates: Samples) -> Samples:
-        """Symbols (..., U, fft_size) for all candidates (..., U, N)."""
-        overhead = np.broadcast_to(self._detector.words, (*candidates.shape[:-1], OVERHEAD))
-        return self.layout.spread_out(np.concatenate([candidates, overhead * self._level], axis=-1))
-
-    def detect(self, symbols: Samples, noise: float) -> tuple[Samples, Integers]:
-        """The data carriers and the candidate of equalised `symbols` (count, fft_size)."""
-        used = np.ascontiguousarray(symbols[:, self.layout.columns])
-        index = np.empty(len(used), np.int64)
-        detect_each(self._detector, used / self._level, noise / float(self._level) ** 2, index)
-        return used[:, :-OVERHEAD], index

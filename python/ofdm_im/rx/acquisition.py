@@ -1,65 +1,66 @@
 """From a place where a preamble was seen to a frame that is ready to decode."""
 
+import functools
 from dataclasses import dataclass
-
-import numpy as np
 
 from ..arrays import Samples
 from ..link import header, preamble
+from ..link.header_fields import Header
 from ..link.layout import Layout
-from ..link.ofdm import Lock, new_grid
-from ..simd.vector_types import LANES
 from . import tones
-from .training import Quality, Training, train
+from .geometry import ascending, geometry_of
+from .header_reader import HeaderReader
+from .spectrum import Lock
+from .training import Estimate, Quality, new_estimate, new_trainer, train
 
-_MOST_TONES = 4
-_TONE = 6.0  # a carrier whose misfit is this many times the noise has a tone on it
+MOST_TONES = 4
 
 
 @dataclass
 class Frame:
     """What the opening says of a frame. Positions count from the start of its own samples."""
 
-    header: header.Header
+    header: Header | None  # None if its check fails
     lock: Lock
-    channel: Samples  # of the used carriers, after `lock.scale`
+    estimate: Estimate
     quality: Quality
-    tones: list[tones.Tone]
+    tones: list[tones.Tone]  # which must be cancelled for all this to hold
+
+
+@functools.lru_cache(maxsize=256)
+def _known_symbols(layout: Layout, fields: Header) -> Samples:
+    return ascending(layout, header.opening(layout, fields))
 
 
 class Acquirer:
     """Trains on the preamble, reads the header, and trains again on both."""
 
     def __init__(self, layout: Layout) -> None:
-        self._layout, self._grid = layout, new_grid(layout)
-        self._preamble, self._modem = preamble.carriers(layout), header.modem(layout)
-        used = layout.used
-        self._training = Training(
-            np.zeros((LANES, used), np.complex64),
-            np.zeros(used, np.complex64),
-            np.zeros(used, np.complex64),
-            np.zeros(used, np.float32),
-            np.zeros(LANES),
-            np.zeros(used, np.complex64),
+        self._layout, self._geometry = layout, geometry_of(layout)
+        self._preamble, self._read = (
+            ascending(layout, preamble.carriers(layout)),
+            HeaderReader(layout),
         )
-        self._header_symbols = self._training.seen[preamble.SYMBOLS : header.OPENING]
+        self._trainer = new_trainer(self._geometry, header.opening_symbols(layout))
+        self._header_symbols = self._trainer.fit.seen[len(self._preamble) :]
 
-    def __call__(self, samples: Samples, lock: Lock) -> Frame | None:
-        """The frame at `lock` in `samples`, which hold its opening, or None for a bad header."""
-        found: list[tones.Tone] = []
-        lock, quality = self._train(samples, lock, self._preamble)
-        while quality.worst > _TONE and len(found) < _MOST_TONES:
+    def __call__(self, samples: Samples, lock: Lock, most_tones: int = 0) -> Frame:
+        """The frame at `lock` in `samples`, which hold its opening."""
+        frame = Frame(None, lock, new_estimate(self._layout.used), None, [])  # type: ignore[arg-type]
+        self._train(samples, frame, self._preamble)
+        while frame.quality.is_uneven and len(frame.tones) < most_tones:
             samples = samples.copy()
-            found.append(tones.strongest_tone(self._grid, samples, lock))
-            tones.cancel(samples, lock, found[-1])
-            lock, quality = self._train(samples, lock, self._preamble)
-        fields = self._modem.read(self._header_symbols, self._training.channel, quality.noise)
-        if fields is None:
-            return None
-        known = header.opening(self._layout, fields)
-        lock, quality = self._train(samples, lock, known)
-        return Frame(fields, lock, self._training.channel.copy(), quality, found)
+            frame.tones.append(tones.strongest_tone(self._geometry, samples, frame.lock))
+            tones.cancel(samples, frame.lock, frame.tones[-1])
+            self._train(samples, frame, self._preamble)
+        frame.header = self._read(self._header_symbols, frame.estimate)
+        if frame.header:
+            self._train(samples, frame, _known_symbols(self._layout, frame.header))
+        return frame
 
-    def _train(self, samples: Samples, lock: Lock, known: Samples) -> tuple[Lock, Quality]:
-        offset, dc, quality = train(self._grid, self._training, samples, lock, known)
-        return Lock(lock.start, offset, dc, lock.scale), Quality(*quality)
+    def _train(self, samples: Samples, frame: Frame, known: Samples) -> None:
+        start, delay, _, _, scale = lock = frame.lock
+        offset, dc, quality = train(
+            self._geometry, self._trainer, samples, lock, known, frame.estimate
+        )
+        frame.lock, frame.quality = Lock(start, delay, offset, dc, scale), Quality(*quality)

@@ -2,45 +2,84 @@
 
 A carrier that is followed on its own goes astray in its first deep fade. So the error is split
 into two parts that many carriers measure together: a change of the whole channel's gain, and a
-change in its echoes. Each part drives a loop with a value and a rate (an alpha-beta filter).
+change of its echoes in the Slepian basis. Each part drives a loop with a value and a rate (an
+alpha-beta filter, with the gains of Benedict and Bordner, 1962).
 
 Noise averages out of a part's running mean, and drift stays in. A loop's gain follows from what
 stays, so on a still channel both are closed off and add no noise.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..link.ofdm import Grid
-from ..simd.jit import Array, inline
+from ..simd.bundles import Bundle
+from ..simd.jit import Array, inline, routine
 from ..simd.lanes import (
-    at,
     complex_total,
     load,
     maximum,
+    minimum,
     power,
     splat,
     store,
     times_conjugate,
     total,
 )
+from ..simd.records import new_record
 from ..simd.vector_types import LANES
+from .decision import STRONG, Symbol
+from .geometry import Geometry
+from .noise_loop import NoiseLoop
+from .slepian import expand, new_coefficients, project
 
-_MEMORY = 0.35  # weight of the newest symbol in a running mean
+_MEMORY = 0.35  # the weight of the newest symbol in a running mean
 _RELEASE = 0.9  # how much of a drift is still expected one symbol after it was seen
 _COASTING = 0.995  # how much of the rate carries over to the next symbol
-_MOST_GAIN = 0.65
+_MOST_GAIN = 0.65  # above this, wrong decisions make the loops ring
+_CLOSED = 0.02  # a loop with less gain than this does nothing worth its cost
+# A carrier counts for less once it has this many times the typical noise. Up to there, its residual
+# may well be the very error that the loops must correct.
+_JAMMED = 10.0
+_BURST = 3.0  # a symbol whose residual is over this, of the noise, counts for less
 
 
-class Fading(NamedTuple):
-    """The loops' state, zeroed for each frame, for C carriers and D echo shapes."""
+class FadingState:
+    """A record. Drifts are energies over all carriers."""
 
+    mean_gain_error: float
+    gain_drift: float
+    echo_drift: float
+    is_still: bool
+
+
+@dataclass(frozen=True, eq=False)
+class FadingLoop(Bundle):
+    state: FadingState
     rate: Array  # complex64 (C,): the channel's change in a symbol
     error: Array  # complex64 (C,)
-    weights: Array  # complex64 (D padded,): of each echo shape in the error
-    trend: Array  # complex64 (D padded,): their running means
-    levels: Array  # float64 (3,): the gain error's running mean, and the power of either drift
+    coefficients: Array  # of the error, in the Slepian basis
+    mean_coefficients: Array
+
+
+def new_fading_loop(g: Geometry) -> FadingLoop:
+    rate, error = np.zeros((2, len(g.bins)), np.complex64)
+    coefficients = new_coefficients(g.basis), new_coefficients(g.basis)
+    return FadingLoop(new_record(FadingState), rate, error, *coefficients)
+
+
+@inline
+def start_fading_loop(f: FadingLoop, trend: Array, channel: Array) -> None:
+    """Start with the `trend` that training saw, and move `channel` on to the first symbol."""
+    energy = splat(0.0)
+    for c in range(0, len(trend), LANES):
+        store(f.rate, c, load(trend, c))
+        store(channel, c, load(channel, c) + load(trend, c))
+        energy += power(load(trend, c))
+    for d in range(0, len(f.mean_coefficients), LANES):
+        store(f.mean_coefficients, d, splat(0j))
+    f.state.mean_gain_error, f.state.gain_drift = 0.0, 0.0
+    f.state.echo_drift, f.state.is_still = total(energy), False
 
 
 @inline
@@ -51,59 +90,73 @@ def _gains(drift: float, noise: float) -> tuple[float, float]:
 
 
 @inline
-def _weigh_echoes(grid: Grid, f: Fading) -> float:
-    """Project f.error on the echo shapes. Returns the energy of the weights' running means."""
-    energy, shapes = splat(0.0), len(f.weights)
-    for d in range(0, shapes, LANES):
-        even, odd = splat(0j), splat(0j)
-        for c in range(0, len(f.error), 2):
-            even += load(grid.echoes_by_carrier, shapes * c + d) * at(f.error, c)
-            odd += load(grid.echoes_by_carrier, shapes * (c + 1) + d) * at(f.error, c + 1)
-        trend = load(f.trend, d) * (1 - _MEMORY) + (even + odd) * _MEMORY
-        store(f.weights, d, even + odd)
-        store(f.trend, d, trend)
-        energy += power(trend)
-    return total(energy)
+def _split_error(
+    f: FadingLoop, symbol: Symbol, seen: Array, channel: Array, noise: NoiseLoop
+) -> tuple[complex, float, float, float]:
+    """Leave the echoes' error in f.error, and return the relative error of the common gain.
+
+    Also returns the channel's energy, the error's noise, and how much of a full symbol's power took
+    part.
+    """
+    along, energy, error_noise, heard = splat(0j), splat(1e-30), splat(0.0), splat(0.0)
+    trust = min(1.0, _BURST / (symbol.match.residual + 1e-30))
+    for c in range(0, len(channel), LANES):
+        x, h = load(symbol.sent, c), load(channel, c)
+        weight = minimum(load(noise.weights, c) * (_JAMMED * noise.state.typical), splat(1.0))
+        pilot = x / maximum(power(x) * (1 / STRONG), 1.0)
+        error = times_conjugate(load(seen, c) - h * x, pilot) * (weight * trust)
+        store(f.error, c, error)
+        along, energy = along + times_conjugate(error, h), energy + power(h) * weight
+        error_noise += weight * weight / load(noise.weights, c)
+        heard += power(pilot)
+    common = complex_total(along) * (1 / total(energy))
+    for c in range(0, len(channel), LANES):
+        weight = minimum(load(noise.weights, c) * (_JAMMED * noise.state.typical), splat(1.0))
+        store(f.error, c, load(f.error, c) - load(channel, c) * common * weight)
+    return common, total(energy), total(error_noise) / len(channel), total(heard) / len(channel)
 
 
 @inline
-def follow_fading(
-    grid: Grid, f: Fading, seen: Array, sent: Array, channel: Array, noise: float, heed: float
-) -> tuple[float, bool]:
-    """Move `channel` on to the next symbol, heeding this one's error by 0 to 1.
+def _mean_echo_error(g: Geometry, f: FadingLoop) -> float:
+    """Project f.error on the Slepian basis.
 
-    Returns the power of the drift in the echoes, and whether the channel seems still.
+    Returns the energy of the coefficients' running means.
     """
-    shapes, carriers = grid.echoes.shape
-    along, strength, heard = splat(0j), splat(0.0), splat(0.0)
-    for c in range(0, carriers, LANES):
-        x, h = load(sent, c), load(channel, c)
-        miss = load(seen, c) - h * x
-        # A few strong carriers, as sparse modes have, would make the loops overshoot.
-        curbed = x / maximum(power(x) * 0.5, 1.0)
-        error, heard = times_conjugate(miss, curbed) * heed, heard + power(curbed)
-        store(f.error, c, error)
-        along += times_conjugate(error, h)
-        strength += power(h)
-    common = complex_total(along) / (total(strength) + 1e-30)
-    for c in range(0, carriers, LANES):
-        store(f.error, c, load(f.error, c) - load(channel, c) * common)
+    project(g.basis, f.error, f.coefficients)
+    energy = splat(0.0)
+    for d in range(0, len(f.coefficients), LANES):
+        mean = load(f.mean_coefficients, d) * (1 - _MEMORY) + load(f.coefficients, d) * _MEMORY
+        store(f.mean_coefficients, d, mean)
+        energy += power(mean)
+    return total(energy)
 
-    share = total(heard) / carriers  # 1 in the default mode. Sparse ones need a calmer rate.
 
-    # Drifts are energies over all carriers, against `noise` for each number that is estimated.
-    f.levels[0] += _MEMORY * (common.real * np.sqrt(total(strength)) - f.levels[0])
-    f.levels[1] = max(f.levels[0] ** 2 - 3 * _MEMORY * noise, _RELEASE * f.levels[1])
-    f.levels[2] = max(_weigh_echoes(grid, f) - _MEMORY * shapes * noise, _RELEASE * f.levels[2])
-    echo_gain, echo_rate_gain = _gains(f.levels[2], shapes * noise)
-    gain, rate_gain = _gains(max(f.levels[1], f.levels[2] / shapes), noise)
+@routine
+def follow_fading(
+    g: Geometry, f: FadingLoop, symbol: Symbol, seen: Array, channel: Array, noise_loop: NoiseLoop
+) -> None:
+    """Learn from a decided symbol, and move `channel` on to the next."""
+    state, dimensions = f.state, g.basis.dimensions
+    common, energy, noise, share = _split_error(f, symbol, seen, channel, noise_loop)
 
-    for c in range(0, carriers, LANES):
-        h, echoes = load(channel, c), splat(0j)
-        for d in range(shapes if echo_gain > 0.01 else 0):
-            echoes += load(grid.echoes, carriers * d + c) * at(f.weights, d)
+    # What is taken off each running mean is about twice what noise alone leaves in it.
+    state.mean_gain_error += _MEMORY * (common.real * np.sqrt(energy) - state.mean_gain_error)
+    gain_drift = state.mean_gain_error**2 - 3 * _MEMORY * noise
+    echo_drift = _mean_echo_error(g, f) - _MEMORY * dimensions * noise
+    state.gain_drift = max(gain_drift, _RELEASE * state.gain_drift)
+    state.echo_drift = max(echo_drift, _RELEASE * state.echo_drift)
+    echo_gain, echo_rate_gain = _gains(state.echo_drift, dimensions * noise)
+    gain, rate_gain = _gains(max(state.gain_drift, state.echo_drift / dimensions), noise)
+    state.is_still = gain < _CLOSED
+
+    if echo_gain > _CLOSED / 2:
+        expand(g.basis, f.coefficients, f.error)
+    else:
+        echo_gain, echo_rate_gain = 0.0, 0.0
+    for c in range(0, len(channel), LANES):
+        h, echoes = load(channel, c), load(f.error, c)
+        # Sparse modes light few carriers, and need a calmer rate.
         push = echoes * (echo_rate_gain * share**2) + h * (common * rate_gain)
         rate = load(f.rate, c) * _COASTING + push
         store(f.rate, c, rate)
         store(channel, c, h + echoes * echo_gain + h * (common * gain) + rate)
-    return f.levels[2] / carriers, gain < 0.02

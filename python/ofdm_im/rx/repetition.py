@@ -1,78 +1,98 @@
 """The cheap first test for a preamble: does the signal repeat from one symbol to the next?
 
-The preamble is one symbol sent four times, turned by 0°, 0°, 120° and 0°. The three correlations
-between neighbours are therefore 120° apart, and add up once turned back. Those of DC or a steady
-tone are equal, and cancel. A carrier offset turns all three alike, and echoes change nothing.
+This is the timing metric of Schmidl and Cox (1997), for a symbol that is sent several times under a
+cover of phase rotations. The correlations between neighbouring symbols add up once the cover is
+taken off them. Those of DC or a steady tone are all equal, and then cancel. A carrier offset
+rotates all of them alike, and echoes change nothing.
 
-Positions are *steps* of a fifth of a symbol. Every sum is made afresh from its own samples, so
+Positions are *steps* of a quarter of the FFT. Every sum is made afresh from its own samples, so
 nothing drifts after a strong burst, and the result does not depend on where the stream was cut.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from ..link.preamble import COVER
+from ..simd.bundles import Bundle
 from ..simd.jit import Array, inline, routine
-from ..simd.lanes import complex_total, load, maximum, power, splat, store, times_conjugate, total
+from ..simd.lanes import (
+    Lanes,
+    complex_total,
+    load,
+    maximum,
+    power,
+    splat,
+    store,
+    times_conjugate,
+    total,
+)
 from ..simd.vector_types import LANES
+from .geometry import Geometry
 
-STEPS = 5  # in a symbol
-TILE = 128  # steps measured at once
-ROOM = TILE + 64
-_TURN_BACK = COVER[:-1] * COVER[1:].conj()
+TILE = 128  # steps that are measured at once
+_ROOM = TILE + 64  # with those that the last one's preamble and its rivals cover
+_ROUNDING = 1e-5  # of the energy with DC. What is under that is rounding error, and not signal
+
+
+@dataclass(frozen=True, eq=False)
+class Repetition(Bundle):
+    """Sums that start at each step. They end as those of a whole preamble."""
+
+    correlation: Array  # complex64: of the samples with those a period later
+    energy: Array  # float32
+    score: Array  # float32: the squared correlation coefficient, 1 for a clean preamble
+    level: Array  # complex64: the sum of the samples, which shows their DC
+    later_level: Array  # complex64: and of those a period later
+
+
+def new_repetition() -> Repetition:
+    reals, complexes = np.zeros((2, _ROOM), np.float32), np.zeros((3, _ROOM), np.complex64)
+    return Repetition(complexes[0], reals[0], reals[1], complexes[1], complexes[2])
 
 
 @inline
-def _over_symbol(sums: Array, i: int) -> Array:
-    return (
-        load(sums, i)
-        + load(sums, i + 1)
-        + load(sums, i + 2)
-        + load(sums, i + 3)
-        + load(sums, i + 4)
-    )
+def steps_in(g: Geometry, symbols: int) -> int:
+    """The nearest number of steps to so many symbols."""
+    return (8 * symbols * g.period + g.fft_size) // (2 * g.fft_size)
+
+
+@inline
+def _running_sum(sums: Array, i: int, count: int) -> Lanes:
+    result = load(sums, i)
+    for j in range(1, count):
+        result += load(sums, i + j)
+    return result
 
 
 @routine
-def measure_repetition(
-    samples: Array, first: int, count: int, period: int, reals: Array, complexes: Array
-) -> None:
-    """Measure a preamble at each of `count` ≤ TILE + 16 steps from sample `first`.
+def measure_repetition(g: Geometry, samples: Array, first: int, count: int, r: Repetition) -> None:
+    """Measure a preamble at each of `count` ≤ TILE + 16 steps from sample `first`."""
+    step, symbols = g.fft_size // 4, len(g.cover)
+    span, last_symbol = g.period // step, steps_in(g, symbols - 1)
+    for i in range(count + last_symbol + span - 1):
+        product, level, later_level, energy = splat(0j), splat(0j), splat(0j), splat(0.0)
+        lag = g.period if i < count + steps_in(g, symbols - 2) + span - 1 else 0  # else unused
+        for t in range(first + step * i, first + step * (i + 1), LANES):
+            x, later = load(samples, t), load(samples, t + lag)
+            product, energy = product + times_conjugate(later, x), energy + power(x)
+            level, later_level = level + x, later_level + later
+        r.correlation[i], r.energy[i] = complex_total(product), total(energy)
+        r.level[i], r.later_level[i] = complex_total(level), complex_total(later_level)
 
-    Leaves the correlation in complexes[0], the energy without DC in reals[0], and in reals[1] the
-    squared correlation coefficient, 1 for a clean preamble. Rows have length ROOM.
-    """
-    step = period // STEPS
-    energy, score, raw = reals[0], reals[1], reals[2]
-    correlation, level = complexes[0], complexes[1]
-    for i in range(count + 4 * STEPS - 1):
-        product, sum_, squares = splat(0j), splat(0j), splat(0.0)
-        for t in range(step // LANES):
-            x = load(samples, first + step * i + LANES * t)
-            product += times_conjugate(load(samples, first + step * i + LANES * t + period), x)
-            sum_ += x
-            squares += power(x)
-        correlation[i], level[i], raw[i] = (
-            complex_total(product),
-            complex_total(sum_),
-            total(squares),
-        )
+    for i in range(0, count + last_symbol, LANES):  # over a symbol, less its DC
+        level, later_level = _running_sum(r.level, i, span), _running_sum(r.later_level, i, span)
+        of_dc, with_dc = level * (1 / (span * step)), _running_sum(r.energy, i, span)
+        correlation = _running_sum(r.correlation, i, span) - times_conjugate(later_level, of_dc)
+        energy = with_dc - times_conjugate(level, of_dc).real
+        store(r.correlation, i, correlation)
+        store(r.energy, i, maximum(energy, with_dc * _ROUNDING + 1e-30))
 
-    for i in range(0, count + 3 * STEPS, LANES):
-        store(level, i, _over_symbol(level, i) * (1 / np.sqrt(period)))
-        store(raw, i, _over_symbol(raw, i))
-        store(correlation, i, _over_symbol(correlation, i))
-
-    for i in range(0, count, LANES):
-        matched, with_dc, dc = splat(0j), splat(0.0), splat(0.0)
-        for symbol in range(4):
-            j = i + STEPS * symbol
-            with_dc += load(raw, j)
-            dc += power(load(level, j))
-            if symbol < 3:
-                of_dc = times_conjugate(load(level, j + STEPS), load(level, j))
-                matched += (load(correlation, j) - of_dc) * _TURN_BACK[symbol]
-        # The floor keeps rounding errors, under strong DC or in silence, from looking like signal.
-        left = maximum(with_dc - dc, with_dc * 1e-5 + 1e-30)
-        store(correlation, i, matched)
-        store(energy, i, left)
-        store(score, i, power(matched / (left * 0.75)))
+    for i in range(0, count, LANES):  # over a preamble
+        correlation, energy = splat(0j), load(r.energy, i + last_symbol)
+        for s in range(symbols - 1):
+            uncover = g.cover[s] * g.cover[s + 1].conjugate()
+            correlation += load(r.correlation, i + steps_in(g, s)) * uncover
+            energy += load(r.energy, i + steps_in(g, s))
+        store(r.correlation, i, correlation)
+        store(r.energy, i, energy)
+        store(r.score, i, power(correlation / (energy * ((symbols - 1) / symbols))))

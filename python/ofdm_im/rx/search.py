@@ -1,20 +1,23 @@
 """Finds the next preamble, its carrier offset and the best place for the FFT windows.
 
 `repetition` points at a likely place, and gives the carrier offset up to whole turns a symbol.
-The four symbols are then added, and correlated with the known one under 16 such aliases. Under
-the right alias the correlation is the channel's impulse response: a few taps hold its energy.
+The preamble's symbols are then added, and correlated with the known one under 16 such aliases.
+Under the right alias the correlation is the channel's impulse response: a few taps hold its energy.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..link.ofdm import Grid, cut_windows
-from ..link.preamble import COVER
-from ..simd.fft import inverse_fft
+from ..link import preamble
+from ..link.layout import Layout
+from ..simd.batch_fft import BatchFft, new_batch_fft
+from ..simd.bundles import Bundle
+from ..simd.fft import bit_reversal, inverse_fft
 from ..simd.jit import Array, fixed_kernel, inline, routine
 from ..simd.lanes import (
     at,
     cis,
-    complex_total,
     lane_numbers,
     load,
     load_split,
@@ -25,137 +28,187 @@ from ..simd.lanes import (
     total,
 )
 from ..simd.vector_types import LANES
-from .repetition import ROOM, STEPS, TILE, measure_repetition
+from .geometry import Geometry
+from .repetition import TILE, Repetition, measure_repetition, new_repetition, steps_in
+from .spectrum import cut_windows, estimate_dc, phasor
 
-LOOK_BEHIND = STEPS  # steps of samples needed before a position
-_TRIGGER = 0.17**2  # a preamble at −4 dB scores 0.28², and noise passes once in 10⁴ samples
+LOOK_BEHIND = 6  # steps of samples that are needed before a position: the longest period
 _ALIASES = 16
 
+# The score that is worth a closer look. A preamble at −4 dB scores 0.28², and with the default
+# layout noise passes once in 10⁴ samples.
+_TRIGGER = 0.17**2
+# One symbol off, a preamble matches in part: with 2/3 of its correlation at most, and less of its
+# score unless the rest is silence. These margins keep the true place when noise lifts that echo.
+_OVER_EARLIER, _OVER_LATER = 0.7, 1 / 1.15
+# The contrast of a delay profile p is F·Σp²/(Σp)². Noise has 2, and scatters by about 3/√C.
+_NOISE_CONTRAST, _CONTRAST_SCATTER = 2.0, 12.0  # the threshold is four such deviations up
+# A weak repetition needs more contrast. With this product, 10⁸ samples of noise show no frame.
+_LEAST_EVIDENCE = 1.024
+_ECHO = 5.0  # times the noise floor: a tap of noise passes that once in 150
+_CENTRING = (
+    0.032  # a mild pull of the windows to the echoes' centre, where the prefix leaves a choice
+)
 
-@inline
-def _is_peak(reals: Array, complexes: Array, i: int) -> bool:
-    """Whether step i is the preamble itself, and not the lesser match one symbol off."""
-    score, correlation = reals[1], complexes[0]
-    return (
-        score[i] > max(score[i - 2], score[i - 1], 0.7 * score[i - STEPS])
-        and score[i] >= max(score[i + 1], score[i + 2])
-        and 1.15 * abs(correlation[i]) > abs(correlation[i + STEPS])
+
+@dataclass(frozen=True, eq=False)
+class Searcher(Bundle):
+    """The preamble's matched filter, and working memory for one thread."""
+
+    matched: Array  # the conjugate spectrum, in the order that the second transform reads
+    equal: Array  # a gain or a weight of 1 for each of the preamble's symbols
+    fft: BatchFft
+    repetition: Repetition
+    profile: Array  # float32 (F,): the power of the impulse response at each delay
+    costs: Array  # float32 (F,): of each place for the windows
+
+
+def new_searcher(layout: Layout) -> Searcher:
+    size, symbols = layout.fft_size, preamble.carriers(layout)
+    spectrum = np.zeros(size, np.complex64)
+    spectrum[-layout.frequencies] = symbols[0].conj() / size
+    return Searcher(
+        matched=spectrum[bit_reversal(size)],
+        equal=np.ones(len(symbols)),
+        fft=new_batch_fft(size),
+        repetition=new_repetition(),
+        profile=np.zeros(size, np.float32),
+        costs=np.zeros(size, np.float32),
     )
 
 
-@routine
-def estimate_dc(grid: Grid, samples: Array, start: int, offset: float) -> tuple[complex, float]:
-    """The DC under a preamble, and over how many samples' worth of noise that is averaged.
+@inline
+def _is_peak(r: Repetition, i: int, symbol: int) -> bool:
+    """Whether step i is the preamble itself, and not the lesser match a `symbol` of steps off."""
+    score = r.score
+    return (
+        score[i] > max(score[i - 2], score[i - 1], _OVER_EARLIER * score[i - symbol])
+        and score[i] >= max(score[i + 1], score[i + 2])
+        and abs(r.correlation[i]) > _OVER_LATER * abs(r.correlation[i + symbol])
+    )
 
-    Whatever the channel, the preamble's part of the four windows' means follows the cover. So the
-    least-squares DC is found in what is left of the means once that direction is taken out.
+
+@inline
+def _fold(
+    g: Geometry, s: Searcher, samples: Array, start: int, offset: float, scale: float
+) -> float:
+    """Add the preamble's symbols in the first row.
+
+    Returns the share of their energy that adds up.
     """
-    cut_windows(grid, samples, start, 4, 0j)
-    sum_, along, overlap = 0j, 0j, 0j
-    for symbol in range(4):
-        lanes = splat(0j)
-        for t in range(0, grid.size, LANES):
-            lanes += load(grid.rows, grid.size * symbol + t)
-        cover = COVER[symbol] * np.exp(1j * offset * grid.period * symbol)
-        sum_ += complex_total(lanes)
-        along += complex_total(lanes) * np.conj(cover)
-        overlap += cover
-    worth = grid.size * (4 - abs(overlap) ** 2 / 4)
-    return (sum_ - along * overlap / 4) / worth, worth
-
-
-@inline
-def _fold(grid: Grid, samples: Array, start: int, offset: float, scale: float) -> float:
-    """Add the four symbols in grid.rows[0]. Returns the share of their energy that added up."""
-    dc = estimate_dc(grid, samples, start, offset)[0]
-    apart, together = splat(0.0), splat(0.0)
-    for symbol in range(4):
-        back = np.conj(COVER[symbol] * np.exp(1j * offset * grid.period * symbol)) * scale
-        for t in range(0, grid.size, LANES):
-            x = (load(grid.rows, grid.size * symbol + t) - splat(dc)) * back
+    rows, apart, together = s.fft.rows, splat(0.0), splat(0.0)
+    cut_windows(g, s.fft, samples, start, len(g.cover), 0j)
+    dc = splat(estimate_dc(g, s.fft, offset, s.equal, s.equal)[0])
+    for symbol in range(len(g.cover)):
+        back = (g.cover[symbol] * phasor(offset * g.period * symbol)).conjugate() * scale
+        for t in range(0, g.fft_size, LANES):
+            x = (load(rows, g.fft_size * symbol + t) - dc) * back
             apart += power(x)
-            store(grid.rows, t, x + load(grid.rows, t) if symbol else x)
-    for t in range(0, grid.size, LANES):
-        together += power(load(grid.rows, t))
-    return total(together) / (4 * total(apart))
+            store(rows, t, x + load(rows, t) if symbol else x)
+    for t in range(0, g.fft_size, LANES):
+        together += power(load(rows, t))
+    return total(together) / (len(g.cover) * total(apart))
 
 
 @inline
-def _try_aliases(grid: Grid, matched: Array, offset: float, profile: Array) -> tuple[float, float]:
-    """The best alias of `offset` and its sharpness, Σp²/(Σp)² of the delay `profile` p."""
+def _try_aliases(g: Geometry, s: Searcher, offset: float) -> tuple[float, float]:
+    """The alias of `offset` whose delay profile has the most contrast, and that contrast."""
+    fft, size, spacing = s.fft, g.fft_size, 2 * np.pi / g.period
     best_offset, best = offset, 0.0
-    negated = grid.size - 1
-    for i in range(grid.size):
-        grid.factors[i] = 1
     for first in range(-_ALIASES // 2 + (offset < 0), _ALIASES // 2, LANES):
-        offsets = (lane_numbers() + first) * (2 * np.pi / grid.period) + offset
-        for t in range(grid.size):
-            store_split(grid.lanes, t, cis(offsets * -t) * at(grid.rows, t))
-        inverse_fft(grid.lanes, grid.reversal, grid.factors, grid.twiddles, grid.work)
-        inverse_fft(grid.work, grid.reversal, matched, grid.twiddles, grid.lanes)
+        offsets = (lane_numbers() + first) * spacing + offset
+        next_sample = cis(0.0 - offsets)
+        for block in range(0, size, LANES):  # a fresh start keeps rounding errors from adding up
+            rotation = cis(offsets * -block)
+            for t in range(block, block + LANES):
+                store_split(fft.lanes, t, rotation * at(fft.rows, t))
+                rotation *= next_sample
+        inverse_fft(fft.lanes, fft.reversal, fft.factors, fft.twiddles, fft.work)
+        inverse_fft(fft.work, fft.reversal, s.matched, fft.twiddles, fft.lanes)
         energy, squares = splat(0.0), splat(0.0)
-        for d in range(grid.size):  # two inverse transforms reverse time
-            p = power(load_split(grid.lanes, -d & negated))
-            store(grid.work, LANES * d, p)
+        for delay in range(size):  # two inverse transforms reverse time
+            p = power(load_split(fft.lanes, -delay & (size - 1)))
+            store(fft.work, LANES * delay, p)
             energy, squares = energy + p, squares + p * p
-        store(grid.lanes, 0, squares / (energy * energy))
+        store(fft.lanes, 0, squares * size / (energy * energy))
+        winner = -1
         for lane in range(LANES):
-            if at(grid.lanes, lane) > best:
-                best = at(grid.lanes, lane)
-                best_offset = offset + (first + lane) * 2 * np.pi / grid.period
-                for d in range(grid.size):
-                    profile[d] = at(grid.work, LANES * d + lane)
+            if at(fft.lanes, lane) > best:
+                best, winner = at(fft.lanes, lane), lane
+                best_offset = offset + (first + lane) * spacing
+        for delay in range(size if winner >= 0 else 0):
+            s.profile[delay] = at(fft.work, LANES * delay + winner)
     return best_offset, best
 
 
 @inline
-def _middle_of_echoes(grid: Grid, profile: Array) -> int:
-    """How many samples later the windows should be, so that the prefix covers the most energy."""
-    prefix, mask = grid.period - grid.size, grid.size - 1
-    slack, strongest = prefix - grid.window, 0
-    for d in range(grid.size):
-        if profile[d] > profile[strongest]:
-            strongest = d
-    floor = 0.0  # the noise, from the taps that are far from every echo
-    for d in range(grid.size // 2):
-        floor += profile[(strongest + grid.size // 4 + d) & mask] / (grid.size // 2)
-    best, lowest = 0, np.inf
-    for middle in range(-slack - 2, slack + 3):
-        cost = 0.0
-        for d in range(-prefix, prefix + 1):
-            p = at(profile, (strongest + d) & mask)
-            if p > 5 * floor or d == 0:
-                cost += p * (max(0, abs(d - middle) - slack + 1) + 0.002 * (d - middle) ** 2)
-        if cost < lowest:
-            best, lowest = middle, cost
-    return ((strongest - slack + grid.size // 2) & mask) - grid.size // 2 + best
+def _noise_floor(profile: Array, strongest: int) -> float:
+    """The mean of the taps far from the strongest, taken again without those that are echoes."""
+    size, floor = len(profile), np.inf
+    for _ in range(2):
+        sum_, count = 0.0, 1e-9
+        for delay in range(strongest + size // 4, strongest + 3 * size // 4):
+            p = at(profile, delay & (size - 1))
+            if p <= _ECHO * floor:
+                sum_ += p
+                count += 1
+        floor = sum_ / count
+    return floor
+
+
+@routine
+def _place_windows(g: Geometry, profile: Array, costs: Array) -> tuple[int, int]:
+    """How many samples later the windows should be, and the strongest path's delay from there.
+
+    An echo that the prefix misses costs its power, times the samples by which it is missed.
+    """
+    size, prefix, reach = g.fft_size, g.period - g.fft_size, g.slack + 2
+    strongest = 0
+    for delay in range(size):
+        strongest = delay if at(profile, delay) > at(profile, strongest) else strongest
+    floor, pull = _noise_floor(profile, strongest), _CENTRING / prefix
+    for i in range(2 * reach + 1):
+        costs[i] = 0
+    for delay in range(-prefix, prefix + 1):
+        p = at(profile, (strongest + delay) & (size - 1))
+        for i in range(2 * reach + 1 if p > _ECHO * floor or delay == 0 else 0):
+            distance = abs(delay - (i - reach))
+            costs[i] += p * (max(0, distance - g.slack + 1) + pull * distance * distance)
+    best = 0
+    for i in range(2 * reach + 1):
+        best = i if costs[i] < costs[best] else best
+    late = ((strongest - g.slack + size // 2) & (size - 1)) - size // 2
+    return late + best - reach, reach - best
 
 
 @fixed_kernel
 def find_preamble(
-    grid: Grid, matched: Array, samples: Array, first: int, last: int
-) -> tuple[int, int, float, float]:
+    g: Geometry, s: Searcher, samples: Array, first: int, last: int
+) -> tuple[int, int, int, float, float]:
     """Search the steps from sample `first` to before `last`, both multiples of a step.
 
-    Returns where the search stopped, and a `Lock`'s start, offset and scale. The scale is 0 if
-    nothing was found. `samples` must reach LOOK_BEHIND steps back and six symbols ahead.
-    `matched` is the preamble's conjugate spectrum, in the order that the second transform reads.
+    Returns where the search stopped, and a `Lock`'s start, delay, offset and scale. The scale is 0
+    if nothing was found. `samples` must reach LOOK_BEHIND steps back, and `look_ahead` samples on.
     """
-    step = grid.period // STEPS
-    reals, complexes = np.zeros((3, ROOM), np.float32), np.zeros((2, ROOM), np.complex64)
-    profile = np.zeros(grid.size, np.float32)
+    r, step, symbol = s.repetition, g.fft_size // 4, steps_in(g, np.int64(1))
+    least_contrast = _NOISE_CONTRAST + _CONTRAST_SCATTER / np.sqrt(len(g.bins))
     for tile in range(first, last, TILE * step):
-        count = min(TILE, (last - tile) // step)
-        origin = tile - LOOK_BEHIND * step
-        measure_repetition(samples, origin, count + 2 * STEPS, grid.period, reals, complexes)
+        count, origin = min(TILE, (last - tile) // step), tile - LOOK_BEHIND * step
+        measure_repetition(g, samples, origin, LOOK_BEHIND + count + symbol, r)
         for i in range(LOOK_BEHIND, LOOK_BEHIND + count):
-            if not (at(reals, ROOM + i) > _TRIGGER and _is_peak(reals, complexes, i)):
+            if not (at(r.score, i) > _TRIGGER and _is_peak(r, i, symbol)):
                 continue
-            start, scale = origin + step * i, np.sqrt(4 * grid.period / np.float64(reals[0, i]))
-            offset = np.arctan2(complexes[0, i].imag, complexes[0, i].real) / grid.period
-            repeating = _fold(grid, samples, start, offset, scale)
-            offset, sharpness = _try_aliases(grid, matched, offset, profile)
-            # Noise has a sharpness of 2/size. A weak repetition needs a sharper response.
-            if sharpness * grid.size > 3.6 and sharpness * repeating**2 > 0.016:
-                return start + step, start + _middle_of_echoes(grid, profile), offset, scale
-    return last, 0, 0.0, 0.0
+            start = origin + step * i
+            scale = np.sqrt(len(g.cover) * g.period / np.float64(r.energy[i]))
+            offset = np.arctan2(r.correlation[i].imag, r.correlation[i].real) / g.period
+            repeating = _fold(g, s, samples, start, offset, scale)
+            offset, contrast = _try_aliases(g, s, offset)
+            if contrast > least_contrast and contrast * repeating**2 > _LEAST_EVIDENCE:
+                late, delay = _place_windows(g, s.profile, s.costs)
+                return start + step, start + late, delay, offset, scale
+    return last, 0, 0, 0.0, 0.0
+
+
+def look_ahead(g: Geometry) -> int:
+    """How many samples from a position on the search reads."""
+    return (len(g.cover) + 1) * g.period + g.fft_size // 4

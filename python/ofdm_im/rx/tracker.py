@@ -1,52 +1,67 @@
 """Demodulates a payload symbol by symbol, while following what drifts.
 
-Once a symbol is decided, all its carriers serve as pilots. They feed three loops, whose gains
-follow from the noise, so that each is slow at low SNR and quick at high:
+Once a symbol is decided, all its carriers serve as pilots for four loops:
 
-- the common phase and its rate, for phase noise and what is left of the carrier offset;
-- the phase slope across carriers and its rate, for the sample clock, which also moves the windows;
-- the channel's gain and echoes, in `fading`.
+- the common phase, and the sample clock, which also moves the FFT windows (`loops`);
+- the channel's gain and echoes (`fading`);
+- the noise of each carrier (`noise_loop`).
+
+A symbol that fits much worse than those before it is looked at again, for a jump of the channel
+(`jumps`) or for a new interferer.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ..link.candidate_detector import OVERHEAD, Detector, detect
-from ..link.ofdm import Grid, Lock, analyse, prepare_analysis
-from ..simd.jit import Array, fixed_kernel, inline, routine
+from ..simd.batch_fft import BatchFft, new_batch_fft
+from ..simd.bundles import Bundle
+from ..simd.jit import Array, fixed_kernel, inline
 from ..simd.lanes import (
     at,
-    cis,
-    complex_total,
     gather,
     load,
     maximum,
     minimum,
-    power,
     splat,
     store,
     times_conjugate,
-    total,
     where_greater,
 )
+from ..simd.records import new_record
 from ..simd.vector_types import LANES
-from .fading import Fading, follow_fading
-from .training import PHASE_WANDER, QUIETEST, Quality
+from . import loops
+from .candidate import MOST_VOTES, Detector
+from .decision import Symbol, compare, decide, new_symbol
+from .fading import FadingLoop, follow_fading, new_fading_loop, start_fading_loop
+from .geometry import Geometry
+from .interference import mean_power
+from .jumps import find_jump
+from .noise_loop import NoiseLoop, follow_noise, new_noise_loop, start_noise_loop
+from .spectrum import Lock, analyse, phasor, prepare_analysis, rotate
+from .squelch import carrier_is_gone
+from .training import Estimate, Quality
 
-_FREQUENCY_NOISE = 0.001**2  # expected change of the phase's rate in a symbol, rad²
-_CLOCK_ERROR = 50e-6  # expected; at most four times this is followed
-_GLANCE = 4  # a channel that seems still is checked for fading every so many symbols
-_MEMORY = 0.1  # weight of the newest symbol in running means
-
-Covariance = tuple[float, float, float]  # of a value and its rate: (value², value·rate, rate²)
+# Residuals are in units of the noise. Over 56 carriers of white noise they scatter by 0.13.
+_RESTLESS = 1.4  # over this, the channel is checked for fading at once
+_DOUBTFUL = 1.5  # over this, a symbol's soft bits are scaled down to match
+_SURPRISE = 2.5  # over this, the symbol is looked at again
+_NEGLIGIBLE = 0.002  # unless its error is under this share of the signal, which 256-QAM can bear
+_EXPLAINED = 0.6  # a jump is believed if it leaves less than this share of the residual
+_GLANCE = 4  # a channel that seems still is checked for fading once in so many symbols
+_SECOND_LOOK_VOTES = 12  # what a second look costs, in votes
+# A soft bit this large is as good as certain. Without a limit, those of a frame's clean symbols
+# would drown all the others in the decoder's integers.
+_CERTAIN = 24.0
 
 
 class Job(NamedTuple):
-    """One payload. The last three arrays may have no rows."""
+    """One pass over a payload. The last three arrays may have no rows."""
 
     trained: int  # known symbols before it
-    channel: Array  # at the last of those; updated in place
+    bearable: int  # the pass ends once more symbols than this have had no carrier
+    votes_a_symbol: float  # that the pass can afford
     polarity: Array
     soft: Array  # the output (symbols, bits)
     prior: Array  # soft bits from the decoder, which help every decision but are left out of `soft`
@@ -54,148 +69,218 @@ class Job(NamedTuple):
     equalised: Array  # an output (symbols, places)
 
 
-class _Memory(NamedTuple):
+class Progress:
+    """A record of a pass so far."""
+
+    drift: float  # the phase slope that the channel has gained since training, less `moved`'s
+    moved: int  # samples by which the FFT windows are late
+    silent: int  # symbols that had no carrier
+    error_energy: float
+    energy: float
+
+
+@dataclass(frozen=True, eq=False)
+class Tracker(Bundle):
+    """The loops, and working memory for one thread."""
+
+    fft: BatchFft
     batch: Array  # complex64 (8, C): the carriers of the next symbols
-    sent: Array  # complex64 (C,): the decided ones of this symbol
-    priors: Array  # the demapper's, as one row
-    fading: Fading
+    channel: Array  # complex64 (C,)
+    symbol: Symbol
+    phase: loops.Loop
+    clock: loops.Loop
+    fading: FadingLoop
+    noise: NoiseLoop
+    progress: Progress
+
+
+def new_tracker(g: Geometry) -> Tracker:
+    carriers = len(g.bins)
+    return Tracker(
+        fft=new_batch_fft(g.fft_size),
+        batch=np.zeros((LANES, carriers), np.complex64),
+        channel=np.zeros(carriers, np.complex64),
+        symbol=new_symbol(carriers),
+        phase=new_record(loops.Loop),
+        clock=new_record(loops.Loop),
+        fading=new_fading_loop(g),
+        noise=new_noise_loop(carriers),
+        progress=new_record(Progress),
+    )
 
 
 @inline
-def _predict(p: Covariance, wander: float, rate_wander: float) -> Covariance:
-    return p[0] + 2 * p[1] + p[2] + wander, p[1] + p[2], p[2] + rate_wander
+def _start(g: Geometry, t: Tracker, e: Estimate, q: Quality, trained: int) -> None:
+    for c in range(0, len(t.channel), LANES):
+        store(t.channel, c, load(e.channel, c))
+    noise = q.noise / (2 * len(t.channel) * q.signal + 1e-30)  # of one symbol's common phase
+    loops.start_phase_loop(t.phase, noise, trained, q.wander)
+    slope_noise = noise / loops.frequency_spread(g)
+    loops.start_loop(t.clock, slope_noise, trained, q.clock_rate, q.clock_variance, 0.0)
+    start_fading_loop(t.fading, e.trend, t.channel)
+    start_noise_loop(t.noise, e.weights, q.noise, q.is_uneven)
+    p = t.progress
+    p.drift, p.moved, p.silent, p.error_energy, p.energy = 0.0, 0, 0, 0.0, 1e-30
 
 
 @inline
-def _correct(p: Covariance, error: float, variance: float) -> tuple[float, float, Covariance]:
-    """A Kalman update: what to add to the value and to the rate, and the new covariance."""
-    gain, rate_gain = p[0] / (p[0] + variance), p[1] / (p[0] + variance)
-    after = p[0] * (1 - gain), p[1] * (1 - gain), p[2] - rate_gain * p[1]
-    return gain * error, rate_gain * error, after
+def _change_channel(g: Geometry, t: Tracker, gain: complex, slope: float) -> None:
+    rotate(g, t.channel, gain, slope)
+    if not t.fading.state.is_still:
+        rotate(g, t.fading.rate, gain, slope)
+    t.progress.drift += slope
 
 
 @inline
-def _after_training(variance: float, count: int) -> Covariance:
-    """The covariance at the end of a straight line fitted to `count` values."""
-    rate, end = 12 * variance / (count * (count**2 - 1)), (count - 1) / 2
-    return variance / count + rate * end**2, rate * end, rate
+def _apply_loops(g: Geometry, t: Tracker) -> None:
+    _change_channel(g, t, phasor(t.phase.pending), t.clock.pending)
+    t.phase.pending, t.clock.pending = 0.0, 0.0
 
 
 @inline
-def _turn(grid: Grid, channel: Array, phase: float, slope: float) -> None:
-    for c in range(0, len(channel), LANES):
-        store(channel, c, load(channel, c) * cis(load(grid.frequency, c) * slope + phase))
+def _move_windows(g: Geometry, t: Tracker) -> None:
+    """Follow the frame's drift in time by whole samples. The rest stays a phase slope."""
+    per_sample, drift = 2 * np.pi / g.fft_size, t.progress.drift + t.clock.pending
+    late = int(-drift / per_sample) if abs(drift) < 1e4 else 0
+    t.progress.moved += late
+    t.clock.pending += late * per_sample
 
 
 @inline
-def _rebuild(d: Detector, u: int, sent: Array) -> None:
-    """The carriers as they were sent, if the decisions in d.groups are right."""
-    data, places = len(sent) - OVERHEAD, d.source.shape[1]
-    for i in range(0, places, LANES):
-        store(d.groups.decided, i, load(d.groups.decided, i) * load(d.phases, places * u + i))
-    for c in range(0, data, LANES):
-        store(sent, c, gather(d.groups.decided, d.places, data * u + c))
-    store(sent, data, load(d.words, OVERHEAD * u))
+def _predict(g: Geometry, t: Tracker, signal: float) -> None:
+    """Move the channel's phase on to the next symbol."""
+    loops.predict_phase(t.phase, t.fading.state.echo_drift / (8 * len(t.channel) * signal + 1e-30))
+    loops.predict_clock(t.clock)
+    _apply_loops(g, t)
 
 
 @inline
-def _compare(
-    grid: Grid, seen: Array, channel: Array, sent: Array
-) -> tuple[complex, complex, float, float]:
-    """Σ seen·expected*, its moment in frequency, and the energies of expected and of the misfit."""
-    matched, moment, energy, misfit = splat(0j), splat(0j), splat(0.0), splat(0.0)
-    for c in range(0, len(sent), LANES):
-        expected = load(channel, c) * load(sent, c)
-        product = times_conjugate(load(seen, c), expected)
-        matched, moment = matched + product, moment + product * load(grid.frequency, c)
-        energy, misfit = energy + power(expected), misfit + power(load(seen, c) - expected)
-    return complex_total(matched), complex_total(moment), total(energy), total(misfit)
+def _decide(g: Geometry, d: Detector, t: Tracker, seen: Array, polarity: float, told: int) -> None:
+    certainty = 1 / (2 * t.phase.variance)
+    decide(g, d, t.symbol, seen, t.channel, t.noise.weights, certainty, polarity, told)
 
 
 @inline
-def _put_soft_bits(d: Detector, limit: float, weight: float, soft: Array, symbol: int) -> None:
-    """What the demapper adds to the prior. No bit is surer than the candidate, by `limit`."""
-    for i in range(0, d.groups.soft.size, LANES):
-        value = load(d.groups.soft, i) - load(d.groups.prior, i)
-        value = where_greater(1e30, maximum(value, 0.0 - value), value, 0.0)
-        store(d.groups.soft, i, minimum(maximum(value, -limit), splat(limit)) * weight)
-    for b in range(soft.shape[1]):
-        soft[np.uint64(symbol), np.uint64(b)] = at(d.groups.soft, at(d.bit_places, b))
+def _is_surprising(t: Tracker) -> bool:
+    match = t.symbol.match
+    return match.residual > _SURPRISE and match.error_energy > _NEGLIGIBLE * match.energy
 
 
-@routine
-def _track(
-    grid: Grid, d: Detector, samples: Array, lock: Lock, quality: Quality, job: Job, m: _Memory
-) -> tuple[float, int]:
-    channel, carriers, symbols, trained = job.channel, len(job.channel), len(job.soft), job.trained
-    signal, noise, wander = quality.signal + 1e-30, quality.noise, quality.wander
-    per_sample, spread = 2 * np.pi / grid.size, (carriers + 1) ** 2 / 12
-    clock_error = _CLOCK_ERROR * grid.period * per_sample
-    phase_p = _after_training(noise / (2 * carriers * signal) + wander, trained)
-    slope_p = noise / (2 * carriers * signal * spread * trained), 0.0, clock_error**2
-    phase, phase_rate, slope, slope_rate, slipped, moved = 0.0, 0.0, 0.0, 0.0, 0.0, 0
-    drift, is_still, misfit_sum, signal_sum = 0.0, False, 0.0, 1e-30
+@inline
+def _follow_jump(
+    g: Geometry, d: Detector, t: Tracker, seen: Array, polarity: float, told: int
+) -> None:
+    """Try the jump that the overhead carriers suggest, and keep it if the data carriers agree."""
+    symbol, weights, before = t.symbol, t.noise.weights, t.symbol.match.residual
+    gain, slope = find_jump(g, d.tables, seen, t.channel, weights, symbol.errors, polarity)
+    if not 1e-3 < abs(gain) < 1e3:
+        return
+    _change_channel(g, t, gain, slope)
+    _decide(g, d, t, seen, polarity, told)
+    if symbol.match.residual < _EXPLAINED * before:  # all carriers measure it better than eight
+        _change_channel(g, t, symbol.match.gain, symbol.match.slope if slope else 0.0)
+        compare(g, symbol, seen, t.channel, weights)
+        t.phase.variance += symbol.match.variance
+        t.clock.variance += symbol.match.variance / loops.frequency_spread(g) if slope else 0.0
+    else:
+        _change_channel(g, t, gain.conjugate() * (1 / abs(gain) ** 2), -slope)
+        _decide(g, d, t, seen, polarity, told)
 
-    prepare_analysis(grid, lock)
-    for s in range(symbols):
-        if s % LANES == 0:
-            late = int(-slipped / per_sample - moved) if abs(slipped) < 1e4 else 0
-            moved, slope = moved + late, slope + late * per_sample
-            elapsed = grid.period * (trained + s) + moved
-            analyse(grid, samples, lock, elapsed, min(LANES, symbols - s), m.batch)
-        seen = m.batch[s % LANES]
-        store(seen, carriers - OVERHEAD, load(seen, carriers - OVERHEAD) * job.polarity[s])
 
-        phase_p = _predict(phase_p, wander + drift / (8 * signal), _FREQUENCY_NOISE)
-        slope_p = _predict(slope_p, 0.0, 0.0)
-        slipped += slope_rate
-        _turn(grid, channel, phase + phase_rate, slope + slope_rate)
-        for c in range(0, carriers, LANES):
-            h = load(channel, c)
-            store(d.matched, c, times_conjugate(load(seen, c), h) * (1 / noise))
-            store(d.gain, c, power(h) * (1 / noise))
-        for b in range(job.soft.shape[1] if len(job.prior) else 0):
-            m.priors[d.bit_places[b]] = job.prior[s, b]
-        u, lead = detect(d, 1 / (2 * phase_p[0]), job.told[s] if len(job.told) else -1)
-        for i in range(0, job.equalised.shape[1] if len(job.equalised) else 0, LANES):
-            point = load(d.groups.matched, i) / (load(d.groups.gain, i) + 1e-30)
-            store(job.equalised, job.equalised.shape[1] * s + i, point)
+@inline
+def _learn(g: Geometry, t: Tracker, seen: Array, index: int) -> None:
+    """Correct every loop by a decided symbol."""
+    match = t.symbol.match
+    loops.correct_phase(t.phase, np.arctan2(match.gain.imag, match.gain.real), match.variance)
+    loops.correct_clock(g, t.clock, match.slope, match.variance)
+    is_due = index <= _GLANCE or index % _GLANCE == 0 or match.residual > _RESTLESS
+    if is_due or not t.fading.state.is_still:
+        _apply_loops(g, t)
+        follow_fading(g, t.fading, t.symbol, seen, t.channel, t.noise)
+    follow_noise(t.noise, t.symbol)
+    t.progress.error_energy += match.error_energy
+    t.progress.energy += match.energy
 
-        _rebuild(d, u, m.sent)
-        matched, moment, energy, misfit = _compare(grid, seen, channel, m.sent)
-        length = np.sqrt(np.float64(matched.real) ** 2 + np.float64(matched.imag) ** 2) + 1e-30
-        misfit = max(0.0, misfit - 2 * (length - matched.real)) / carriers  # less the common turn
-        variance = max(noise, misfit) / (2 * energy + 1e-30)
-        error = np.arctan2(matched.imag, matched.real)
-        wander = max(PHASE_WANDER, wander + _MEMORY / 2 * (error**2 - 2 * variance - wander))
-        phase, change, phase_p = _correct(phase_p, error, variance)
-        phase_rate += change
-        tilt = (moment * np.conj(matched)).imag / (length**2 * spread)
-        slope, change, slope_p = _correct(slope_p, tilt, variance / spread)
-        slope_rate = min(max(slope_rate + change, -4 * clock_error), 4 * clock_error)
-        slipped += slope
 
-        if not is_still or s % _GLANCE == 0 or misfit > 1.4 * noise:
-            _turn(grid, channel, phase, slope)
-            phase, slope = 0.0, 0.0
-            heed = min(1.0, 3 * noise / (misfit + 1e-30))  # little, if a burst struck
-            drift, is_still = follow_fading(grid, m.fading, seen, m.sent, channel, noise, heed)
-            is_still &= s >= _GLANCE
+@inline
+def _take_prior(d: Detector, prior: Array, index: int) -> None:
+    for b in range(prior.shape[1] if len(prior) else 0):
+        d.flat_prior[np.uint32(at(d.bit_places, b))] = at(prior, prior.shape[1] * index + b)
 
-        _put_soft_bits(d, lead, min(1.0, 1.5 * noise / (misfit + 1e-30)), job.soft, s)
-        misfit_sum, signal_sum = misfit_sum + misfit * carriers, signal_sum + energy
-        noise = max(noise + _MEMORY * (min(misfit, 10 * noise) - noise), QUIETEST * signal)
-    return misfit_sum / signal_sum, moved
+
+@inline
+def _put_outputs(d: Detector, residual: float, job: Job, index: int) -> None:
+    """What the demapper adds to the prior. No bit is surer than the symbol's candidate is."""
+    weight, soft = min(1.0, _DOUBTFUL / (residual + 1e-30)), d.groups.soft
+    limit = min(d.verdict.lead * weight, _CERTAIN)
+    for i in range(0, soft.size, LANES):
+        value = (load(soft, i) - load(d.groups.prior, i)) * weight
+        value = where_greater(1e30, maximum(value, 0.0 - value), value, 0.0)  # NaN becomes 0
+        store(soft, i, minimum(maximum(value, -limit), splat(limit)))
+    for b in range(job.soft.shape[1]):
+        job.soft[np.uint64(index), np.uint64(b)] = at(soft, at(d.bit_places, b))
+
+    t, places = d.tables, job.equalised.shape[1]
+    for i in range(0, places if len(job.equalised) else 0, LANES):
+        place = places * d.verdict.candidate + i
+        point = gather(d.matched, t.source, place) / (gather(d.gain, t.source, place) + 1e-30)
+        store(job.equalised, places * index + i, times_conjugate(point, load(t.phases, place)))
+
+
+@inline
+def _demodulate_symbol(g: Geometry, d: Detector, t: Tracker, job: Job, index: int) -> None:
+    seen, polarity, v = t.batch[index % LANES], np.float64(job.polarity[index]), d.verdict
+    told = job.told[index] if len(job.told) else np.int64(-1)
+    v.spare_votes += job.votes_a_symbol
+    _take_prior(d, job.prior, index)
+    _decide(g, d, t, seen, polarity, told)
+    if _is_surprising(t) and v.spare_votes > 0:
+        v.spare_votes, v.votes = v.spare_votes - _SECOND_LOOK_VOTES, v.votes + _SECOND_LOOK_VOTES
+        _follow_jump(g, d, t, seen, polarity, told)
+        if _is_surprising(
+            t
+        ):  # perhaps an interferer has started: decide again without its carriers
+            follow_noise(t.noise, t.symbol)
+            _decide(g, d, t, seen, polarity, told)
+    _put_outputs(d, t.symbol.match.residual, job, index)
+    _learn(g, t, seen, index)
 
 
 @fixed_kernel
 def demodulate_payload(
-    grid: Grid, d: Detector, samples: Array, lock: Lock, quality: Quality, job: Job
-) -> tuple[float, int]:
-    """Do `job`. Returns the misfit's energy over the signal's, and how far the windows moved."""
-    rows = np.zeros((LANES + 3, len(job.channel)), np.complex64)
-    weights = np.zeros((2, grid.echoes_by_carrier.shape[1]), np.complex64)
-    fading = Fading(rows[0], rows[1], weights[0], weights[1], np.zeros(3))
-    memory = _Memory(rows[3:], rows[2], d.groups.prior.reshape(-1), fading)
-    memory.priors[:] = 0
-    return _track(grid, d, samples, lock, quality, job, memory)
+    g: Geometry,
+    d: Detector,
+    t: Tracker,
+    samples: Array,
+    lock: Lock,
+    e: Estimate,
+    q: Quality,
+    job: Job,
+) -> tuple[float, float, int, bool, int, int]:
+    """Do `job`, whose outputs are zeroed.
+
+    Returns the error's energy over the signal's, a carrier's SNR at the end, how far the windows
+    moved, whether the carrier was gone for too long, and how many demappings and votes the pass
+    took.
+    """
+    v, p, symbols = d.verdict, t.progress, len(job.soft)
+    v.has_prior, v.spare_votes, v.votes, v.demappings = len(job.prior) > 0, MOST_VOTES, 0, 0
+    for i in range(0, d.groups.prior.size, LANES):
+        store(d.groups.prior, i, splat(0.0))
+    _start(g, t, e, q, job.trained)
+    prepare_analysis(t.fft, lock)
+    for first in range(0, symbols, LANES):
+        count = min(LANES, symbols - first)
+        _move_windows(g, t)
+        analyse(g, t.fft, samples, lock, g.period * (job.trained + first) + p.moved, count, t.batch)
+        polarity = job.polarity[first:]
+        is_silent = count == LANES and carrier_is_gone(g, t.batch, polarity, q.signal, q.noise)
+        p.silent += count * is_silent
+        if p.silent > job.bearable:
+            break
+        for index in range(first, first + count):
+            _predict(g, t, q.signal)
+            if not is_silent:
+                _demodulate_symbol(g, d, t, job, index)
+    snr = mean_power(t.channel, t.noise.weights) / t.noise.state.typical
+    return p.error_energy / p.energy, snr, p.moved, p.silent > job.bearable, v.demappings, v.votes

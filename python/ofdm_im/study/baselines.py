@@ -6,7 +6,8 @@ import math
 from ..dsp.candidates import CandidateSet
 from ..dsp.constellations import ORDER_NAMES
 from ..dsp.index_modulation import IndexModulation
-from ..link.mode import ORDERS, RATES
+from ..fec.codes import CODE_RATES
+from ..link.mode import ORDERS
 from ..link.settings import Link
 
 
@@ -30,7 +31,7 @@ def plain_link(link: Link) -> Link:
     """
     if link.k == link.n:
         return link
-    rates = [rate for rate in RATES if (rate == "none") == (link.rate == "none")]
+    rates = [rate for rate in CODE_RATES[link.code] if (rate == "none") == (link.rate == "none")]
     links = (link.replace(k=link.n, order=m, rate=r) for m, r in itertools.product(ORDERS, rates))
     return min(links, key=lambda plain: abs(math.log(plain.bits_per_symbol / link.bits_per_symbol)))
 

@@ -1,0 +1,67 @@
+"""What the modulator and the receiver ask of a code."""
+
+import abc
+from typing import ClassVar
+
+import numpy as np
+
+from ..arrays import Bits, Floats, Integers
+
+
+class Decoder(abc.ABC):
+    """Decodes one frame, in as many rounds as it is given better soft bits for.
+
+    Soft bits are log P(0)/P(1), in the shape and order of `Code.places`.
+    """
+
+    #: What decoding has cost so far, in nanoseconds on a typical processor. It is counted from the
+    #: steps taken, never timed, so that a limit on it gives the same results everywhere.
+    work = 0.0
+
+    @abc.abstractmethod
+    def decode(self, soft: Floats) -> Bits:
+        """The most likely message."""
+
+    @abc.abstractmethod
+    def extrinsic(self) -> Floats:
+        """What all the other soft bits of the last `decode` say of each one, through the code."""
+
+
+class Code(abc.ABC):
+    """A code and its interleaver, for a message of `message_bytes`.
+
+    `places` (symbols, bits a symbol) says which bit of the code word is sent where.
+    """
+
+    RATES: ClassVar[tuple[str, ...]]
+
+    def __init__(self, message_bytes: int, rate: str, places: Integers) -> None:
+        self.message_bytes, self.rate, self.places = message_bytes, rate, places.ravel()
+        self.symbols, self.bits_per_symbol = places.shape
+
+    @staticmethod
+    @abc.abstractmethod
+    def word_length(message_bytes: int, rate: str) -> int:
+        """Bits in the code word, before puncturing."""
+
+    @staticmethod
+    def puncturing(rate: str) -> tuple[int, ...]:
+        """A repeating mask of the code word's bits that are sent."""
+        return (1,)
+
+    @abc.abstractmethod
+    def encode(self, message: Bits) -> Bits:
+        """The bits of all symbols, in one row."""
+
+    @abc.abstractmethod
+    def decoder(self) -> Decoder:
+        """A decoder for one frame."""
+
+    def hard_decode(self, soft: Floats) -> Bits:
+        """A shortcut to the message, which is right only if no soft bit has the wrong sign.
+
+        This is for a code word that starts with the message.
+        """
+        word = np.empty(self.word_length(self.message_bytes, self.rate), np.uint8)
+        word[self.places] = soft.ravel() < 0
+        return np.packbits(word[: 8 * self.message_bytes])

@@ -1,0 +1,152 @@
+"""Encodes and decodes a quasi-cyclic LDPC code, with 32 parity checks in the SIMD lanes.
+
+The decoder is layered belief propagation (Hocevar, 2004): each row of the base graph in turn
+updates the beliefs of its bits, so that the next row already gains from it. A check computes only
+two sizes of message, one for its least certain bit and one for all the others (the approximate
+min* rule of Jones, Vallés, Smith and Villasenor, 2003). Soft bits are `SCALE`·log P(0)/P(1).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..simd.jit import Array, inline, kernel, routine
+from ..simd.lanes import Lanes, at, load, maximum, minimum, shift_right, store, where_greater
+from ..simd.vector_types import SHORT_LANES
+from .ldpc_graph import COLUMNS, Graph
+
+SCALE = 12
+CERTAIN = 2000  # the largest message: a belief, which sums 12 and a soft bit, must fit in 16 bits
+MARGIN = SHORT_LANES  # before each column of `Beliefs.bits`
+_PATIENCE = 8  # iterations in which no fewer checks fail, after which the decoder has stalled
+_LANE_NUMBERS = np.arange(SHORT_LANES, dtype=np.int16)
+
+
+class Beliefs(NamedTuple):
+    """A decoder's state, all in int16."""
+
+    bits: Array  # (24, MARGIN + Z + 64): each column, and then its start again, as it is a ring
+    messages: Array  # (edges, Z in whole vectors): what each check last told each of its bits
+    inputs: Array  # (24, 32): what their bits tell the checks at hand
+
+
+def new_beliefs(graph: Graph) -> Beliefs:
+    vectors = -(-graph.size // SHORT_LANES)
+    return Beliefs(
+        bits=np.zeros((COLUMNS, MARGIN + graph.size + 2 * SHORT_LANES), np.int16),
+        messages=np.zeros((len(graph.columns), vectors * SHORT_LANES), np.int16),
+        inputs=np.zeros((COLUMNS, SHORT_LANES), np.int16),
+    )
+
+
+@routine
+def _add_rotated(target: Array, column: Array, shift: int) -> None:
+    size = len(column)
+    for t in range(size - shift):
+        target[np.uint64(t)] ^= at(column, t + shift)
+    for t in range(shift):
+        target[np.uint64(size - shift + t)] ^= at(column, t)
+
+
+@kernel
+def add_parity(graph: Graph, word: Array, sums: Array) -> None:
+    """Fill the parity columns of `word` (24, Z), which are zero. So is `sums` (rows, Z)."""
+    rows = len(sums)
+    first, unshifted = COLUMNS - rows, np.int64(0)  # the first parity column
+    for row in range(rows):
+        for edge in range(graph.row_starts[row], graph.row_starts[row + 1]):
+            if graph.columns[edge] < first:
+                _add_rotated(sums[row], word[graph.columns[edge]], graph.shifts[edge])
+        _add_rotated(word[first], sums[row], unshifted)
+    for row in range(rows - 1):  # each row gives the column that is its last edge
+        _add_rotated(word[first + row + 1], sums[row], unshifted)
+        for edge in range(graph.row_starts[row], graph.row_starts[row + 1] - 1):
+            if graph.columns[edge] >= first:
+                _add_rotated(word[first + row + 1], word[graph.columns[edge]], graph.shifts[edge])
+
+
+@inline
+def _size(a: Lanes) -> Lanes:
+    return maximum(a, 0 - a)
+
+
+@inline
+def _box_plus(a: Lanes, b: Lanes) -> Lanes:
+    """How certain the sum of two bits is, given how certain each is.
+
+    That is min(a, b) − log(1 + e^−|a − b|) + log(1 + e^−(a + b)), with log(1 + e^−x) taken as the
+    straight line max(0, 2.5 − x)/4.
+    """
+    reach = 5 * SCALE // 2
+    correction = maximum(reach - _size(a - b), 0) - maximum(reach - (a + b), 0)
+    return maximum(minimum(a, b) - shift_right(correction + 1, 2), 0)
+
+
+@inline
+def _add_to_ring(bits: Array, column_start: int, place: int, size: int, change: Lanes) -> None:
+    """Add to 32 beliefs from `place` on, and to the copies that make their column a ring."""
+    i = column_start + place
+    store(bits, i, load(bits, i) + change)
+    if place + SHORT_LANES > size:
+        store(bits, i - size, load(bits, i - size) + change)
+    if place < SHORT_LANES:
+        store(bits, i + size, load(bits, i + size) + change)
+
+
+@inline
+def _update_checks(graph: Graph, b: Beliefs, row: int, t: int) -> Lanes:
+    """Update the checks t to t + 31 of a row. Returns 1 for each that failed beforehand."""
+    first, last, size = graph.row_starts[row], graph.row_starts[row + 1], graph.size
+    is_real = where_greater(min(size - t, SHORT_LANES), load(_LANE_NUMBERS, 0), 1, 0)
+    weakest, others, sign, parity = is_real * CERTAIN, is_real * CERTAIN, is_real, is_real
+    for edge in range(first, last):
+        place = t + at(graph.shifts, edge)
+        place -= size * (place >= size)
+        belief = load(b.bits, at(graph.columns, edge) * b.bits.shape[1] + MARGIN + place)
+        told = belief - load(b.messages, edge * b.messages.shape[1] + t)
+        store(b.inputs, SHORT_LANES * (edge - first), told)
+        sign = where_greater(0, told, 0 - sign, sign)
+        parity = where_greater(0, belief, 0 - parity, parity)
+        certainty = minimum(_size(told), is_real * CERTAIN)
+        others = _box_plus(others, maximum(certainty, weakest))
+        weakest = minimum(certainty, weakest)
+    to_weakest, to_others = others * sign, _box_plus(others, weakest) * sign
+    for edge in range(first, last):
+        place = t + at(graph.shifts, edge)
+        place -= size * (place >= size)
+        told, slot = load(b.inputs, SHORT_LANES * (edge - first)), edge * b.messages.shape[1] + t
+        message = where_greater(_size(told), weakest, to_others, to_weakest)
+        message = where_greater(0, told, 0 - message, message)
+        start = at(graph.columns, edge) * b.bits.shape[1] + MARGIN
+        _add_to_ring(b.bits, start, place, size, message - load(b.messages, slot))
+        store(b.messages, slot, message)
+    return where_greater(0, parity, 1, 0)
+
+
+@kernel
+def propagate(graph: Graph, b: Beliefs, news: Array, most_iterations: int) -> int:
+    """Add `news` (24, Z) to the beliefs, and iterate until all checks hold or progress stalls.
+
+    Returns the number of iterations.
+    """
+    size = graph.size
+    for column in range(COLUMNS):
+        for t in range(size):
+            b.bits[np.uint64(column), np.uint64(MARGIN + t)] += at(news, size * column + t)
+        for t in range(MARGIN, MARGIN + SHORT_LANES):
+            b.bits[column, t + size] = b.bits[column, t]
+    fewest, fewest_at = COLUMNS * size, 0
+    for iteration in range(most_iterations):
+        failed = load(_LANE_NUMBERS, 0) * 0
+        for row in range(len(graph.row_starts) - 1):
+            for t in range(0, size, SHORT_LANES):
+                failed += _update_checks(graph, b, row, t)
+        store(b.inputs, 0, failed)
+        count = 0
+        for lane in range(SHORT_LANES):
+            count += at(b.inputs, lane)
+        if count < fewest:
+            fewest, fewest_at = count, iteration
+        if count == 0 or iteration - fewest_at >= _PATIENCE:
+            return iteration + 1
+    return most_iterations

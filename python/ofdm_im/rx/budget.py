@@ -1,0 +1,89 @@
+"""Bounds the receiver's work, so that no input can stall it.
+
+Work is in nanoseconds of a typical processor, but it is counted from the steps taken and never
+timed. The budget grows with each sample of the stream. So results are the same on every machine,
+however the stream is cut into chunks.
+
+A frame's first pass is sized to cost less than its own samples bring in, and it is always made
+unless another frame started inside this one. Further rounds and retries must be paid for.
+"""
+
+from typing import NamedTuple
+
+from ..dsp.mapper import Alphabet
+from ..dsp.shortlist import LONGEST
+from ..link.layout import Layout
+from ..simd.vector_types import LANES
+
+WORK_A_SAMPLE = 330.0  # 3 MS/s, which leaves a third in hand over 2 MS/s
+_SAVED_SAMPLES = 1 << 17  # an idle receiver saves up the budget of so many samples, or of one frame
+_VOTING_SHARE = 0.5  # of a symbol's budget, that one pass may spend on votes
+
+# Fitted to the times of `benchmarks/hostile.py --only costs`.
+ACQUISITION_WORK = 100.0  # for each sample of the opening
+TONE_WORK = 600.0  # the same, to find one tone
+FILTER_WORK = 30.0  # for each sample that a tone is cancelled in
+_PASS_WORK = 25_000.0  # the Python around one pass
+_CARRIER_WORK = 14.0  # the FFT and the loops, for each carrier of each symbol
+_VECTOR_WORK = 1.0  # one step of the demapper, on eight groups
+
+
+class Budget:
+    """`scale` raises it for a receiver that is asked for more than the default."""
+
+    def __init__(self, scale: float = 1.0) -> None:
+        self.work_a_sample = WORK_A_SAMPLE * scale
+        self._balance, self._position = self.work_a_sample * _SAVED_SAMPLES, 0
+
+    def earn(self, position: int, frame_samples: int = 0) -> None:
+        """Add the budget of the samples up to `position`, where a frame of this length ends."""
+        limit = max(self._balance, self.work_a_sample * max(_SAVED_SAMPLES, frame_samples))
+        earned = self.work_a_sample * max(0, position - self._position)
+        self._balance, self._position = (
+            min(self._balance + earned, limit),
+            max(position, self._position),
+        )
+
+    def allows(self, work: float) -> bool:
+        return work <= self._balance
+
+    def spend(self, work: float) -> None:
+        self._balance -= work
+
+
+class PassCost(NamedTuple):
+    """The work of one pass over a payload."""
+
+    symbol: float
+    demapping: float
+    vote: float
+
+    @classmethod
+    def of(cls, layout: Layout, alphabet: Alphabet, has_prior: bool) -> "PassCost":
+        n, k, points = alphabet.n, alphabet.k, alphabet.active
+        groups, cells = layout.data_carriers // n, k * (n - k + 1)
+        chunks = -(-groups // LANES)
+        scoring = (cells if has_prior else n) * (2 + 2.5 * points.parts.size) + 6 * n
+        if listed := len(alphabet.patterns):
+            vote = chunks * (scoring + listed * (2 + k))
+            soft = chunks * listed * (2 + k)
+        else:
+            vote = chunks * scoring + groups * (
+                2 * cells + 12 * n + LONGEST * (3 * k + alphabet.index_bits)
+            )
+            soft = groups * LONGEST * (k + 2 * alphabet.index_bits)
+        soft += chunks * (cells * (2 + points.bits) + 12 * alphabet.bits)
+        return cls(
+            _CARRIER_WORK * layout.used, _VECTOR_WORK * (vote + soft), _VECTOR_WORK * vote + 50
+        )
+
+    def votes_a_symbol(self, budget: Budget, period: int) -> float:
+        """How many votes leave a pass within its own samples' budget.
+
+        A winner is demapped again.
+        """
+        spare = _VOTING_SHARE * budget.work_a_sample * period - self.demapping
+        return max(0.0, spare / self.vote)
+
+    def total(self, symbols: int, demappings: int, votes: int) -> float:
+        return _PASS_WORK + symbols * self.symbol + demappings * self.demapping + votes * self.vote
