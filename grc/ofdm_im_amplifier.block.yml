@@ -9,11 +9,19 @@ parameters:
     dtype: enum
     default: rapp
     options: [rapp, saleh, limiter, file]
-    option_labels: [Rapp, Saleh, Soft limiter, Memory polynomial]
+    option_labels: [Rapp, Saleh, Soft limiter, Fitted]
+-   id: input
+    label: Input
+    dtype: enum
+    default: frames
+    options: [frames, drive]
+    option_labels: [At a back-off, From a Drive]
+    hide: ${ 'part' if input == 'frames' else 'none' }
 -   id: backoff_db
     label: Back-off (dB)
     dtype: real
     default: 6
+    hide: ${ 'none' if input == 'frames' else 'all' }
 -   id: p
     label: Smoothness p
     dtype: real
@@ -32,18 +40,19 @@ parameters:
     label: Input power
     dtype: real
     default: 1/16
-    hide: part
+    hide: ${ 'part' if input == 'frames' else 'all' }
 -   id: oversampling
     label: Oversampling
     dtype: int
     default: 4
-    hide: part
+    hide: ${ 'part' if input == 'frames' else 'all' }
 -   id: keep_oversampled
     label: Output rate
     dtype: enum
     default: 'False'
     options: ['False', 'True']
     option_labels: [As input, Oversampled]
+    hide: ${ 'none' if input == 'frames' else 'all' }
 -   id: length_tag
     label: Length tag
     dtype: string
@@ -65,17 +74,26 @@ asserts:
 - ${ model != 'file' or len(path) > 0 }
 - ${ input_power > 0 }
 - ${ 1 <= oversampling <= 8 }
+- ${ ofdm_im.check_sliders() }
 
 templates:
     imports: from gnuradio import ofdm_im
     make: >-
         ofdm_im.amplifier(${dict(rapp='ofdm_im.Rapp(%s)' % p, saleh='ofdm_im.Saleh(*%s)' % saleh,
-        limiter='ofdm_im.SoftLimiter()', file=path)[str(model)]}, backoff_db=${backoff_db},
-        input_power=${input_power}, oversampling=${oversampling},
+        limiter='ofdm_im.SoftLimiter()', file=path)[str(model)]},
+        backoff_db=${backoff_db if input == 'frames' else None}, input_power=${input_power},
+        oversampling=${oversampling if input == 'frames' else 1},
         keep_oversampled=${keep_oversampled}, length_tag=${length_tag})
     callbacks:
     - >-
-        set_backoff(${backoff_db})
+        with ofdm_im.refusals_logged():
+        self.${id}.set_backoff(${backoff_db if input == 'frames' else None})
+    - >-
+        with ofdm_im.refusals_logged(): self.${id}.set_input_power(${input_power})
+    - >-
+        with ofdm_im.refusals_logged():
+        self.${id}.set_model(${dict(rapp='ofdm_im.Rapp(%s)' % p,
+        saleh='ofdm_im.Saleh(*%s)' % saleh, limiter='ofdm_im.SoftLimiter()', file=path)[str(model)]})
 
 documentation: |-
     Models a power amplifier. Distortion is computed on an oversampled signal, so that it does not alias. Small signals pass with a gain of 1 and no delay.
@@ -84,7 +102,8 @@ documentation: |-
     Output: complex samples, with the input's tags.
 
     Parameters:
-      Model: Rapp (solid state), Saleh (travelling-wave tube), a soft limiter, or a memory polynomial.
+      Model: Rapp (solid state), Saleh (travelling-wave tube), a soft limiter, or one fitted to a measurement.
+      Input: frames that this block scales to a back-off, or the output of a Drive block, which is already oversampled and at the right level.
       Back-off: from the mean input power up to saturation, -30 to 100 dB. It may change while running.
       Smoothness p: of the Rapp model's knee.
       Saleh a, b, c, d: amplitude a·r/(1 + b·r²), and phase c·r²/(1 + d·r²) in radians.

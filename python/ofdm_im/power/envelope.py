@@ -1,5 +1,7 @@
 """Kernels that act on a signal's envelope, sample by sample."""
 
+from typing import Any
+
 import numpy as np
 
 from ..arrays import Samples
@@ -7,6 +9,7 @@ from ..simd.jit import Array, inline, kernel
 from ..simd.lanes import Lanes, at, load, maximum, power, splat, sqrt, store, where_greater
 from ..simd.vector_types import LANES
 
+_UNITS = 1e6  # of energy, in a sample of magnitude 1
 _LARGEST_POWER = 1e36  # beyond this a float32 is about to overflow
 
 
@@ -16,6 +19,10 @@ def zero_padded(samples: Samples, before: int, after: int) -> Samples:
     end = before + len(samples)
     padded[:before], padded[before:end], padded[end:] = 0, samples, 0
     return padded
+
+
+def mean_power(samples: Samples) -> float:
+    return float(np.mean(np.abs(samples) ** 2, dtype=float))
 
 
 @inline
@@ -69,6 +76,37 @@ def clip_true_peaks(samples: Samples, ceiling: float, gain: float) -> Samples:
     out = np.empty(len(padded) - 4, np.complex64)
     _clip_true_peaks(padded, float(gain), float(ceiling), out)
     return out[: len(samples)]
+
+
+@inline
+def _energy_units(x: Any) -> int:
+    """|x|² in whole units, so that a sliding sum is exact wherever it starts."""
+    units = (x.real * x.real + x.imag * x.imag) * _UNITS
+    return int(units) if units < _UNITS**2 else 0
+
+
+@kernel
+def _level(original: Array, samples: Array, reach: int, share: float, out: Array) -> None:
+    allowed, found, floats = 0, 0, samples.view(np.float32)  # four samples fill the lanes
+    for t in range(len(original)):
+        allowed += _energy_units(original[t])
+        found += _energy_units(samples[4 * t])
+        if t >= 2 * reach:
+            allowed -= _energy_units(original[t - 2 * reach])
+            found -= _energy_units(samples[4 * (t - 2 * reach)])
+            gain = np.sqrt(np.float32(min(share * allowed / max(found, 1), 1.0)))
+            store(out, LANES * (t - 2 * reach), load(floats, LANES * (t - reach)) * gain)
+
+
+def level_with(original: Samples, samples: Samples, reach: int, share: float) -> Samples:
+    """`samples`, turned down wherever they have more than `share` of the power of `original`.
+
+    There are four of them for each original one. Powers are compared over `reach` original samples
+    to each side, so the result lacks that many at each end.
+    """
+    out = np.empty(len(samples) - 8 * reach, np.complex64)
+    _level(zero_padded(original, 0, 0), samples, reach, float(share), out.view(np.float32))
+    return out
 
 
 @kernel

@@ -3,6 +3,7 @@
 import bisect
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,21 +14,51 @@ from ..dsp.sequences import random_bytes
 from ..dsp.streaming import OverlapStream, checked_row, in_blocks
 from ..link.modulator import modulate
 from ..link.settings import FRAME_POWER, Link, checked_link
-from .envelope import clip_true_peaks
+from .envelope import clip_true_peaks, level_with, mean_power
 from .leakage import INTERPOLATION, Channel, power_spectrum
 from .peak_canceller import PeakCanceller
 
-_LONG_PAYLOAD = 500  # short frames are an easier case, since the preamble has hardly any peaks
+_PAYLOAD_SEED = 1000  # far from the scrambler's, whose own bytes it would turn into zeros
+_LONG_PAYLOAD = 1500  # short frames are an easier case, since the preamble has hardly any peaks
 _ACLR_DB = 52.0  # 2 dB in hand over the promised 50, for other payloads
-_PAPR_MARGIN_DB = 0.05  # for the spread of the mean power
-_CLIP_STEPS_DB = np.arange(-8, 20.01, 0.05)
+_PAPR_MARGIN_DB = 0.15  # for what is left between the samples, and the spread of the mean power
+_CLIP_STEPS_DB = np.arange(-126, 1) / 20  # the clipping levels to choose from, against the PAPR
 
 
-def typical_frames(link: Link, samples: int, seed: int = 12, payload_bytes: int = 100) -> Samples:
+def typical_frames(link: Link, samples: int, seed: int = 0, payload_bytes: int = 100) -> Samples:
     """Frames of random payloads back to back, to a length of at least `samples`."""
     count = -(-samples // link.frame_samples(payload_bytes))
-    payloads = random_bytes(seed, count * payload_bytes).reshape(count, payload_bytes)
+    payloads = random_bytes(_PAYLOAD_SEED + seed, count * payload_bytes).reshape(
+        count, payload_bytes
+    )
     return np.concatenate([modulate(payload, link) for payload in payloads])
+
+
+class _Stages(NamedTuple):
+    canceller: PeakCanceller
+    reach: int  # half of the window in which power is compared, in the link's samples
+    kept: float  # the share of a payload's power that cancelling leaves
+    gain: float
+    ceiling: float
+
+    @property
+    def context(self) -> int:
+        return self.canceller.context + self.reach + 1  # the hard limit looks at the neighbours
+
+    def levelled(self, samples: Samples) -> Samples:
+        """`samples` with their peaks cancelled, and with no part more than `kept` as strong.
+
+        Cancelling takes power from a payload, but not from a preamble, which has few peaks. Left
+        so, the preamble would waste 0.15 dB, and give the receiver the wrong gain for the payload.
+        """
+        edge = self.canceller.context
+        return level_with(
+            samples[edge:-edge], self.canceller.process(samples), self.reach, self.kept
+        )
+
+    def process(self, samples: Samples) -> Samples:
+        limited = clip_true_peaks(self.levelled(samples), self.ceiling, self.gain)
+        return limited[INTERPOLATION:-INTERPOLATION]
 
 
 class PeakReducer:
@@ -41,17 +72,13 @@ class PeakReducer:
 
     def __init__(self, link: Link | None = None, papr_db: float = 4.0) -> None:
         self.link, self.papr_db = checked_link(link), checks.real("papr_db", papr_db, 2, 20)
-        self._canceller, self._ceiling, self._gain = _calibrate(self.link, self.papr_db)
+        self._stages = _calibrate(self.link, self.papr_db)
         #: How many input samples on each side an output sample depends on, at most.
-        self.context = self._canceller.context + 1  # the hard limit looks at the neighbours too
+        self.context = self._stages.context
 
     def process(self, samples: Samples) -> Samples:
         """Four samples for each of `samples`, but none for the `context` at each end."""
-        return in_blocks(self._process_block, samples, self.context, INTERPOLATION)
-
-    def _process_block(self, samples: Samples) -> Samples:
-        limited = clip_true_peaks(self._canceller.process(samples), self._ceiling, self._gain)
-        return limited[INTERPOLATION:-INTERPOLATION]
+        return in_blocks(self._stages.process, samples, self.context, INTERPOLATION)
 
     def stream(self) -> OverlapStream:
         """For samples that arrive in chunks: `feed` it each, and `flush` it at the end."""
@@ -59,33 +86,31 @@ class PeakReducer:
 
 
 @functools.lru_cache(maxsize=32)
-def _calibrate(link: Link, papr_db: float) -> tuple[PeakCanceller, float, float]:
-    """The canceller, the hard limit and the gain before it, found on typical frames."""
+def _calibrate(link: Link, papr_db: float) -> _Stages:
+    """The lightest stages that reach `papr_db` on typical frames."""
     frames = typical_frames(link, 1 << 16, payload_bytes=_LONG_PAYLOAD)
-    channel = Channel.of(link.grid)
     ceiling = FRAME_POWER**0.5 * 10 ** ((papr_db - _PAPR_MARGIN_DB) / 20)
 
-    def make_up_gain(reduced: Samples) -> float:
-        gain = 1.0
+    def tried(clip_db: float) -> tuple[_Stages, float]:
+        """The stages for this clipping level, and their ACLR."""
+        canceller = PeakCanceller(link.grid, clip_db)
+        kept = round(mean_power(canceller(frames)) / mean_power(frames), 4)
+        stages = _Stages(canceller, link.grid.period // 2, kept, 1.0, ceiling)
+        levelled, gain = stages.levelled(np.pad(frames, stages.context)), 1.0
         for _ in range(4):  # the limit takes some of the power that the gain adds
-            power = np.mean(np.abs(clip_true_peaks(reduced, ceiling, gain)) ** 2, dtype=float)
-            gain *= math.sqrt(FRAME_POWER / power)
-        return round(gain, 4)
+            limited = clip_true_peaks(levelled, ceiling, gain)
+            gain *= math.sqrt(mean_power(frames) / mean_power(limited))
+        aclr_db = Channel.of(link.grid).aclr_db(power_spectrum(limited))
+        return stages._replace(gain=round(gain, 4)), aclr_db
 
-    def leaks(clip_db: float) -> bool:
-        reduced = PeakCanceller(link.grid, clip_db)(frames)
-        limited = clip_true_peaks(reduced, ceiling, make_up_gain(reduced))
-        return channel.aclr_db(power_spectrum(limited)) < _ACLR_DB
-
-    steps = _CLIP_STEPS_DB[(papr_db - 6 <= _CLIP_STEPS_DB) & (papr_db >= _CLIP_STEPS_DB)]
-    first_leaky = bisect.bisect_left(steps, True, key=leaks)
+    levels_db = papr_db + _CLIP_STEPS_DB
+    first_leaky = bisect.bisect_left(levels_db, True, key=lambda dB: tried(dB)[1] < _ACLR_DB)
     if first_leaky == 0:
         raise ValueError(
             f"papr_db of {papr_db:g} cannot be reached on this link without leaking into the next "
             "channel. Ask for a higher one, or give the link more candidates"
         )
-    canceller = PeakCanceller(link.grid, steps[first_leaky - 1])
-    return canceller, ceiling, make_up_gain(canceller(frames))
+    return tried(levels_db[first_leaky - 1])[0]
 
 
 def reduce_peaks(samples: ArrayLike, link: Link | None = None, papr_db: float = 4.0) -> Samples:

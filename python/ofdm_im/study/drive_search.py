@@ -19,8 +19,8 @@ from ..dsp.papr import decibels
 from ..link.settings import FRAME_POWER, Link
 from ..power.amplifiers import AmplifierModel
 from ..power.drive import DriveSetting, amplifier_input
+from ..power.envelope import mean_power
 from ..power.leakage import Channel, power_spectrum
-from ..power.least_squares import energy
 from ..power.peak_canceller import PeakCanceller
 from ..power.peak_reduction import typical_frames
 from ..power.predistortion import Trainer
@@ -193,12 +193,11 @@ class DriveSearch:
             budget_db = float(decibels(self._saturation * self._snr / useful / (1 - taken)))
         else:
             budget_db = _UNMET + float(decibels(taken))
-        power = energy(output) / len(output)
         promised = dataclasses.replace(
             setting,
             aclr_db=round(float(-leakage_db), 2),
             evm_db=round(float(evm_db), 2),
-            output_backoff_db=round(float(decibels(self._saturation / power)), 2),
+            output_backoff_db=round(float(decibels(self._saturation / mean_power(output))), 2),
         )
         return Outcome(promised, float(shortfall_db), budget_db)
 

@@ -1,0 +1,108 @@
+"""Tuned drives, judged by the receiver and on amplifiers that their models only resemble."""
+
+import re
+
+import numpy as np
+import pytest
+import true_amplifiers as true
+from gnuradio.ofdm_im import (
+    Drive,
+    Link,
+    MemoryPolynomial,
+    Rapp,
+    Saleh,
+    demodulate,
+    fit_hpa,
+    tune_drive,
+)
+from gnuradio.ofdm_im.study.drive_search import Limits
+from gnuradio.ofdm_im.study.tuning import Tuner
+from study_commands import run
+
+
+def long_frames(link=None):
+    return true.frames(2, link, size=1500, seed=8)[1]
+
+
+def loss_at(budget_db, amplifier, drive):
+    payloads, frames = true.frames(200, seed=7)
+    return true.loss(payloads, true.at_link_rate(amplifier(drive(frames))), 10 ** (-budget_db / 10))
+
+
+def test_the_command_gains_3_db_on_a_rapp_amplifier_and_says_where_from(folder):
+    printed = run("tune", "--packets", 60)
+    drive = Drive.load("drive.json")
+    assert loss_at(4.6, Rapp(), drive) < 0.1
+    assert drive.setting.stages == (True, True)
+    for stages in (True, True), (True, False), (False, True), (False, False):
+        each = drive.limited_to(*stages)
+        assert 40 <= each.setting.aclr_db < 40.3
+        assert 39.9 < true.aclr_db(Rapp()(each(long_frames()))) < 41.5
+    budgets = dict(re.findall(r"^([a-zA-Z ]+?)  .* (\S+) ± ", printed, re.M))
+    assert float(budgets["nothing"]) == pytest.approx(9.0, abs=0.5)
+    assert float(budgets["SLM"]) == pytest.approx(7.6, abs=0.5)
+    assert float(budgets["all three"]) == pytest.approx(drive.setting.link_budget_db, abs=0.06)
+    assert "tuning" in printed
+    assert (folder / "drive.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("amplifier", "backoff_db", "snr_db", "budget_db"),
+    [(true.resonant, 3, 40, 5.7), (true.sagging, 8, 55, 8)],
+    ids=["hard", "light"],
+)
+def test_the_promise_holds_on_the_true_amplifier(fit, amplifier, backoff_db, snr_db, budget_db):
+    x, y = true.measurement(amplifier, backoff_db, snr_db, count=2)
+    tuner = Tuner(fit(x, y), Link(), Limits(40))
+    drive = tuner.drive([tuner.best(reduce_peaks=True, predistort=True)])
+    sent = drive(long_frames())
+    assert true.aclr_db(amplifier(sent)) > drive.setting.aclr_db - 0.5 >= 39.5
+    assert abs(sent).max() <= abs(x).max()
+    assert loss_at(budget_db, amplifier, drive) < 0.1
+
+
+@pytest.fixture
+def fit(tmp_path):
+    """Fits a model, and takes it through its file as the commands do."""
+
+    def through_a_file(x, y):
+        fit_hpa(x, y).save(tmp_path / "model.json")
+        return MemoryPolynomial.load(tmp_path / "model.json")
+
+    return through_a_file
+
+
+def test_an_evm_limit_holds_on_a_tube_in_the_papers_layout():
+    link = Link("paper", n=4, k=4, order=16)
+    drive = tune_drive(Saleh(), link, aclr_db=45, evm_db=-24, packets=0)
+    output = Saleh()(drive(long_frames(link)))
+    assert true.aclr_db(output, link) > 44.8
+    evm_db = [packet.evm_db for packet in demodulate(true.at_link_rate(output), link)]
+    assert len(evm_db) == 2 and -26 < np.mean(evm_db) < -23.5
+
+
+def test_a_limit_out_of_reach_is_refused_with_one_that_can_be_met():
+    options = {"predistort": False, "packets": 0, "full_scale": 0.5}
+    with pytest.raises(ValueError, match="ACLR of 120 dB cannot be met") as refusal:
+        tune_drive("rapp", aclr_db=120, **options)
+    best_db = float(re.search(r"best that can is an ACLR of (\S+)", str(refusal.value))[1])
+    drive = tune_drive("rapp", aclr_db=best_db, **options)
+    assert true.aclr_db(Rapp()(drive(long_frames()))) > best_db - 0.2 > 60
+    assert not any(setting.predistorter for setting in drive.settings)
+    assert abs(drive(9 * long_frames())).max() <= 0.5
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--evm", 20], "--evm"),
+        (["--packets", 5], "--packets"),
+        (["--full-scale", 0], "full_scale"),
+        (["--hpa", "absent.json"], "no such file"),
+        (["--out", "a.png"], "overwritten"),
+        (["--out", "."], "folder"),
+    ],
+)
+def test_bad_flags_are_refused_and_leave_no_file(folder, arguments, message):
+    assert message in run("tune", *arguments, status=2)
+    assert not list(folder.iterdir())
