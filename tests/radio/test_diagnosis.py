@@ -4,8 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from gnuradio.ofdm_im import FrontEnd, Link, modulate
 from gnuradio.ofdm_im.dsp import channel
-from gnuradio.ofdm_im.radio.diagnosis import Excerpt
+from gnuradio.ofdm_im.radio.diagnosis import Excerpt, diagnose
 from scipy import signal
 
 
@@ -75,6 +76,14 @@ def test_another_layout_and_a_needless_swap_are_found(sent, why, rng):
     wide = captured(rng, sent("--layout paper"), 2, 1, 0.1)
     assert why(wide).endswith("try --rate 1M --radio-rate 2M --shift 200k --layout paper")
     assert why(sent(), "--swap-iq").endswith("try without --swap-iq")
+
+
+def test_a_layout_whose_prefix_is_too_short_to_show_is_found_by_its_width():
+    link = Link(fft_size=1024, prefix=32)
+    frames = np.tile(np.pad(modulate(bytes(range(250)), link), 100), 6)
+    air = FrontEnd(500e3, 2e6, 300e3, link=link).up(frames)
+    cure = diagnose(air, FrontEnd(2e6, 2e6, link=link)).cure
+    assert (cure.rate, cure.shift) == (500e3, 300e3)
 
 
 def test_silence_is_told_from_clipping_and_from_other_signals(sent, why, rng):

@@ -32,6 +32,7 @@ _PROMINENT = 4.0  # a signal is 6 dB over the median. Noise under a drooping fil
 # within each of these is tried, and then steps of what the receiver's tracking can make up.
 _RATE_TOLERANCES = (4e-3, 1e-3)
 _RATE_STEPS = (0, -4e-4, 4e-4, -8e-4, 8e-4)
+_WIDTH_TOLERANCES = (0.03, 0.01)  # how far a rate from the signal's width alone may be off
 
 
 class Excerpt:
@@ -134,11 +135,13 @@ def _likeliest_signal(
 def _find_cure(samples: Samples, current: FrontEnd, bands: list[Band]) -> FrontEnd | None:
     """Settings that give packets, or at least headers where `current` gives none."""
     cure, best = None, _score(_busiest(samples, current), current)[0]
+    has_headers = best.headers > 0
     for guesses in filter(None, _guesses(samples, current, bands)):
         stretch = _busiest(samples, guesses[0])
         for guess in guesses:
             score, offset = _score(stretch, guess)
-            has_news = score.packets or (score.headers and not best.headers)
+            # Where headers were read already, a lone packet among many failures is only luck.
+            has_news = 2 * score.packets > score.headers if has_headers else score.headers > 0
             # The rounder rates come first, and a later one must be better by a dB to win.
             if has_news and score > best._replace(quality=best.quality + 1):
                 cure, best = _centred(guess, offset), score
@@ -178,15 +181,16 @@ def _possible(front_end: FrontEnd, shift: float, **changes: Any) -> list[FrontEn
 
 
 def _rates(samples: Samples, radio_rate: float, band: Band, link: Link) -> list[float]:
-    """The rates that a signal of this layout could have, if its prefix shows."""
+    """The rates that a signal of this layout could have."""
     guess = radio_rate * band.width / occupied_share(link)
     rate = float(np.clip(guess, radio_rate / MOST_RATIO, radio_rate))
     plain = FrontEnd(rate, radio_rate, link=link)
     (narrow,) = _possible(plain, shift=band.centre * radio_rate)
     size = link.grid.fft_size
     lag = prefix_lag(narrow.down(_busiest(samples, narrow)), size * rate / guess)
-    if lag is None:
-        return []
+    if lag is None:  # a very short prefix hardly shows, but a round rate can still be guessed
+        tolerances = _WIDTH_TOLERANCES if band.prominence > _PROMINENT else ()
+        return list(dict.fromkeys(roundest(guess, guess * each) for each in tolerances))
     found = rate * size / lag
     rates = [roundest(found, found * tolerance) for tolerance in _RATE_TOLERANCES]
     rates += [roundest(found * (1 + step), found * 1e-4) for step in _RATE_STEPS]
