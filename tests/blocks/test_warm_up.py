@@ -124,7 +124,8 @@ def test_no_block_loads_a_kernel_while_samples_flow(tmp_path, rng):
     lines = [line.split(" ", 1)[1] for line in done.text.splitlines() if line.startswith("result")]
     results = dict(map(json.loads, lines))
     assert any("general_work" in caller for caller in results.pop("cold")), "the check is blind"
-    assert results == {case["name"]: [] for case in cases}
+    assert len(results) == len(cases)
+    assert not any(results.values()), "\n".join(f"{k}: {v}" for k, v in results.items() if v)
 
 
 if __name__ == "__main__":
