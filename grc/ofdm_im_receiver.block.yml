@@ -25,6 +25,13 @@ parameters:
     dtype: real
     default: 0
     hide: ${ 'none' if sample_rate else 'part' }
+-   id: show_lost
+    label: Monitor shows
+    dtype: enum
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [Packets, Lost frames too]
+    hide: ${ 'all' if monitor == 'False' else 'part' }
 
 inputs:
 -   domain: stream
@@ -56,7 +63,8 @@ asserts:
 templates:
     imports: from gnuradio import ofdm_im
     make: >-
-        ofdm_im.receiver(${link}, iterations=${iterations}, sample_rate=${sample_rate})
+        ofdm_im.receiver(${link}, iterations=${iterations}, sample_rate=${sample_rate},
+        show_lost=${show_lost})
     callbacks:
     - >-
         with ofdm_im.refusals_logged(): self.${id}.set_link(${link})
@@ -78,5 +86,6 @@ documentation: |-
       Iterations: further rounds of decoding for a frame whose CRC fails. They gain about 2 dB, and cost time only on weak frames.
       Monitor ports: shows the last three outputs.
       Sample rate: turns samples into seconds for rx_time, and keeps the input buffer to about 50 ms. With 0, the stream's rx_rate tags give the rate.
+      Monitor shows: whether the constellation and channel ports also carry the frames whose CRC fails. Their metadata has crc_ok set to false.
 
 file_format: 1

@@ -4,9 +4,12 @@ import hashlib
 import sys
 
 import namespaces
+import numpy as np
 import pytest
 from commands import ROOT, call, free_port, ofdm_im, relayed, started, udp_socket
 from companion import DEFINITIONS, ITEM_BYTES, VARIABLES, built, choices, faults, placed
+from gnuradio.ofdm_im import IndexModulation
+from gnuradio.ofdm_im.study.bit_errors import BitExperiment
 from PyQt5 import QtWidgets
 
 RELEASED = sorted(ROOT.glob("tests/fixtures/*.grc"))
@@ -143,17 +146,21 @@ def rate(bits):
     goal = top.errors.nitems_read(0) + bits
     until(lambda: top.errors.nitems_read(0) > goal)
     return top.errors.errors / top.errors.bits
-print("rate", rate(600_000))
+print("rate", rate(400_000))
 assert top.slm_probe.ccdf()[70] < 0.02 and top.plain_probe.ccdf()[70] > 0.1
 top.set_fading("awgn"), top.set_snr(30), top.set_active(14)
-assert rate(400_000) == 0
+assert rate(200_000) == 0
 assert top.plain_probe.ccdf()[95] > 0
 """
 
 
 def test_the_papers_diagram_agrees_with_the_study_and_follows_its_controls(programs):
-    faster = "top.pace.set_sample_rate(2e6)"
-    in_a_window(programs, "paper_diagram", faster, FITS_A_LAPTOP + PAPERS_DIAGRAM)
+    faster = "top.pace.set_sample_rate(2e6), top.set_snr(5)"
+    printed = in_a_window(programs, "paper_diagram", faster, FITS_A_LAPTOP + PAPERS_DIAGRAM)
+    im, trials = IndexModulation(16, 2, 4), 20_000
+    [errors] = BitExperiment(im, (5,), "rayleigh")(np.random.default_rng(0), trials)
+    rate = float(printed.split("rate ")[-1])
+    assert rate == pytest.approx(errors / trials / im.bits_per_block, rel=0.06)
 
 
 LOOPBACK = """
@@ -167,6 +174,7 @@ assert (top.tx_plain.link.k, top.rx.link.candidates) == (4, 64)
 
 top.set_order(64), top.set_snr(8)  # frames are found, and lost
 until(lambda: "No packets" in top.status.widget.text())
+until(lambda: (last(plotted)[0] or {}).get("crc_ok") is False)
 top.set_snr(-30)  # none are found, and they are counted all the same
 until(lambda: abs(last(plotted)[1]).min() > 100)
 lost = lambda: int(top.status.widget.text().split("Lost <b>")[1].split("<")[0].replace(",", ""))

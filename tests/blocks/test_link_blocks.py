@@ -265,3 +265,17 @@ def test_blocks_live_as_long_as_their_flowgraph_and_no_longer():
 def test_an_impossible_parameter_is_named(name, make):
     with pytest.raises(ValueError, match=f"^{name} "):
         make()
+
+
+@pytest.mark.parametrize("show_lost", [False, True])
+def test_the_constellation_of_a_lost_frame_is_published_on_request(rng, show_lost):
+    frames = np.r_[modulate(b"good"), modulate(bytes(300), Link(k=4, order=64, rate=None))]
+    top, rx = gr.top_block(), ofdm_im.receiver(show_lost=show_lost)
+    top.connect(blocks.vector_source_c(channel.add_noise(frames, 12, 1 / 16, rng)), rx)
+    packets, plotted = listen(top, rx), listen(top, rx, "constellation")
+    run(top)
+    assert payloads_of(packets()) == [b"good"]
+    seen = [pmt.to_python(pmt.car(message)) for message in plotted()]
+    expected = [(True, 0), (False, len(modulate(b"good")))][: 1 + show_lost]
+    assert [(each["crc_ok"], each["sample_offset"]) for each in seen] == expected
+    assert seen[-1]["snr_db"] == pytest.approx(12, abs=1.5)

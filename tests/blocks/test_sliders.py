@@ -114,6 +114,11 @@ def test_an_impossible_position_is_logged_and_the_link_stays(capfd):
     assert "k must be a whole number from 1 to 4" in "".join(capfd.readouterr())
 
 
+@pytest.mark.parametrize("variable", VARIABLES.values())
+def test_the_canvas_has_room_for_a_link_and_a_scheme(variable):
+    assert len(str(placed("ofdm_im_link")[0].evaluate(variable))) <= 27 - len(variable)
+
+
 @pytest.mark.parametrize("path", sorted(ROOT.glob("tests/fixtures/*.grc")), ids=lambda p: p.stem)
 def test_a_released_flowgraph_has_no_errors(path):
     assert not list(checked(platform().make_flow_graph(str(path))).iter_error_messages())

@@ -10,7 +10,7 @@ import pmt
 
 from ..arrays import Samples
 from ..fec.coding import MOST_BYTES
-from ..rx.demodulator import Counters, Packet
+from ..rx.reports import Counters, LostFrame, Packet
 from .timing import TX_TIME, Time, checked_time
 
 _U8VECTOR = struct.Struct(">BBIBx")  # uniform vector, of u8, its length, one byte of padding
@@ -67,7 +67,7 @@ def _dictionary(fields: Mapping[str, Any]) -> Any:
     return result
 
 
-def metadata_of(packet: Packet, time: Time | None = None) -> Any:
+def metadata_of(packet: Packet | LostFrame, time: Time | None = None) -> Any:
     """What was measured on a packet's frame, as a PMT dictionary."""
     metadata = _dictionary(
         {

@@ -9,7 +9,8 @@ import pmt
 from gnuradio import gr
 
 from ..link.settings import Link, checked_link
-from ..rx.demodulator import ITERATIONS, Counters, Demodulator, Packet
+from ..rx.demodulator import ITERATIONS, Demodulator
+from ..rx.reports import Counters, LostFrame, Packet
 from . import buffers, pdus
 from .base import Guarded, KeptAlive, StreamSink, done_message, log
 from .timing import StreamClock
@@ -43,10 +44,13 @@ class _Sink(StreamSink):
         iterations: int,
         on_packet: OnPacket,
         sample_rate: float | None,
+        show_lost: bool,
     ) -> None:
         super().__init__("ofdm_im.receiver")
         self.outlet, self.counters, self._on_packet = _Outlet(), Counters(), on_packet
         self._clock, self._warned = StreamClock(sample_rate), False
+        self._lost: list[LostFrame] = []
+        self._on_lost = self._lost.append if show_lost else None
         self._heard, self._reported = dict.fromkeys(PORTS, False), Counters()
         self._received = self._origin = 0  # all samples so far, and those before this demodulator's
         self.configure(link, iterations)
@@ -56,7 +60,7 @@ class _Sink(StreamSink):
 
     def configure(self, link: Link, iterations: int) -> None:
         """Prepare a demodulator, which takes over at the next call of `work`."""
-        demodulator = Demodulator(link, iterations)
+        demodulator = Demodulator(link, iterations, on_lost=self._on_lost)
         demodulator.prepare()
         demodulator.counters = self.counters
         self.link, self.iterations, self._next = link, iterations, demodulator
@@ -100,13 +104,13 @@ class _Sink(StreamSink):
         self.outlet.post(*done_message(True))
 
     def _publish(self, packets: list[Packet]) -> None:
-        for packet in packets:
-            packet = self._placed(packet)
-            if self._on_packet:
-                self._on_packet(packet)
-            metadata = pdus.metadata_of(packet, self._clock.time_of(packet.sample_offset))
-            self.outlet.publish("out", pdus.bytes_pdu(metadata, packet.payload))
-            self._publish_details(packet, metadata)
+        """Send `packets` on, with the frames that were lost meanwhile, in the order they ended."""
+        frames: list[Packet | LostFrame] = [*packets, *self._lost]
+        if self._lost:
+            frames.sort(key=lambda frame: frame.sample_offset + frame.sample_count)
+            self._lost.clear()
+        for frame in frames:
+            self._publish_frame(frame)
         if packets and not self._warned and self._clock.lacks_rate:
             self._warned = True
             log(self.alias(), "warn", "packets get no rx_time: give the receiver the sample rate")
@@ -114,18 +118,19 @@ class _Sink(StreamSink):
             self._reported = dataclasses.replace(self.counters)
             self.outlet.publish("counters", pdus.counters_message(self._reported))
 
-    def _publish_details(self, frame: Packet, metadata: Any) -> None:
+    def _publish_frame(self, frame: Packet | LostFrame) -> None:
+        if self._origin:
+            frame = dataclasses.replace(frame, sample_offset=self._origin + frame.sample_offset)
+        metadata = pdus.metadata_of(frame, self._clock.time_of(frame.sample_offset))
+        if isinstance(frame, Packet):
+            if self._on_packet:
+                self._on_packet(frame)
+            self.outlet.publish("out", pdus.bytes_pdu(metadata, frame.payload))
         for port in ("constellation", "channel"):
             if self._heard[port] and (values := getattr(frame, port)) is not None:
                 crc_ok = pmt.from_bool(isinstance(frame, Packet))
                 marked = pmt.dict_add(metadata, pdus.symbol("crc_ok"), crc_ok)
                 self.outlet.publish(port, pdus.complex_pdu(marked, values))
-
-    def _placed(self, frame: Packet) -> Packet:
-        """`frame`, with its offset counted from the first sample that the block ever got."""
-        if not self._origin:
-            return frame
-        return dataclasses.replace(frame, sample_offset=self._origin + frame.sample_offset)
 
 
 class receiver(KeptAlive, gr.hier_block2):
@@ -133,7 +138,8 @@ class receiver(KeptAlive, gr.hier_block2):
 
     Their metadata is snr_db, evm_db, carrier_offset (in carrier spacings), mode, sample_offset and
     sample_count. The ports "constellation" and "channel" give each packet's equalised carriers and
-    channel estimate, and "counters" gives `counters` when they change. All are optional.
+    channel estimate, and "counters" gives `counters` when they change. All are optional. With
+    `show_lost`, the first two also carry the frames whose CRC fails, with crc_ok set to false.
     `iterations` bounds the further rounds of decoding that a frame gets if its CRC fails.
     `on_packet` is called with each `Packet` too, in the block's thread.
 
@@ -148,12 +154,13 @@ class receiver(KeptAlive, gr.hier_block2):
         iterations: int = ITERATIONS,
         on_packet: OnPacket = None,
         sample_rate: float | None = None,
+        show_lost: bool = False,
     ) -> None:
         samples, nothing = gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
         gr.hier_block2.__init__(self, "ofdm_im.receiver", samples, nothing)
         self._link = checked_link(link)
         rate = buffers.checked_rate(sample_rate)
-        self._sink = _Sink(self._link, iterations, on_packet, rate)
+        self._sink = _Sink(self._link, iterations, on_packet, rate, show_lost)
         self.connect(self, self._sink)
         for port in PORTS:
             self.message_port_register_hier_out(port)

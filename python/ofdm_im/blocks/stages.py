@@ -200,8 +200,7 @@ class side_information_detector(_Detecting):
 
         def detect(symbols: Samples, gains: Samples | None = None) -> tuple[np.ndarray, ...]:
             gains = np.ones_like(symbols) if gains is None else gains
-            index = side.detect(symbols / gains, self._noise)[1]
-            return symbols[:, data], index, gains[:, data]
+            return *side.detect(symbols, self._noise, gains), gains[:, data]
 
         detect(np.zeros((1, side.layout.fft_size), np.complex64))
         return detect
