@@ -16,7 +16,7 @@ from gnuradio.ofdm_im.rx.loops import PHASE_WANDER
 from gnuradio.ofdm_im.rx.spectrum import Lock
 from gnuradio.ofdm_im.rx.training import Quality, new_estimate
 
-_LEAD = 160
+_LEAD = 96  # as the search leaves it before a frame
 
 
 def ideal_loss(link: Link, packets: list[bytes], iterations: int, snr_db: float) -> float:
@@ -35,9 +35,9 @@ def ideal_loss(link: Link, packets: list[bytes], iterations: int, snr_db: float)
         for _ in range(iterations + 1):
             demapper.demap_groups(im.alphabet, groups, scratch, True)
             soft = (groups.soft - groups.prior)[chunk, :, lane]
-            if coding.verify(decoder.decode(soft)) == packet:
+            if coding.verify(decoder.decode(soft.ravel())) == packet:
                 break
-            groups.prior[chunk, :, lane] = DAMPING * decoder.extrinsic().reshape(soft.shape)
+            groups.prior[chunk, :, lane] = decoder.extrinsic(DAMPING)[0].reshape(soft.shape)
         else:
             lost += 1
     return lost / len(packets)
@@ -48,13 +48,15 @@ def _true_frame(link: Link, length: int, lock: Lock, snr_db: float) -> Frame:
     estimate = new_estimate(link.grid.used)
     estimate.channel[:], estimate.weights[:] = gain**0.5, 1 / noise
     truth = Quality(gain, noise, False, False, PHASE_WANDER, 0.0, 0.0, 0.0)
-    return Frame(Header(length, link.mode), lock, estimate, truth, [])
+    return Frame(
+        Header(length, link.mode), link.mode.symbols(link.grid, length), lock, estimate, truth
+    )
 
 
 def told_loss(link: Link, packets: list[bytes], told: set[str], snr_db: float) -> float:
     """With the product's tracking, given the frame's place and `told`: channel, candidates."""
     grid, rng, lost = link.grid, np.random.default_rng(1), 0
-    modulator, acquire = Modulator(link), Acquirer(grid)
+    modulator, acquirer = Modulator(link), Acquirer(grid)
     decode = PayloadDecoder(link, ITERATIONS, Budget(scale=1e9))
     lock = Lock(_LEAD - grid.taper, 0, 0.0, 0j, FRAME_POWER**-0.5)
     for packet in packets:
@@ -62,7 +64,9 @@ def told_loss(link: Link, packets: list[bytes], told: set[str], snr_db: float) -
         clean = np.pad(modulator.synthesize(blocks, index), _LEAD)
         samples = channel.add_noise(clean, snr_db, FRAME_POWER, rng)
         is_told = "channel" in told
-        frame = _true_frame(link, len(packet), lock, snr_db) if is_told else acquire(samples, lock)
+        frame = (
+            _true_frame(link, len(packet), lock, snr_db) if is_told else acquirer.at(samples, lock)
+        )
         candidates = index[opening_symbols(grid) :] if "candidates" in told else NOT_TOLD
         lost += not frame.header or decode(samples, frame, told=candidates).payload != packet
     return lost / len(packets)

@@ -12,12 +12,12 @@ CODED = [(code, rate) for code, rates in CODE_RATES.items() for rate in rates if
 @given(st.binary(min_size=8, max_size=300), st.sampled_from(CODED), st.integers(9, 99))
 def test_the_decoder_and_its_shortcut_undo_each_code(payload, coding, bits_per_symbol):
     code, message = payload_code(len(payload), *coding, bits_per_symbol), protect(payload)
-    soft = 5 - 10 * code.encode(message).astype(np.float32).reshape(code.symbols, -1)
+    soft = 5 - 10 * code.encode(message).astype(np.float32)
     assert np.array_equal(code.hard_decode(soft), message)
-    soft.flat[soft.size // 2] *= -0.5
+    soft[soft.size // 2] *= -0.5
     decoder = code.decoder()
     assert np.array_equal(decoder.decode(soft), message)
-    assert decoder.extrinsic().flat[soft.size // 2] * soft.flat[soft.size // 2] < 0
+    assert decoder.extrinsic(1.0)[0][soft.size // 2] * soft[soft.size // 2] < 0
 
 
 def parity_checks(rate, size):
@@ -34,7 +34,7 @@ def parity_checks(rate, size):
 def test_ldpc_words_meet_every_parity_check(rng, rate, length):
     code = payload_code(length, "ldpc", rate, 72)
     word = np.zeros(24 * code.graph.size)
-    word[code.filled_places] = code.encode(protect(rng.bytes(length)))
+    word[code.places] = code.encode(protect(rng.bytes(length)))
     assert word.sum() > 0
     assert not np.any(parity_checks(rate, code.graph.size) @ word % 2)
 

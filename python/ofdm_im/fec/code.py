@@ -6,15 +6,19 @@ from typing import ClassVar
 import numpy as np
 
 from ..arrays import Bits, Floats, Integers
+from .interleaver import collect_signs, interleave
+
+_PUNCTURED = b"\2"
 
 
 class Decoder(abc.ABC):
     """Decodes one frame, in as many rounds as it is given better soft bits for.
 
-    Soft bits are log P(0)/P(1), in the shape and order of `Code.places`.
+    Soft bits are log P(0)/P(1), in the order of `Code.places`.
     """
 
-    #: What decoding has cost so far, in nanoseconds on a typical processor. It is counted from the
+    #  What decoding has cost since this was last set to 0, in nanoseconds on a typical processor.
+    # It is counted from the
     #: steps taken, never timed, so that a limit on it gives the same results everywhere.
     work = 0.0
 
@@ -23,8 +27,11 @@ class Decoder(abc.ABC):
         """The most likely message."""
 
     @abc.abstractmethod
-    def extrinsic(self) -> Floats:
-        """What all the other soft bits of the last `decode` say of each one, through the code."""
+    def extrinsic(self, weight: float) -> tuple[Floats, float]:
+        """What all the other soft bits of the last `decode` say of each one, through the code.
+
+        Returns that times `weight`, in one row, and its mean size.
+        """
 
 
 class Code(abc.ABC):
@@ -38,6 +45,7 @@ class Code(abc.ABC):
     def __init__(self, message_bytes: int, rate: str, places: Integers) -> None:
         self.message_bytes, self.rate, self.places = message_bytes, rate, places.ravel()
         self.symbols, self.bits_per_symbol = places.shape
+        self.word_size = self.word_length(message_bytes, rate)
 
     @staticmethod
     @abc.abstractmethod
@@ -50,18 +58,24 @@ class Code(abc.ABC):
         return (1,)
 
     @abc.abstractmethod
-    def encode(self, message: Bits) -> Bits:
-        """The bits of all symbols, in one row."""
+    def code_word(self, message: Bits) -> Bits:
+        """The bits that `places` count in."""
+
+    def message_of(self, word: Bits) -> Bits:
+        """The inverse of `code_word`, here for one that starts with its message."""
+        return np.packbits(word[: 8 * self.message_bytes])
 
     @abc.abstractmethod
     def decoder(self) -> Decoder:
         """A decoder for one frame."""
 
-    def hard_decode(self, soft: Floats) -> Bits:
-        """A shortcut to the message, which is right only if no soft bit has the wrong sign.
+    def encode(self, message: Bits) -> Bits:
+        """The bits of all symbols, in one row."""
+        bits = np.empty(len(self.places), np.uint8)
+        interleave(self.code_word(message), self.places, bits)
+        return bits
 
-        This is for a code word that starts with the message.
-        """
-        word = np.empty(self.word_length(self.message_bytes, self.rate), np.uint8)
-        word[self.places] = soft.ravel() < 0
-        return np.packbits(word[: 8 * self.message_bytes])
+    def hard_decode(self, soft: Floats) -> Bits | None:
+        """A shortcut to the message from the signs alone, unless a soft bit is doubtful."""
+        word = np.frombuffer(bytearray(_PUNCTURED * self.word_size), np.uint8)
+        return self.message_of(word) if collect_signs(soft, self.places, word) else None

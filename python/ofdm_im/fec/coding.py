@@ -9,6 +9,7 @@ from ..dsp.sequences import random_bytes
 
 MOST_BYTES = 4095
 CRC_BYTES = 4
+_RESIDUE = zlib.crc32(bytes(CRC_BYTES))  # the CRC of any bytes followed by their own CRC
 _SCRAMBLER = random_bytes(1, MOST_BYTES + CRC_BYTES)
 
 
@@ -21,5 +22,4 @@ def protect(payload: bytes) -> Bits:
 def verify(message: Bits) -> bytes | None:
     """The inverse of `protect`, or None if the CRC fails."""
     plain = (message ^ _SCRAMBLER[: len(message)]).tobytes()
-    payload, crc = plain[:-CRC_BYTES], plain[-CRC_BYTES:]
-    return payload if zlib.crc32(payload) == int.from_bytes(crc, "little") else None
+    return plain[:-CRC_BYTES] if zlib.crc32(plain) == _RESIDUE else None

@@ -8,7 +8,7 @@ log P(0)/P(1), scaled to at most `SOFT_LIMIT`. Every message starts and ends in 
 
 import numpy as np
 
-from ..simd.jit import Array, inline, kernel
+from ..simd.jit import Array, inline, kernel, routine
 from ..simd.lanes import (
     Lanes,
     at,
@@ -19,6 +19,7 @@ from ..simd.lanes import (
     load,
     maximum,
     store,
+    where_greater,
 )
 from .interleaver import SOFT_LIMIT
 
@@ -32,38 +33,35 @@ _PARITIES = np.packbits(_OUTPUTS[::2].T, axis=1, bitorder="little").copy().view(
 _IN_STATE_ZERO = np.array([0] + [-25 * SOFT_LIMIT] * 63, np.int16)
 
 
-@kernel
-def encode(message: Array, coded: bool, places: Array, out: Array) -> None:
-    """out[i] = bit places[i] of the code word for the bytes `message`, or of the bytes alone."""
-    word = np.empty(2 * (8 * len(message) + TAIL), np.uint8)
+@routine
+def code_word(message: Array, word: Array) -> None:
+    """Write the bits A0 B0 A1 B1 … for the bytes `message` and its tail."""
     register = 0
     for t in range(8 * len(message) + TAIL):
         bit = (at(message, t >> 3) >> (7 - (t & 7))) & 1 if t < 8 * len(message) else 0
         register = (2 * register + bit) & 127
-        if coded:
-            word[2 * t] = at(_OUTPUTS, 2 * register)
-            word[2 * t + 1] = at(_OUTPUTS, 2 * register + 1)
-        else:
-            word[t] = bit
-    for i in range(len(places)):
-        out[i] = at(word, at(places, i))
+        word[np.uint64(2 * t)] = at(_OUTPUTS, 2 * register)
+        word[np.uint64(2 * t + 1)] = at(_OUTPUTS, 2 * register + 1)
 
 
 @kernel
-def unwind(soft: Array, places: Array, message: Array) -> None:
-    """Undo `encode`, on the signs of the soft bits alone. One wrong sign spoils the result.
+def encode(message: Array, word: Array) -> None:
+    """`code_word`, for Python."""
+    code_word(message, word)
+
+
+@kernel
+def unwind(signs: Array, message: Array) -> None:
+    """Undo `encode`, given the code word with a 2 for each punctured bit. One error spoils all.
 
     Puncturing leaves at least one output of each step, and that tells the step's bit.
     """
-    word = np.full(2 * (8 * len(message) + TAIL), 2, np.uint8)  # 2 is punctured
-    for i in range(len(soft)):
-        word[np.uint32(at(places, i))] = soft[i] < 0
     state = 0
     for byte in range(len(message)):
         for t in range(8 * byte, 8 * byte + 8):
-            output = at(word, 2 * t) >> 1
+            output = at(signs, 2 * t) >> 1
             parities = _PARITIES[1] if output else _PARITIES[0]
-            state = 2 * state + ((parities >> (state & 63) ^ at(word, 2 * t + output)) & 1)
+            state = 2 * state + ((parities >> (state & 63) ^ at(signs, 2 * t + output)) & 1)
         message[byte] = state & 255
 
 
@@ -83,11 +81,14 @@ def _levelled(low: Lanes, high: Lanes) -> tuple[Lanes, Lanes]:
     return low - top, high - top
 
 
-@kernel
-def viterbi(word: Array, message: Array) -> None:
-    """Write the most likely bytes for the soft code word to `message`."""
+@routine
+def best_path(word: Array, from_high: Array, message: Array) -> None:
+    """Write the most likely bytes for the soft code word to `message` (Viterbi, 1967).
+
+    `from_high` has an int64 for each step, in which bit i is for state 2i and bit 32 + i for 2i +
+    1.
+    """
     steps = len(word) // 2
-    from_high = np.empty(steps, np.int64)  # bit i for state 2i, bit 32 + i for state 2i + 1
     low, high = load(_IN_STATE_ZERO, 0), load(_IN_STATE_ZERO, 32)
     for t in range(steps):
         branch = _branches(word, t)
@@ -104,10 +105,47 @@ def viterbi(word: Array, message: Array) -> None:
 
 
 @kernel
-def refine(word: Array, posterior: Array) -> None:
-    """The soft code word again, now with all that the code says of each bit (max-log BCJR)."""
+def viterbi(word: Array, from_high: Array, message: Array) -> None:
+    """`best_path`, for Python."""
+    best_path(word, from_high, message)
+
+
+@inline
+def _halved(a: Lanes, b: Lanes) -> Lanes:
+    """The larger of each pair of neighbours in `a`, and then in `b`."""
+    even, odd = deinterleave(a, b)
+    return maximum(even, odd)
+
+
+@inline
+def _backward(
+    word: Array, forward: Array, t: int, low: Lanes, high: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
+    """One step back. Also returns eight rivals each for A = 0, A = 1, B = 0 and B = 1."""
+    branch = _branches(word, t)
+    even, odd = deinterleave(low, high)
+    before_low, before_high = load(forward, 64 * t), load(forward, 64 * t + 32)
+    straight = maximum(before_low + even, before_high + odd) + branch
+    crossed = maximum(before_low + odd, before_high + even) - branch
+    a, b = load(_SIGNS, 0), load(_SIGNS, 32)  # which are positive where the straight ones send a 0
+    for_a = _halved(where_greater(a, 0, straight, crossed), where_greater(a, 0, crossed, straight))
+    for_b = _halved(where_greater(b, 0, straight, crossed), where_greater(b, 0, crossed, straight))
+    return (
+        maximum(even + branch, odd - branch),
+        maximum(even - branch, odd + branch),
+        _halved(for_a, for_b),
+    )
+
+
+@kernel
+def refine(word: Array, forward: Array, posterior: Array) -> None:
+    """The soft code word again, now with all that the code says of each bit.
+
+    This is the max-log form of the algorithm of Bahl, Cocke, Jelinek and Raviv (1974). `forward`
+    has 64 shorts for each step and `posterior` two, in whole sixteens of steps. Its values are
+    doubled.
+    """
     steps = len(word) // 2
-    forward = np.empty(64 * steps, np.int16)
     low, high = load(_IN_STATE_ZERO, 0), load(_IN_STATE_ZERO, 32)
     for t in range(steps):
         store(forward, 64 * t, low)
@@ -117,15 +155,17 @@ def refine(word: Array, posterior: Array) -> None:
             low, high = _levelled(low, high)
     low, high = load(_IN_STATE_ZERO, 0), load(_IN_STATE_ZERO, 32)
     for t in range(steps - 1, -1, -1):
-        branch = _branches(word, t)
-        even, odd = deinterleave(low, high)
-        before_low, before_high = load(forward, 64 * t), load(forward, 64 * t + 32)
-        straight = maximum(before_low + even, before_high + odd) + branch
-        crossed = maximum(before_low + odd, before_high + even) - branch
-        for output in range(2):
-            # `swap` exchanges the two where the straight branches send a 1.
-            swap = (crossed - straight) * maximum(0 - load(_SIGNS, 32 * output), 0)
-            posterior[2 * t + output] = (largest(straight + swap) - largest(crossed - swap)) / 2
-        low, high = maximum(even + branch, odd - branch), maximum(even - branch, odd + branch)
+        low, high, rivals = _backward(word, forward, t, low, high)
+        store(forward, 64 * t, rivals)
         if t & 3 == 0:
             low, high = _levelled(low, high)
+    # The rivals of 16 steps play off together, so that every lane is at work.
+    for first in range(0, steps, 16):
+        count = 16
+        while count > 2:
+            count //= 2
+            for i in range(count):
+                a, b = load(forward, 64 * (first + 2 * i)), load(forward, 64 * (first + 2 * i + 1))
+                store(forward, 64 * (first + i), _halved(a, b))
+        zero, one = deinterleave(load(forward, 64 * first), load(forward, 64 * (first + 1)))
+        store(posterior, 2 * first, zero - one)

@@ -5,11 +5,11 @@ import numpy as np
 from ..arrays import Bits, Floats
 from . import convolutional
 from .code import Code, Decoder
-from .interleaver import SOFT_LIMIT, collect
+from .interleaver import deinterleave, spread_extrinsic
 
 # Which of the code's outputs A0 B0 A1 B1 … are sent.
 PUNCTURING = {"1/2": (1, 1), "2/3": (1, 1, 1, 0), "3/4": (1, 1, 1, 0, 0, 1), "none": (1,)}
-_VITERBI_WORK, _BCJR_WORK = 4.0, 12.0  # for each bit of the code word: see `Decoder.work`
+_VITERBI_WORK, _BCJR_WORK = 4.0, 5.0  # for each bit of the code word: see `Decoder.work`
 
 
 class ConvolutionalCode(Code):
@@ -23,53 +23,44 @@ class ConvolutionalCode(Code):
     def puncturing(rate: str) -> tuple[int, ...]:
         return PUNCTURING[rate]
 
-    def encode(self, message: Bits) -> Bits:
-        bits = np.empty(len(self.places), np.uint8)
-        convolutional.encode(message, self.rate != "none", self.places, bits)
-        return bits
-
-    def decoder(self) -> Decoder:
-        return _Uncoded(self) if self.rate == "none" else _Viterbi(self)
-
-    def hard_decode(self, soft: Floats) -> Bits:
+    def code_word(self, message: Bits) -> Bits:
         if self.rate == "none":
-            return super().hard_decode(soft)
+            return np.unpackbits(message)
+        word = np.empty(self.word_size, np.uint8)
+        convolutional.encode(message, word)
+        return word
+
+    def message_of(self, word: Bits) -> Bits:
+        if self.rate == "none":
+            return super().message_of(word)
         message = np.empty(self.message_bytes, np.uint8)
-        convolutional.unwind(soft.ravel(), self.places, message)
+        convolutional.unwind(word, message)
         return message
 
-
-class _Uncoded(Decoder):
-    """Adds up the copies of each bit, as the last symbol is filled with repeats."""
-
-    def __init__(self, code: Code) -> None:
-        self._code = code
-
-    def decode(self, soft: Floats) -> Bits:
-        self.work += _VITERBI_WORK * soft.size
-        return np.packbits(np.bincount(self._code.places, soft.ravel()) < 0)
-
-    def extrinsic(self) -> Floats:
-        return np.zeros((self._code.symbols, self._code.bits_per_symbol), np.float32)
+    def decoder(self) -> Decoder:
+        return _Viterbi(self)
 
 
 class _Viterbi(Decoder):
+    """With no code, it only adds up the copies of the bits that fill the last symbol."""
+
     def __init__(self, code: Code) -> None:
-        self._code = code
+        self._code, self._word, self._scale = code, np.empty(code.word_size, np.int16), 1.0
 
     def decode(self, soft: Floats) -> Bits:
-        code = self._code
-        self._soft, message = soft, np.empty(code.message_bytes, np.uint8)
-        self._word = np.zeros(code.word_length(code.message_bytes, code.rate), np.int16)
-        self._scale = collect(soft.ravel(), code.places, 0.0, self._word)
-        convolutional.viterbi(self._word, message)
-        self.work += _VITERBI_WORK * len(self._word)
+        code, word = self._code, self._word
+        self.work += _VITERBI_WORK * len(word)
+        self._scale = deinterleave(soft, code.places, 0.0, word)
+        if code.rate == "none":
+            return np.packbits(word < 0)
+        message = np.empty(code.message_bytes, np.uint8)
+        convolutional.viterbi(word, np.empty(len(word) // 2, np.int64), message)
         return message
 
-    def extrinsic(self) -> Floats:
-        posterior = np.empty(len(self._word), np.float32)
-        convolutional.refine(self._word, posterior)
-        self.work += _BCJR_WORK * len(self._word)
-        limit = SOFT_LIMIT / self._scale
-        known = posterior.take(self._code.places).reshape(self._soft.shape)
-        return known / np.float32(self._scale) - self._soft.clip(-limit, limit)
+    def extrinsic(self, weight: float) -> tuple[Floats, float]:
+        word, places, padded = self._word, self._code.places, -(-len(self._word) // 32) * 32
+        self.work += _BCJR_WORK * len(word)
+        doubled, soft = np.empty(padded, np.int16), np.empty(len(places), np.float32)
+        convolutional.refine(word, np.empty(32 * padded, np.int16), doubled)
+        known = doubled[: len(word)] - word - word
+        return soft, spread_extrinsic(known, places, weight / (2 * self._scale), soft)

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from ..simd.jit import Array, kernel
+from ..simd.jit import Array, kernel, routine
 from ..simd.lanes import at
 
 # Decoders work on soft bits in 16-bit integers. Their mean size is scaled to leave rounding errors
 # far under the noise, and their limit to leave room for sums of a hundred.
 _TYPICAL_SOFT = 48
 SOFT_LIMIT = 255
+_DOUBTFUL = 1.0  # where no soft bit is smaller than this, a frame seldom has a wrong one
 
 
 @kernel
@@ -36,19 +37,56 @@ def interleave_places(length: int, kept: Array, stride: int, places: Array) -> N
 
 
 @kernel
+def interleave(word: Array, places: Array, bits: Array) -> None:
+    """bits = word[places]."""
+    for i in range(len(places)):
+        bits[i] = at(word, at(places, i))
+
+
+@kernel
+def collect_signs(soft: Array, places: Array, word: Array) -> bool:
+    """Write each soft bit's sign to its place. Gives up, and returns False, at a doubtful one."""
+    for i in range(len(places)):
+        if abs(at(soft, i)) < _DOUBTFUL:
+            return False
+        word[np.uint32(at(places, i))] = at(soft, i) < 0
+    return True
+
+
+@routine
 def collect(soft: Array, places: Array, given_scale: float, word: Array) -> float:
-    """Add each soft bit to its place in the zeroed code word, as a short. Returns the scale.
+    """Write the code word as shorts, each the sum of its soft bits. Returns their scale.
 
     With a `given_scale` of 0, one is chosen to suit the soft bits' mean size.
     """
     size = np.float32(0)
-    for i in range(len(soft)):
-        size += abs(soft[i])
-    scale = np.float32(given_scale or _TYPICAL_SOFT * len(soft) / size)
+    for i in range(len(places)):
+        size += abs(at(soft, i))
+    for i in range(len(word)):
+        word[i] = 0
+    scale = np.float32(given_scale or _TYPICAL_SOFT * len(places) / size)
     if not 0 < scale < np.inf:
         return 1.0
-    for i in range(len(soft)):
-        place = np.uint32(at(places, i))
-        step = np.int32(soft[i] * scale + np.copysign(np.float32(0.5), soft[i]))
-        word[place] = min(max(word[place] + step, -SOFT_LIMIT), SOFT_LIMIT)
+    limit = np.float32(SOFT_LIMIT)
+    for i in range(len(places)):
+        step = min(max(at(soft, i) * scale, -limit), limit)
+        word[np.uint32(at(places, i))] += np.int32(np.rint(step))
+    for i in range(len(word)):
+        word[i] = min(max(word[i], -SOFT_LIMIT), SOFT_LIMIT)
     return float(scale)
+
+
+@kernel
+def deinterleave(soft: Array, places: Array, given_scale: float, word: Array) -> float:
+    """`collect`, for Python."""
+    return collect(soft, places, given_scale, word)
+
+
+@kernel
+def spread_extrinsic(known: Array, places: Array, scale: float, soft: Array) -> float:
+    """soft = known[places]·scale. Returns their mean size."""
+    size = np.float32(0)
+    for i in range(len(places)):
+        value = at(known, at(places, i)) * np.float32(scale)
+        soft[i], size = value, size + abs(value)
+    return float(size) / len(places)

@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Bits, Floats, Integers
 from . import ldpc
 from .code import Code, Decoder
-from .interleaver import collect
+from .interleaver import deinterleave, spread_extrinsic
 from .ldpc_graph import COLUMNS, MESSAGE_COLUMNS, lifted_graph, message_columns
 
 _ITERATIONS = 20  # in a round. Each round goes on from the messages of the one before
@@ -25,22 +25,20 @@ class LdpcCode(Code):
         super().__init__(message_bytes, rate, places)
         self.graph = lifted_graph(rate, _column_size(message_bytes, rate))
         self.filler = slice(8 * message_bytes, message_columns(rate) * self.graph.size)
-        is_parity = self.places >= self.filler.start
-        #: `places`, in a word that has its filler.
-        self.filled_places = self.places + is_parity * np.int32(
-            self.filler.stop - self.filler.start
-        )
+        filler_bits = np.int32(self.filler.stop - self.filler.start)
+        self.places = self.places + filler_bits * (self.places >= self.filler.start)
+        self.word_size = COLUMNS * self.graph.size
 
     @staticmethod
     def word_length(message_bytes: int, rate: str) -> int:
         parity_columns = COLUMNS - message_columns(rate)
         return 8 * message_bytes + parity_columns * _column_size(message_bytes, rate)
 
-    def encode(self, message: Bits) -> Bits:
+    def code_word(self, message: Bits) -> Bits:
         size, rows = self.graph.size, len(self.graph.row_starts) - 1
-        word = np.unpackbits(message, count=COLUMNS * size)
+        word = np.unpackbits(message, count=self.word_size)
         ldpc.add_parity(self.graph, word.reshape(COLUMNS, size), np.zeros((rows, size), np.uint8))
-        return word.take(self.filled_places)
+        return word
 
     def decoder(self) -> Decoder:
         return _BeliefPropagation(self)
@@ -49,23 +47,23 @@ class LdpcCode(Code):
 class _BeliefPropagation(Decoder):
     def __init__(self, code: LdpcCode) -> None:
         self._code, self._beliefs = code, ldpc.new_beliefs(code.graph)
-        self._word = np.zeros(COLUMNS * code.graph.size, np.int16)
+        self._word = np.zeros(code.word_size, np.int16)
 
     def decode(self, soft: Floats) -> Bits:
         code, before = self._code, self._word
-        self._word = np.zeros_like(before)
+        self._word = np.empty_like(before)
+        deinterleave(soft, code.places, float(ldpc.SCALE), self._word)
         self._word[code.filler] = ldpc.CERTAIN
-        collect(soft.ravel(), code.filled_places, float(ldpc.SCALE), self._word)
         iterations = ldpc.propagate(code.graph, self._beliefs, self._word - before, _ITERATIONS)
         vectors = self._beliefs.messages.size // 32
         self.work += _BIT_WORK * soft.size + _VECTOR_WORK * vectors * iterations
         return np.packbits(self._posterior()[: code.filler.start] < 0)
 
-    def extrinsic(self) -> Floats:
-        code = self._code
-        self.work += _BIT_WORK * len(code.places)
-        known = (self._posterior() - self._word).take(code.filled_places)
-        return known.reshape(code.symbols, -1) * np.float32(1 / ldpc.SCALE)
+    def extrinsic(self, weight: float) -> tuple[Floats, float]:
+        places, known = self._code.places, self._posterior() - self._word
+        self.work += _BIT_WORK * len(places)
+        soft = np.empty(len(places), np.float32)
+        return soft, spread_extrinsic(known, places, weight / ldpc.SCALE, soft)
 
     def _posterior(self) -> Integers:
         return self._beliefs.bits[:, ldpc.MARGIN : ldpc.MARGIN + self._code.graph.size].ravel()

@@ -16,7 +16,7 @@ from .layout import LAYOUTS, Layout
 from .mode import ORDERS, Mode, group_sizes
 
 _CRC_BYTES = 2
-_CRC_MASKS = {1: 0x0000, 2: 0xFFFF}  # by the frame format's version
+CRC_MASKS = {1: 0x0000, 2: 0xFFFF}  # by the frame format's version
 Coding = tuple[int, str, str]  # a mode's order, rate and code
 _CODINGS = [
     (order, r, code) for code, rates in CODE_RATES.items() for order in ORDERS for r in rates
@@ -65,7 +65,7 @@ def pack(layout: Layout, header: Header) -> bytes:
     number = header.length * places + shapes.index((mode.n, mode.k))
     number = number * len(codings) + codings.index((mode.order, mode.rate, mode.code))
     data = number.to_bytes(header_bytes(layout) - _CRC_BYTES, "big")
-    return data + (crc_hqx(data, 0xFFFF) ^ _CRC_MASKS[version]).to_bytes(_CRC_BYTES, "big")
+    return data + (crc_hqx(data, 0xFFFF) ^ CRC_MASKS[version]).to_bytes(_CRC_BYTES, "big")
 
 
 @functools.lru_cache(maxsize=256)
@@ -76,7 +76,7 @@ def unpack(layout: Layout, packed: bytes) -> Header | None:
         number, coding = divmod(int.from_bytes(data, "big"), len(codings))
         length, shape = divmod(number, places)
         is_whole = len(packed) == header_bytes(layout)
-        is_checked = crc_hqx(data, 0xFFFF) ^ check == _CRC_MASKS[version]
+        is_checked = crc_hqx(data, 0xFFFF) ^ check == CRC_MASKS[version]
         if is_whole and is_checked and 0 < length <= MOST_BYTES and shape < len(shapes):
             n, k = shapes[shape]
             return Header(length, Mode(n, k, *codings[coding]))

@@ -37,12 +37,14 @@ class Budget:
 
     def earn(self, position: int, frame_samples: int = 0) -> None:
         """Add the budget of the samples up to `position`, where a frame of this length ends."""
-        limit = max(self._balance, self.work_a_sample * max(_SAVED_SAMPLES, frame_samples))
-        earned = self.work_a_sample * max(0, position - self._position)
-        self._balance, self._position = (
-            min(self._balance + earned, limit),
-            max(position, self._position),
+        limit = self.work_a_sample * (
+            frame_samples if frame_samples > _SAVED_SAMPLES else _SAVED_SAMPLES
         )
+        if position > self._position:
+            if self._balance < limit:
+                earned = self.work_a_sample * (position - self._position)
+                self._balance = min(self._balance + earned, limit)
+            self._position = position
 
     def allows(self, work: float) -> bool:
         return work <= self._balance
@@ -57,9 +59,10 @@ class PassCost(NamedTuple):
     symbol: float
     demapping: float
     vote: float
+    votes_a_symbol: float  # that leave the pass within its own samples' budget
 
     @classmethod
-    def of(cls, layout: Layout, alphabet: Alphabet, has_prior: bool) -> "PassCost":
+    def of(cls, layout: Layout, alphabet: Alphabet, has_prior: bool, budget: Budget) -> "PassCost":
         n, k, points = alphabet.n, alphabet.k, alphabet.active
         groups, cells = layout.data_carriers // n, k * (n - k + 1)
         chunks = -(-groups // LANES)
@@ -73,17 +76,9 @@ class PassCost(NamedTuple):
             )
             soft = groups * LONGEST * (k + 2 * alphabet.index_bits)
         soft += chunks * (cells * (2 + points.bits) + 12 * alphabet.bits)
-        return cls(
-            _CARRIER_WORK * layout.used, _VECTOR_WORK * (vote + soft), _VECTOR_WORK * vote + 50
-        )
-
-    def votes_a_symbol(self, budget: Budget, period: int) -> float:
-        """How many votes leave a pass within its own samples' budget.
-
-        A winner is demapped again.
-        """
-        spare = _VOTING_SHARE * budget.work_a_sample * period - self.demapping
-        return max(0.0, spare / self.vote)
+        demapping, vote = _VECTOR_WORK * (vote + soft), _VECTOR_WORK * vote + 50
+        spare = _VOTING_SHARE * budget.work_a_sample * layout.period - demapping
+        return cls(_CARRIER_WORK * layout.used, demapping, vote, max(0.0, spare / vote))
 
     def total(self, symbols: int, demappings: int, votes: int) -> float:
         return _PASS_WORK + symbols * self.symbol + demappings * self.demapping + votes * self.vote

@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Integers, Samples
+from ..arrays import Floats, Integers, Samples
 from ..dsp.index_modulation import IndexModulation
+from ..fec.code import Code
 from ..fec.codes import payload_code
 from ..fec.coding import verify
 from ..link import side_information
 from ..link.header import opening_symbols
+from ..link.header_fields import Header
 from ..link.mode import Mode
 from ..link.settings import Link
 from .acquisition import Frame
@@ -21,11 +23,11 @@ from .geometry import geometry_of
 from .tracker import Job, demodulate_payload, new_tracker
 
 NOT_TOLD = np.zeros(0, np.int64)
-DAMPING = np.float32(0.75)  # max-log decoders are overconfident by about this much
-_NO_PRIOR = np.zeros((0, 0), np.float32)
+DAMPING = 0.75  # max-log decoders are overconfident by about this much
+_NO_PRIOR = np.zeros(0, np.float32)
 _NO_POINTS = np.zeros((0, 0), np.complex64)
-_CLEAN = 0.03  # under this error vector, bit errors are so rare that decoding is seldom needed
 _PROGRESS = 1.01  # a round must make the decoder this much surer, or the next would be the same
+_MOST_PLANS = 32
 _MOST_DETECTORS = 640  # as many modulations as the default layout's header can name
 
 
@@ -39,9 +41,15 @@ class Decoded(NamedTuple):
     constellation: Samples | None
 
 
-class _Modulation(NamedTuple):
+class _Plan(NamedTuple):
+    """All that follows from a header."""
+
     detector: Detector
-    costs: tuple[PassCost, PassCost]  # without a prior, and with one
+    costs: tuple[PassCost, PassCost]  # of a pass without a prior, and with one
+    code: Code
+    polarity: Floats
+    bearable: int  # symbols that the code could make up for, at best
+    rounds: int
 
 
 class PayloadDecoder:
@@ -58,64 +66,78 @@ class PayloadDecoder:
         self._geometry, self._trained = geometry_of(link.grid), opening_symbols(link.grid)
         self._tracker = new_tracker(self._geometry)
         self._modulation = functools.lru_cache(_MOST_DETECTORS)(self._new_modulation)
+        self._plan = functools.lru_cache(_MOST_PLANS)(self._new_plan)
 
     def first_pass_work(self, frame: Frame) -> float:
         """About what a frame costs if it is clean."""
         assert frame.header
-        length, mode = frame.header
-        symbols = mode.symbols(self._link.grid, length)
-        return self._modulation(mode.n, mode.k, mode.order).costs[0].total(symbols, symbols, 0)
+        mode = frame.header.mode
+        cost = self._modulation(mode.n, mode.k, mode.order)[1][0]
+        return cost.total(frame.symbols, frame.symbols, 0)
 
     def __call__(
         self, samples: Samples, frame: Frame, constellation: bool = False, told: Integers = NOT_TOLD
     ) -> Decoded:
         """Decode `frame`. `told` gives each symbol's candidate, to measure what detection costs."""
         assert frame.header
-        (length, mode), g, budget = frame.header, self._geometry, self._budget
-        detector, costs = self._modulation(mode.n, mode.k, mode.order)
-        code = payload_code(length, mode.code, mode.rate, len(detector.bit_places))
-        decoder, polarity = code.decoder(), side_information.polarity(code.symbols)
-        bearable = int(code.symbols * _redundancy(mode.rate))
-        places = detector.tables.source.shape[1]
-        points = np.zeros((code.symbols, places), np.complex64) if constellation else _NO_POINTS
-
-        prior, confidence, payload = _NO_PRIOR, 0.0, None
-        for rounds_left in range(self._iterations * (mode.rate != "none"), -1, -1):
-            cost, decoding_so_far = costs[prior is not _NO_PRIOR], decoder.work
-            soft = np.zeros((code.symbols, code.bits_per_symbol), np.float32)
-            votes = cost.votes_a_symbol(budget, g.period)
-            job = Job(self._trained, bearable, votes, polarity, soft, prior, told, points)
-            error, snr, moved, carrier_lost, *counts = demodulate_payload(
-                g, detector, self._tracker, samples, frame.lock, frame.estimate, frame.quality, job
+        detector, costs, code, polarity, bearable, rounds = self._plan(frame.header)
+        points, prior, decoder, confidence = _NO_POINTS, _NO_PRIOR, None, 0.0
+        if constellation:
+            points = np.zeros((code.symbols, detector.tables.source.shape[1]), np.complex64)
+        for round_ in range(rounds):
+            cost, soft = costs[round_ > 0], np.zeros(len(code.places), np.float32)
+            job = Job(
+                self._trained, bearable, cost.votes_a_symbol, polarity, soft, prior, told, points
             )
-            if not carrier_lost:
-                payload = verify(code.hard_decode(soft)) if error < _CLEAN else None
-                payload = payload or verify(decoder.decode(soft))
-            goes_on = payload is None and not carrier_lost and rounds_left > 0
-            if goes_on:
-                prior = DAMPING * decoder.extrinsic()
-                before, confidence = confidence, float(np.abs(prior).mean())
-                goes_on = confidence > _PROGRESS * before
-            decoding = decoder.work - decoding_so_far
-            work = cost.total(min(code.symbols, counts[0]), *counts) + decoding
-            budget.spend(work)
-            if not (goes_on and budget.allows(costs[1].total(code.symbols, *counts) + decoding)):
+            error, snr, moved, carrier_lost, demappings, votes = demodulate_payload(
+                self._geometry,
+                detector,
+                self._tracker,
+                samples,
+                frame.lock,
+                frame.estimate,
+                frame.quality,
+                job,
+            )
+            work = cost.total(min(code.symbols, demappings), demappings, votes)
+            message = code.hard_decode(soft)
+            payload = None if message is None else verify(message)
+            if payload is not None or carrier_lost:
+                self._budget.spend(work)
                 break
-        carriers = _data_carriers(points, detector, mode) if constellation else None
+
+            decoder = decoder or code.decoder()
+            decoder.work = 0.0
+            payload = verify(decoder.decode(soft))
+            before = confidence
+            if payload is None and round_ < rounds - 1:
+                prior, confidence = decoder.extrinsic(DAMPING)
+            work += decoder.work
+            self._budget.spend(work)
+            next_round = costs[1].total(code.symbols, demappings, votes) + decoder.work
+            if not (confidence > _PROGRESS * before and self._budget.allows(next_round)):
+                break
+        carriers = _data_carriers(points, detector, frame.header.mode) if constellation else None
         return Decoded(payload, error, snr, moved, carrier_lost, work, carriers)
 
-    def _new_modulation(self, n: int, k: int, order: int) -> _Modulation:
+    def _new_plan(self, header: Header) -> _Plan:
+        length, mode = header
+        detector, costs = self._modulation(mode.n, mode.k, mode.order)
+        code = payload_code(length, mode.code, mode.rate, len(detector.bit_places))
+        redundancy = 0 if mode.rate == "none" else 1 - Fraction(mode.rate)
+        polarity, bearable = side_information.polarity(code.symbols), int(code.symbols * redundancy)
+        return _Plan(
+            detector, costs, code, polarity, bearable, 1 + self._iterations * (redundancy > 0)
+        )
+
+    def _new_modulation(
+        self, n: int, k: int, order: int
+    ) -> tuple[Detector, tuple[PassCost, PassCost]]:
         layout = self._link.grid
         im = IndexModulation(n, k, layout.data_carriers // n, order)
         detector = new_detector(layout, im, self._link.candidate_set(Mode(n, k, order, "none")))
-        without, with_prior = (PassCost.of(layout, im.alphabet, prior) for prior in (False, True))
-        return _Modulation(detector, (without, with_prior))
-
-
-@functools.cache
-def _redundancy(rate: str) -> float:
-    """The share of a code word that can be erased, at best."""
-    return 0.0 if rate == "none" else float(1 - Fraction(rate))
+        first, later = (PassCost.of(layout, im.alphabet, p, self._budget) for p in (False, True))
+        return detector, (first, later)
 
 
 def _data_carriers(points: Samples, detector: Detector, mode: Mode) -> Samples:

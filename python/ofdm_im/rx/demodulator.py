@@ -17,15 +17,14 @@ from ..fec.codes import CODES, payload_code
 from ..link.header import opening_symbols
 from ..link.modulator import modulate
 from ..link.settings import Link, checked_link
-from . import clean, search
-from .acquisition import Acquirer
+from . import clean
+from .acquisition import Acquirer, Frame
 from .budget import ACQUISITION_WORK, Budget
 from .decoder import PayloadDecoder
 from .geometry import geometry_of
 from .recovery import Attempt, Recovery
 from .reports import Counters, LostFrame, Packet, measurements
 from .sample_buffer import SampleBuffer
-from .spectrum import Lock
 
 ITERATIONS = 6
 _USUAL_CANDIDATES = 16
@@ -52,16 +51,14 @@ class Demodulator:
         self.details, self.on_lost = details, on_lost
         iterations = checks.whole("iterations", iterations, 0, 100)
         layout = self._layout = self.link.grid
-        g = self._geometry = geometry_of(layout)
+        self._geometry, self._opening = geometry_of(layout), opening_symbols(layout)
         more_votes = max(1, self.link.candidate_set().count / _USUAL_CANDIDATES)
         self._budget = Budget(more_votes * max(1, (1 + iterations) / (1 + ITERATIONS)))
-        self._searcher, self._acquire = search.new_searcher(layout), Acquirer(layout)
+        self._acquirer = Acquirer(layout)
         self._decode = PayloadDecoder(self.link, iterations, self._budget)
-        self._recovery = Recovery(layout, self._acquire, self._budget)
+        self._recovery = Recovery(layout, self._acquirer, self._budget)
 
-        self._step, self._opening = layout.fft_size // 4, opening_symbols(layout) * layout.period
-        self._behind = search.LOOK_BEHIND * self._step
-        self._ahead = max(self._opening + layout.fft_size // 2, search.look_ahead(g) + clean.BLOCK)
+        self._behind, self._ahead = self._acquirer.behind, self._acquirer.ahead
         self._buffer = SampleBuffer(2 * self._behind, clean.whitening_threshold(layout))
         self._position = -self._behind  # where the search goes on
         self._waiting: list[Attempt] = []
@@ -92,40 +89,38 @@ class Demodulator:
         return packets
 
     def _search(self, packets: list[Packet]) -> None:
-        """Find each preamble whose opening has arrived, after decoding frames that end first."""
-        last = (self._buffer.end - self._ahead) // self._step * self._step + self._step
+        """Admit each frame whose opening has arrived, after decoding those that end first."""
+        buffer, step = self._buffer, self._layout.fft_size // 4
+        last = (buffer.end - self._ahead) // step * step + step
         while self._position < last:
             origin = self._position - self._behind
-            stop, start, delay, offset, scale = search.find_preamble(
-                self._geometry,
-                self._searcher,
-                self._buffer.whitened(origin),
-                self._behind,
-                last - origin,
-            )
-            self._position = origin + stop
-            if scale:
-                first = self._position - self._step - self._behind
-                self._finish(first + self._behind + self._ahead, packets)
-                self._admit(first, Lock(origin + start - first, delay, offset, 0j, scale))
+            samples, whitened = buffer.view(origin, buffer.end), buffer.whitened(origin)
+            frames, searched = self._acquirer.search(samples, whitened, last - origin)
+            self._position = origin + searched
+            for first, frame in frames:
+                opening_end = origin + first + self._behind + self._ahead
+                self._finish(opening_end, packets)
+                self._budget.earn(opening_end)
+                self._admit(origin + first, opening_end, frame)
 
-    def _admit(self, first: int, lock: Lock) -> None:
-        """Read the header of the frame at `lock`, and have the frame wait for its last sample."""
-        layout, opening_end = self._layout, first + self._behind + self._ahead
+    def _admit(self, first: int, opening_end: int, frame: Frame) -> None:
+        """Have a frame wait for its last sample, if its header holds."""
         self.counters.frames += 1
-        self._budget.earn(opening_end)
-        self._budget.spend(ACQUISITION_WORK * self._opening)
-        samples = self._buffer.view(first, opening_end)
-        frame = self._acquire(samples, lock)
-        frame = frame if frame.header else self._recovery.without_tones(samples, frame)
+        period = self._geometry.period
+        self._budget.spend(ACQUISITION_WORK * self._opening * period)
+        if frame.header is None:
+            frame = self._recovery.without_tones(self._buffer.view(first, opening_end), frame)
         if frame.header is None:
             self.counters.bad_headers += 1
             return
-        self._position += (self._opening - layout.period) // self._step * self._step
-        payload = frame.header.mode.symbols(layout, frame.header.length) * layout.period
         # The last window ends before the frame does. Waiting no longer than that, a frame is
         # delivered even if the stream pauses a few samples short of its end.
-        end = first + lock.start + self._opening + payload - self._geometry.slack
+        end = (
+            first
+            + frame.lock.start
+            + (self._opening + frame.symbols) * period
+            - self._geometry.slack
+        )
         for earlier in self._waiting:
             earlier.is_overrun = True
         bisect.insort(self._waiting, Attempt(end, first, frame))
@@ -149,14 +144,18 @@ class Demodulator:
             )
             if decoded.payload is not None:
                 self.counters.packets += 1
-                measured = measurements(self._layout, attempt.first, attempt.frame, decoded)
+                measured = measurements(
+                    self._layout, self._opening, attempt.first, attempt.frame, decoded
+                )
                 packets.append(Packet(decoded.payload, *measured))
             elif self._recovery.retry(attempt, samples, decoded):
                 bisect.insort(self._waiting, attempt)
             else:
                 self.counters.bad_crcs += 1
                 if self.on_lost:
-                    measured = measurements(self._layout, attempt.first, attempt.frame, decoded)
+                    measured = measurements(
+                        self._layout, self._opening, attempt.first, attempt.frame, decoded
+                    )
                     self.on_lost(LostFrame(*measured))
 
 
@@ -166,10 +165,10 @@ def _load_kernels() -> None:
     Demodulator().feed(modulate(b"\0", Link(candidates=1)))
     for name in CODES:
         code = payload_code(1, name, "1/2", 8)
-        soft, decoder = np.zeros((code.symbols, 8), np.float32), code.decoder()
+        soft, decoder = np.full(len(code.places), 9, np.float32), code.decoder()
         code.hard_decode(soft)
         decoder.decode(soft)
-        decoder.extrinsic()
+        decoder.extrinsic(1.0)
 
 
 def demodulate(

@@ -77,14 +77,9 @@ class Recovery:
             or not self._budget.allows(MOST_TONES * a_tone)
         ):
             return frame
-        opening = samples[: frame.lock.start + self._opening]
-        again = self._acquire(opening, frame.lock, MOST_TONES)
-        self._budget.spend(len(again.tones) * a_tone + ACQUISITION_WORK * self._opening)
-        return (
-            again
-            if again.tones and again.header and frame.header in (None, again.header)
-            else frame
-        )
+        again = self._acquire.without_tones(samples, frame)
+        self._budget.spend(len(again.tones) * a_tone)
+        return again if again.header and frame.header in (None, again.header) else frame
 
     def wait_for_slow_clock(self, attempt: Attempt, samples: Samples, failure: Decoded) -> bool:
         """A sender whose clock is slow ends its frame late, so the last symbol was cut short."""

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Samples
-from ..link.header import opening_symbols
 from ..link.layout import Layout
 from ..link.mode import Mode
 from ..link.settings import FRAME_POWER
@@ -58,10 +57,15 @@ class Counters:
     packets: int = 0
 
 
-def measurements(layout: Layout, first: int, frame: Frame, decoded: Decoded) -> tuple[Any, ...]:
-    """The fields of a `LostFrame`, for a frame whose positions count from the sample `first`."""
+def measurements(
+    layout: Layout, opening: int, first: int, frame: Frame, decoded: Decoded
+) -> tuple[Any, ...]:
+    """The fields of a `LostFrame`, for a frame whose positions count from the sample `first`.
+
+    It has `opening` symbols before its payload.
+    """
     assert frame.header
-    lock, quality, (length, mode), channel = frame.lock, frame.quality, frame.header, None
+    lock, quality, channel = frame.lock, frame.quality, None
     if decoded.constellation is not None:
         sent = math.sqrt(FRAME_POWER * layout.fft_size / layout.used)
         channel = frame.estimate.channel / np.float32(lock.scale * sent)
@@ -69,9 +73,9 @@ def measurements(layout: Layout, first: int, frame: Frame, decoded: Decoded) -> 
         _decibels(_carrier_snr(frame, decoded) * layout.used / layout.fft_size),
         _decibels(decoded.error),
         lock.offset * layout.fft_size / (2 * math.pi),
-        mode,
+        frame.header.mode,
         first + lock.start + round(quality.delay) + layout.taper,
-        (opening_symbols(layout) + mode.symbols(layout, length)) * layout.period,
+        (opening + frame.symbols) * layout.period,
         decoded.constellation,
         channel,
     )

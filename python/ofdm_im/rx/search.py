@@ -14,7 +14,7 @@ from ..link.layout import Layout
 from ..simd.batch_fft import BatchFft, new_batch_fft
 from ..simd.bundles import Bundle
 from ..simd.fft import bit_reversal, inverse_fft
-from ..simd.jit import Array, fixed_kernel, inline, routine
+from ..simd.jit import Array, inline, routine
 from ..simd.lanes import (
     at,
     cis,
@@ -28,9 +28,10 @@ from ..simd.lanes import (
     total,
 )
 from ..simd.vector_types import LANES
+from .clean import BLOCK
 from .geometry import Geometry
 from .repetition import TILE, Repetition, measure_repetition, new_repetition, steps_in
-from .spectrum import cut_windows, estimate_dc, phasor
+from .spectrum import Lock, cut_windows, estimate_dc, phasor
 
 LOOK_BEHIND = 6  # steps of samples that are needed before a position: the longest period
 _ALIASES = 16
@@ -181,32 +182,54 @@ def _place_windows(g: Geometry, profile: Array, costs: Array) -> tuple[int, int]
     return late + best - reach, reach - best
 
 
-@fixed_kernel
+@routine
+def _confirm(
+    g: Geometry, s: Searcher, samples: Array, start: int, offset: float, scale: float
+) -> tuple[bool, Lock]:
+    """Whether the matched filter finds the preamble near `start`, and where exactly."""
+    repeating = _fold(g, s, samples, start, offset, scale)
+    offset, contrast = _try_aliases(g, s, offset)
+    least_contrast = _NOISE_CONTRAST + _CONTRAST_SCATTER / np.sqrt(len(g.bins))
+    is_preamble = contrast > least_contrast and contrast * repeating**2 > _LEAST_EVIDENCE
+    late, delay = _place_windows(g, s.profile, s.costs) if is_preamble else (0, 0)
+    return is_preamble, Lock(start + late, delay, offset, 0j, scale)
+
+
+@inline
+def _was_whitened(g: Geometry, samples: Array, whitened: Array, start: int) -> bool:
+    differs = False
+    for t in range(start, start + len(g.cover) * g.period, BLOCK):
+        differs |= at(samples, t) != at(whitened, t)
+    return differs
+
+
+@routine
 def find_preamble(
-    g: Geometry, s: Searcher, samples: Array, first: int, last: int
-) -> tuple[int, int, int, float, float]:
+    g: Geometry, s: Searcher, samples: Array, whitened: Array, first: int, last: int
+) -> tuple[int, Lock]:
     """Search the steps from sample `first` to before `last`, both multiples of a step.
 
-    Returns where the search stopped, and a `Lock`'s start, delay, offset and scale. The scale is 0
-    if nothing was found. `samples` must reach LOOK_BEHIND steps back, and `look_ahead` samples on.
+    Returns the step of the first preamble and its lock, or `last` if there is none. The samples
+    must reach LOOK_BEHIND steps back, and `look_ahead` samples on.
     """
     r, step, symbol = s.repetition, g.fft_size // 4, steps_in(g, np.int64(1))
-    least_contrast = _NOISE_CONTRAST + _CONTRAST_SCATTER / np.sqrt(len(g.bins))
     for tile in range(first, last, TILE * step):
         count, origin = min(TILE, (last - tile) // step), tile - LOOK_BEHIND * step
-        measure_repetition(g, samples, origin, LOOK_BEHIND + count + symbol, r)
+        measure_repetition(g, whitened, origin, LOOK_BEHIND + count + symbol, r)
         for i in range(LOOK_BEHIND, LOOK_BEHIND + count):
             if not (at(r.score, i) > _TRIGGER and _is_peak(r, i, symbol)):
                 continue
             start = origin + step * i
             scale = np.sqrt(len(g.cover) * g.period / np.float64(r.energy[i]))
             offset = np.arctan2(r.correlation[i].imag, r.correlation[i].real) / g.period
-            repeating = _fold(g, s, samples, start, offset, scale)
-            offset, contrast = _try_aliases(g, s, offset)
-            if contrast > least_contrast and contrast * repeating**2 > _LEAST_EVIDENCE:
-                late, delay = _place_windows(g, s.profile, s.costs)
-                return start + step, start + late, delay, offset, scale
-    return last, 0, 0, 0.0, 0.0
+            is_preamble, lock = _confirm(g, s, whitened, start, offset, scale)
+            if is_preamble and _was_whitened(g, samples, whitened, start):
+                # Whitening adds an echo of its own, which a short prefix has no room for.
+                agrees, plain = _confirm(g, s, samples, start, offset, scale)
+                lock = plain if agrees and plain.offset == lock.offset else lock
+            if is_preamble:
+                return start, lock
+    return last, Lock(0, 0, 0.0, 0j, 0.0)
 
 
 def look_ahead(g: Geometry) -> int:

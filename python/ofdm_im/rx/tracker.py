@@ -57,13 +57,13 @@ _CERTAIN = 24.0
 
 
 class Job(NamedTuple):
-    """One pass over a payload. The last three arrays may have no rows."""
+    """One pass over a payload. The last three arrays may be empty."""
 
     trained: int  # known symbols before it
     bearable: int  # the pass ends once more symbols than this have had no carrier
     votes_a_symbol: float  # that the pass can afford
-    polarity: Array
-    soft: Array  # the output (symbols, bits)
+    polarity: Array  # of each symbol
+    soft: Array  # the output: all symbols' soft bits, in one row
     prior: Array  # soft bits from the decoder, which help every decision but are left out of `soft`
     told: Array  # each symbol's candidate
     equalised: Array  # an output (symbols, places)
@@ -204,8 +204,8 @@ def _learn(g: Geometry, t: Tracker, seen: Array, index: int) -> None:
 
 @inline
 def _take_prior(d: Detector, prior: Array, index: int) -> None:
-    for b in range(prior.shape[1] if len(prior) else 0):
-        d.flat_prior[np.uint32(at(d.bit_places, b))] = at(prior, prior.shape[1] * index + b)
+    for b in range(len(d.bit_places) if len(prior) else 0):
+        d.flat_prior[np.uint32(at(d.bit_places, b))] = at(prior, len(d.bit_places) * index + b)
 
 
 @inline
@@ -217,8 +217,8 @@ def _put_outputs(d: Detector, residual: float, job: Job, index: int) -> None:
         value = (load(soft, i) - load(d.groups.prior, i)) * weight
         value = where_greater(1e30, maximum(value, 0.0 - value), value, 0.0)  # NaN becomes 0
         store(soft, i, minimum(maximum(value, -limit), splat(limit)))
-    for b in range(job.soft.shape[1]):
-        job.soft[np.uint64(index), np.uint64(b)] = at(soft, at(d.bit_places, b))
+    for b in range(len(d.bit_places)):
+        job.soft[np.uint64(len(d.bit_places) * index + b)] = at(soft, at(d.bit_places, b))
 
     t, places = d.tables, job.equalised.shape[1]
     for i in range(0, places if len(job.equalised) else 0, LANES):
@@ -263,7 +263,7 @@ def demodulate_payload(
     moved, whether the carrier was gone for too long, and how many demappings and votes the pass
     took.
     """
-    v, p, symbols = d.verdict, t.progress, len(job.soft)
+    v, p, symbols = d.verdict, t.progress, len(job.polarity)
     v.has_prior, v.spare_votes, v.votes, v.demappings = len(job.prior) > 0, MOST_VOTES, 0, 0
     for i in range(0, d.groups.prior.size, LANES):
         store(d.groups.prior, i, splat(0.0))

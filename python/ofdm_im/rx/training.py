@@ -11,7 +11,7 @@ import numpy as np
 
 from ..simd.batch_fft import BatchFft, new_batch_fft
 from ..simd.bundles import Bundle
-from ..simd.jit import Array, fixed_kernel, inline
+from ..simd.jit import Array, inline, routine
 from ..simd.lanes import load, store
 from ..simd.records import new_record
 from ..simd.vector_types import LANES
@@ -104,13 +104,13 @@ def _sweeps(
     return noise, is_uneven, is_disturbed, slope
 
 
-@fixed_kernel
+@routine
 def train(
     g: Geometry, t: Trainer, samples: Array, lock: Lock, known: Array, out: Estimate
-) -> tuple[float, complex, tuple[float, float, bool, bool, float, float, float, float]]:
+) -> tuple[Lock, Quality]:
     """Fill `out` from a frame's first symbols, `known` (count, C).
 
-    Returns the better carrier offset and DC, and the fields of a `Quality`. The estimate holds for
+    Returns a lock with a better carrier offset and DC, and the quality. The estimate holds for
     the last known symbol under the returned offset. So does all of t.fit.seen.
     """
     f, a, symbols, last = t.fit, t.alignment, t.fit.symbols, len(known) - 1
@@ -148,8 +148,7 @@ def train(
     dc *= shrinkage(abs(dc * lock.scale) ** 2, np.int64(1), 2 * noise / averaged)
     is_ramped = symbols.gain[0] != 1
     delay = -slope * g.fft_size / (2 * np.pi)
-    return (
-        offset,
-        dc,
-        (signal, noise, is_uneven, is_ramped, a.wander, a.clock_rate, a.clock_variance, delay),
+    quality = Quality(
+        signal, noise, is_uneven, is_ramped, a.wander, a.clock_rate, a.clock_variance, delay
     )
+    return Lock(lock.start, lock.delay, offset, dc, lock.scale), quality
