@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import true_amplifiers as true
 from gnuradio.ofdm_im import (
+    AmplifierModel,
     Drive,
     Link,
     MemoryPolynomial,
@@ -79,6 +80,25 @@ def test_an_evm_limit_holds_on_a_tube_in_the_papers_layout():
     assert true.aclr_db(output, link) > 44.8
     evm_db = [packet.evm_db for packet in demodulate(true.at_link_rate(output), link)]
     assert len(evm_db) == 2 and -26 < np.mean(evm_db) < -23.5
+
+
+class Unlisted(AmplifierModel):
+    """A user's own model, which no file can hold."""
+
+    linear_gain, saturation_input, saturation_output = 5, 0.2, 1
+
+    def __call__(self, samples):
+        return true.curve(5 * np.asarray(samples))
+
+
+def test_a_users_own_model_can_be_tuned_for_a_wider_layout(tmp_path):
+    link = Link(fft_size=128)
+    tuner = Tuner(Unlisted(), link, Limits(40))
+    tuner.drive([tuner.best(True, True)]).save(tmp_path / "drive.json")
+    drive = Drive.load(tmp_path / "drive.json")
+    output = Unlisted()(drive(long_frames(link)))
+    assert drive.amplifier is None
+    assert true.aclr_db(output, link) > 39.9 and np.var(output) > 0.55
 
 
 def test_a_limit_out_of_reach_is_refused_with_one_that_can_be_met():

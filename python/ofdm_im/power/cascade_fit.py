@@ -113,42 +113,37 @@ def _normalised(x: Samples, y: Samples) -> tuple[Samples, Samples, float, comple
 def _improve(x: Samples, y: Samples, times: Integers, start: Samples, steps: int) -> Samples:
     """Better parameters without cross terms. The priors weigh against the error at the start."""
     residual = _residual(x, y, times)
-    return minimise(
-        residual,
-        start,
-        _LINEAR,
-        _Prior().penalty(_noise(residual(start), y[times]), crossed=False),
-        steps,
-    )
+    penalty = _Prior().penalty(_noise(residual(start), y[times]), crossed=False)
+    return minimise(residual, start, _LINEAR, penalty, steps)
+
+
+def _rough_fit(x: Samples, y: Samples, times: Integers) -> Samples:
+    """Parameters that come near, from those of `times` that lie around the highest peak."""
+    first = min(np.argmax(np.abs(x[times])) - _ROUGH // 2, len(times) - _ROUGH)
+    some = times[max(0, first) :][:_ROUGH]
+    return _improve(x, y, some, _improve(x, y, some, _LINEAR, 1), 2)
 
 
 def _noise(residual: Samples, y: Samples) -> float:
     """The power a sample that the priors weigh against."""
-    return max(energy(residual) / len(residual), _MISMATCH * energy(y))
+    return max(energy(residual) / len(residual), _MISMATCH * energy(y), _ROUNDING)
 
 
 def rough_prediction(x: Samples, y: Samples) -> Samples:
-    """What a model gives for `x` after a quick fit to `y`, around the highest peak."""
+    """What a model gives for `x` after a quick fit to `y`."""
     x, y, limit, gain = _normalised(x, y)
-    first = np.clip(np.argmax(np.abs(x)) - _ROUGH // 2, 0, max(0, len(x) - _ROUGH))
-    parameters = _improve(x, y, np.arange(len(x))[first : first + _ROUGH], _LINEAR, 1)
-    parameters = _improve(x, y, np.arange(len(x))[first : first + _ROUGH], parameters, 2)
-    return _cascade(parameters)(x) * (gain * limit)
+    return _cascade(_rough_fit(x, y, np.arange(len(x))))(x) * (gain * limit)
 
 
 def fit_cascade(x: Samples, y: Samples, folds: Sequence[Integers]) -> CascadeFit:
     """The cascade that turns `x` into `y` at the times in `folds`, each held out in its turn."""
     x, y, limit, gain = _normalised(x, y)
-    times, plain = np.concatenate(folds), _LINEAR
+    times = np.concatenate(folds)
     whole, power = _residual(x, y, times), energy(y[times]) / len(times)
-    # The first steps only have to come near, and take fewer samples.
-    for some, steps in ((times[:_ROUGH], 2), (times[:_ROUGH], 3), (times, 3)):
-        plain = _improve(x, y, some, plain, steps)
+    plain = _improve(x, y, times, _rough_fit(x, y, times), 4)
 
-    noise, no_cross = (
-        _noise(whole(plain), y[times]),
-        np.zeros(len(_FAR_SPREAD) + len(_CROSS_SPREAD)),
-    )
+    noise = _noise(whole(plain), y[times])
+    no_cross = np.zeros(len(_FAR_SPREAD) + len(_CROSS_SPREAD))
     start, centre = np.r_[plain, no_cross], np.r_[_LINEAR, no_cross]
     products = [linearise(_residual(x, y, fold), start) for fold in folds]
     total = np.sum(products, axis=0)

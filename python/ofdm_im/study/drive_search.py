@@ -34,9 +34,9 @@ _BACKOFF_RANGE_DB = (-12.0, 40.0)  # at the input
 _SEARCH_SAMPLES, _CHECK_SAMPLES, _TRAINING_SAMPLES = 16_000, 100_000, 6400
 _MARGIN_DB = 0.2  # on each limit. The figures of other payloads differ by up to about this
 _DISTORTION_WEIGHT = 1.5  # it comes in bursts, and costs as many packets as 1.5 times the noise
-_CAUTION = 1.0  # the model's likely errors count this many times over
-_ALLOWANCE_STEP_DB = 1.0  # of back-off. The allowance for those errors is found at this spacing
-_TRAINING_CLIP_DB = 2.0
+_ALLOWANCE_STEP_DB = 1.0  # of back-off. The allowance for a model's errors is found at this spacing
+_TRAINING_CLIP_DB = 2.0  # a middling level: one predistorter then serves for every other
+_FEWEST_SYMBOLS = 6  # in a test signal, however long they are
 _UNMET = 1000.0  # dB of budget, so that any setting that works beats any that does not
 
 
@@ -64,13 +64,21 @@ class Outcome(NamedTuple):
 
 
 class _TestSignal:
-    """Frames, and what peak reduction makes of them."""
+    """About `samples` samples of frames, and what peak reduction makes of them."""
 
     def __init__(self, link: Link, samples: int, seed: int, payload_bytes: int) -> None:
-        frames = typical_frames(link, samples, seed, payload_bytes)
-        frames = frames[: -(-samples // link.grid.period) * link.grid.period]
-        self.reduced = functools.lru_cache(2)(lambda dB: PeakCanceller(link.grid, dB)(frames))
-        self.carriers = data_carriers(self.reduced(None), link.grid)
+        layout = self._layout = link.grid
+        length = max(samples // layout.period, _FEWEST_SYMBOLS) * layout.period
+        frames = typical_frames(link, length, seed, payload_bytes)[-length:]
+        self.reduced = functools.lru_cache(2)(lambda dB: PeakCanceller(layout, dB)(frames))
+        self._carriers = data_carriers(self.reduced(None), layout)
+
+    def measure(self, output: Samples) -> tuple[Floats, float]:
+        """The leakage and the error vector power in an output, as ratios, and its useful power."""
+        received = data_carriers(output, self._layout)
+        leakage = 10 ** (-Channel.of(self._layout).aclr_db(power_spectrum(output)) / 10)
+        useful = FRAME_POWER * mean_power(carrier_gains(self._carriers, received))
+        return np.array([leakage, error_vector_power(self._carriers, received)]), useful
 
 
 class DriveSearch:
@@ -85,12 +93,8 @@ class DriveSearch:
         snr_db: float,
         payload_bytes: int,
     ) -> None:
-        self._layout, self._amplifier, self._limits, self._limit = (
-            link.grid,
-            amplifier,
-            limits,
-            limit,
-        )
+        self._amplifier, self._limits, self._limit = amplifier, limits, limit
+        self._band_share = link.grid.used / link.grid.fft_size  # noise fills the guards too
         self._snr, self._saturation = 10 ** (snr_db / 10), amplifier.saturation_output**2
         self._short = _TestSignal(link, _SEARCH_SAMPLES, 1, payload_bytes)
         self._long = _TestSignal(link, _CHECK_SAMPLES, 2, payload_bytes)
@@ -109,15 +113,20 @@ class DriveSearch:
         levels = _LEVELS if predistort else (None,)
 
         @functools.cache
-        def tried(clip: int, level: int) -> Outcome:
-            return self._best_gain(clips[clip], levels[level], self._short)
+        def cost(clip: int, level: int) -> float:
+            return self._best_gain(clips[clip], levels[level], self._short).cost
 
         clip, level = len(clips) // 2, min(2, len(levels) - 1)
         for _ in range(2):
-            clip = _descend(lambda i, j=level: tried(i, j).cost, clip, len(clips))  # type: ignore[misc]
-            level = _descend(lambda j, i=clip: tried(i, j).cost, level, len(levels))  # type: ignore[misc]
-        self._best_gain(clips[clip], levels[level], self._short)  # for a good first guess
-        return self._best_gain(clips[clip], levels[level], self._long)
+            clip = _descend(functools.partial(cost, level=level), clip, len(clips))
+            level = _descend(functools.partial(cost, clip), level, len(levels))
+        # On a longer signal the clipping alone may just miss an EVM limit, and must then ease.
+        for clip_db in clips[clip : clip + 3]:
+            self._best_gain(clip_db, levels[level], self._short)  # for a good first guess
+            checked = self._best_gain(clip_db, levels[level], self._long)
+            if checked.shortfall_db <= 0 or cost(clip, level) > 2 * _UNMET:
+                break
+        return checked
 
     def _best_gain(
         self, clip_db: float | None, level: float | None, signal: _TestSignal
@@ -152,22 +161,16 @@ class DriveSearch:
         gain = saturation * 10 ** (-backoff_db / 20) / FRAME_POWER**0.5
         return DriveSetting(gain, clip_db, self._predistorter(level) if level else None)
 
-    def _distortion(self, output: Samples, signal: _TestSignal) -> Floats:
-        """The leakage and the error vector power of an amplifier's output, as ratios."""
-        leakage = 10 ** (-Channel.of(self._layout).aclr_db(power_spectrum(output)) / 10)
-        error = error_vector_power(signal.carriers, data_carriers(output, self._layout))
-        return np.array([leakage, error])
-
     def _find_allowance(self, clip_db: float | None, level: float | None, step: float) -> Floats:
-        """By how much the real amplifier's `_distortion` may exceed the model's, at most."""
+        """By how much the real amplifier's leakage and EVM may exceed the model's, at most."""
         setting, signal = self._setting(clip_db, level, step * _ALLOWANCE_STEP_DB), self._shortest
         sent = amplifier_input(signal.reduced(clip_db), setting, self._limit)
         output = self._amplifier(sent)
-        outputs = [output + _CAUTION * error for error in self._amplifier.likely_errors(sent)]
+        outputs = [output + error for error in self._amplifier.likely_errors(sent)]
         if not self._amplifier.memory:  # a real one also distorts between the samples
             finer = self._amplifier(scipy.signal.resample(sent, 2 * len(sent)))
             outputs.append(scipy.signal.resample(finer, len(sent)))
-        own, *others = (self._distortion(each, signal) for each in [output, *outputs])
+        own, *others = (signal.measure(each)[0] for each in [output, *outputs])
         return np.max([own, *others], axis=0) - own
 
     def _outcome(
@@ -178,17 +181,14 @@ class DriveSearch:
         step, share = divmod(backoff_db / _ALLOWANCE_STEP_DB, 1)
         below, above = (self._allowance(clip_db, level, each) for each in (step, step + 1))
         allowance = below + share * (above - below)
-        received = data_carriers(output, self._layout)
-        leakage = 10 ** (-Channel.of(self._layout).aclr_db(power_spectrum(output)) / 10)
-        error = error_vector_power(signal.carriers, received)
-        leakage_db, evm_db = decibels(allowance + np.array([leakage, error])) + _MARGIN_DB
+        distortion, useful = signal.measure(output)
+        leakage_db, evm_db = decibels(distortion + allowance) + _MARGIN_DB
         shortfall_db = leakage_db + self._limits.aclr_db
         if self._limits.evm_db is not None:
             shortfall_db = max(shortfall_db, evm_db - self._limits.evm_db)
 
-        useful = FRAME_POWER * np.mean(np.abs(carrier_gains(signal.carriers, received)) ** 2)
-        spread = self._layout.fft_size / self._layout.used  # noise fills the guard carriers too
-        taken = _DISTORTION_WEIGHT * self._snr * spread * error  # of the noise that may be
+        # The share that distortion takes of the noise that the link can bear.
+        taken = _DISTORTION_WEIGHT * self._snr * distortion[1] / self._band_share
         if taken < 1:
             budget_db = float(decibels(self._saturation * self._snr / useful / (1 - taken)))
         else:

@@ -75,7 +75,7 @@ class Runner:
         started = (
             (number, self._start(experiment, name, chunk))
             for number, experiment in enumerate(experiments)
-            for name in [fingerprint(experiment)]
+            for name in [fingerprint(experiment) if self.checkpoints else ""]
             for chunk in self._chunks(experiment, trials)
         )
         totals: dict[int, Tally] = {}
