@@ -83,6 +83,11 @@ def test_other_controls_are_refused_like_sliders(control, fields):
 
 
 @pytest.mark.parametrize("definition", DEFINITIONS, ids=KEYS)
+def test_each_definition_checks_its_sliders(definition):
+    assert "${ ofdm_im.check_sliders() }" in definition["asserts"]
+
+
+@pytest.mark.parametrize("definition", DEFINITIONS, ids=KEYS)
 def test_no_callback_has_a_keyword_which_companion_could_take_for_a_variable(definition):
     callbacks = " ".join(definition["templates"].get("callbacks", []))
     assert not re.search(r"[(,] *\w+=[^=]", callbacks)

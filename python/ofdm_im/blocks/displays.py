@@ -110,7 +110,8 @@ def _as_table(verdict: str, health: Health) -> str:
         f"EVM <b>{evm}</b>",
         f"<b>{health.bits_per_second / 1e3:,.1f}</b> kbit/s",
     ]
-    row = "".join(f"<td width='{100 // len(cells)}%'>{cell}</td>" for cell in cells)
+    shares = (22, 19, 14, 15, 15, 15)  # fixed, so that the figures do not jump about
+    row = "".join(f"<td width='{s}%'>{cell}</td>" for s, cell in zip(shares, cells, strict=True))
     return f"<table width='100%'><tr>{row}</tr></table>"
 
 
