@@ -5,11 +5,14 @@ from typing import TYPE_CHECKING
 
 from ..errors import BadInput
 from . import study_options as options
-from .link_options import add_link_arguments, link_from
+from .link_options import add_link_arguments, layout_from, link_from
+from .modulation_options import add_variant_arguments, flags_beyond_frames, modulation_from
 
 if TYPE_CHECKING:
     from ..dsp.candidates import CandidateSet
     from ..dsp.index_modulation import IndexModulation
+
+_BLOCKS = 20_000  # of up to 64 carriers. Wider blocks hold as many bits in fewer
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,12 +31,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--trials",
         type=options.count,
-        default=20_000,
         metavar="N",
-        help="uncoded blocks at each SNR, or 0 for none (default: 2e4)",
+        help="uncoded blocks at each SNR, or 0 for none (default: 2e4, or fewer if they are wide)",
     )
     options.add_packet_arguments(parser, "at each SNR, or 0 for none, which allows any n")
+    parser.set_defaults(packets=None)  # there are none if a frame cannot carry the blocks
     add_link_arguments(parser)
+    add_variant_arguments(parser.add_argument_group("other blocks", "These send no packets."))
     options.add_study_arguments(parser)
 
 
@@ -43,8 +47,9 @@ def run(args: argparse.Namespace) -> int:
     from ..power.amplifiers import amplifier_model
     from ..study.ber import ErrorStudy, report
 
-    if not args.trials and not args.packets:
-        raise BadInput("--trials and --packets are both 0, so there is nothing to measure")
+    packets = _packet_count(args)
+    if args.trials == 0 and not packets:
+        raise BadInput("--trials is 0 and no packets are sent, so there is nothing to measure")
     if args.hpa == "none" and args.backoff is not None:
         raise BadInput("--backoff needs an amplifier. Add --hpa rapp, or another model")
     model = None if args.hpa == "none" else amplifier_model(args.hpa)
@@ -52,36 +57,41 @@ def run(args: argparse.Namespace) -> int:
     snrs = args.snr and options.sweep(args.snr, "--snr", -50, 100)
     study = ErrorStudy(list(dict.fromkeys(args.channel)), snrs, args.snr_per, model, backoff)
     size = checks.whole("--packet-size", args.packet_size, 1, MOST_BYTES)
-    link = link_from(args) if args.packets else None
+    link = link_from(args) if packets else None
     im, slm = (link.modulation, link.candidate_set()) if link else _blocks(args)
+    trials = min(_BLOCKS, _BLOCKS * 64 // im.carriers) if args.trials is None else args.trials
 
     curves, counts = [], []
     with options.study_runner(args) as runner:
-        if args.trials:
+        if trials:
             oversampling = 4 if args.link_oversampling is None else args.link_oversampling
-            curves += study.bit_errors(runner, im, slm, oversampling, args.trials)
-            counts.append(f"{args.trials:,} uncoded blocks")
+            curves += study.bit_errors(runner, im, slm, oversampling, trials)
+            counts.append(f"{trials:,} uncoded blocks")
         if link:
-            curves += study.packet_loss(runner, link, size, args.packets)
-            counts.append(f"{args.packets:,} packets of {size} bytes")
+            curves += study.packet_loss(runner, link, size, packets)
+            counts.append(f"{packets:,} packets of {size} bytes")
     amplifier = f"{options.short_name(args.hpa)} at an input back-off of {backoff:g} dB"
     title = f"Errors with {amplifier if model else 'no amplifier'}\n{' and '.join(counts)} a point"
     return options.finish(args, report(args.out, title, curves, args.snr_per))
 
 
-def _blocks(args: argparse.Namespace) -> tuple["IndexModulation", "CandidateSet"]:
-    """Without packets, n need not divide the carriers of a layout."""
-    from .. import checks
-    from ..dsp.candidates import CandidateSet
-    from ..dsp.index_modulation import IndexModulation
-    from ..link.layout import LAYOUTS
+def _packet_count(args: argparse.Namespace) -> int:
+    beyond = flags_beyond_frames(args)
+    if beyond and args.packets:
+        raise BadInput(f"a frame cannot carry blocks with {beyond[0]}, so leave out --packets")
+    if args.packets is None:
+        return 0 if beyond else options.PACKETS
+    return args.packets
 
-    carriers = LAYOUTS[args.link_layout or "default"].data_carriers
-    if args.link_n is None or carriers % checks.whole("n", args.link_n, 1, 64) == 0:
-        link = link_from(args)
-        return link.modulation, link.candidate_set()
-    k = 2 if args.link_k is None else args.link_k
-    im = IndexModulation(args.link_n, k, 64 // args.link_n, args.link_order or 4)
+
+def _blocks(args: argparse.Namespace) -> tuple["IndexModulation", "CandidateSet"]:
+    """Without packets, the blocks need not be those of any link."""
+    from ..dsp.candidates import CandidateSet
+
+    im = modulation_from(args, like_link=True)
+    if not flags_beyond_frames(args) and im.carriers == layout_from(args).data_carriers:
+        return im, link_from(args).candidate_set()
     if isinstance(args.link_candidates, str):
-        return im, CandidateSet.load(args.link_candidates)
+        (slm := CandidateSet.load(args.link_candidates)).check_fits(im)
+        return im, slm
     return im, CandidateSet.random(im, 16 if args.link_candidates is None else args.link_candidates)

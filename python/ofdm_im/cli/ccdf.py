@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from ..errors import BadInput
 from . import study_options as options
+from .modulation_options import add_modulation_arguments, modulation_from
 from .quantities import SAMPLE_FORMATS
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ _MOST_CURVES = 24
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    blocks = options.add_modulation_arguments(parser, symbols=True)
+    blocks = add_modulation_arguments(parser, symbols=True)
     add = blocks.add_argument
     add("--all-patterns", action="store_true", help="draw all C(n,k), not the mapper's 2^p1")
     add("--trials", type=options.count, default=200_000, help="blocks a curve (default: 2e5)")
@@ -64,7 +65,9 @@ def _blocks(args: argparse.Namespace) -> str:
     from ..study.ccdf_report import report
     from ..study.peaks import Ccdf, PeakExperiment
 
-    im, curves = options.modulation_from(args), {}
+    if args.all_patterns and args.patterns:
+        raise BadInput("--all-patterns and --patterns exclude each other. Leave one out")
+    im, curves = modulation_from(args), {}
     words = dict.fromkeys(["1", *args.candidates])
     if len(words) > _MOST_CURVES:
         raise BadInput(f"--candidates takes at most {_MOST_CURVES - 1} values")
@@ -80,6 +83,7 @@ def _blocks(args: argparse.Namespace) -> str:
         f"PAPR at {args.oversampling}× oversampling\n"
         f"N={im.carriers}, n={im.n}, k={im.k}, M={im.order}, {args.trials:,} blocks a curve"
     )
+    title += f"\n{', '.join(im.variants)}" if im.variants else ""
     return report(args.out, title, dict(zip(curves, map(Ccdf.of, tallies), strict=True)))
 
 

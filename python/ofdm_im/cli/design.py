@@ -5,7 +5,8 @@ import shlex
 import sys
 from pathlib import Path
 
-from .study_options import add_modulation_arguments, check_output_file, modulation_from
+from .modulation_options import add_modulation_arguments, modulation_from
+from .study_options import check_output_file
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,10 +39,12 @@ def run(args: argparse.Namespace) -> int:
         print("Designing. Large sets and a high --effort take minutes", file=sys.stderr)
     designed = CandidateSet.designed(im, args.candidates, args.effort)
     designed.save(args.out)
-    print(f"{args.out}: {designed.count} candidates for {im.groups} groups of {im.n} carriers\n")
+    groups = " ".join([str(im.groups), *im.variants, "groups"])
+    print(f"{args.out}: {designed.count} candidates for {groups} of {im.n} carriers\n")
     sets = {"designed": designed, "random": CandidateSet.random(im, designed.count)}
     rows = [[name, f"{worst_mu(s):.2f}", f"{worst_covariance(s):.3f}"] for name, s in sets.items()]
     print(table([["worst pair", "mu", "covariance"], *rows]))
-    sizes = f"--n {im.n} --groups {im.groups} --candidates {designed.count}"
+    grouping = " --grouping localized" * (im.grouping == "localized")
+    sizes = f"--n {im.n} --groups {im.groups}{grouping} --candidates {designed.count}"
     print(f"\nFor the gain in dB: ofdm-im ccdf {sizes} {shlex.quote(str(args.out))} --independent")
     return 0

@@ -15,10 +15,10 @@ from ..errors import BadInput
 from .signals import stopping_on_signals
 
 if TYPE_CHECKING:
-    from ..dsp.index_modulation import IndexModulation
     from ..study.runner import Runner
 
 MOST_POINTS = 200
+PACKETS = 400
 
 
 def count(text: str) -> int:
@@ -61,41 +61,10 @@ def sweep(words: list[str], flag: str, low: float, high: float) -> tuple[float, 
     return tuple(sorted(values))
 
 
-def add_modulation_arguments(
-    parser: argparse.ArgumentParser, symbols: bool
-) -> "argparse._ArgumentGroup":
-    """Add the options that `modulation_from` reads: with `symbols`, also k and the order."""
-    group = parser.add_argument_group("blocks")
-    add = group.add_argument
-    add("--n", "-n", type=int, default=16, help="carriers in a group (default: 16)")
-    size = group.add_mutually_exclusive_group()
-    size.add_argument("--groups", type=int, metavar="G", help="(default: as many as fit in 64)")
-    size.add_argument("--layout", choices=["default", "paper"], help="as many groups as this link")
-    if symbols:
-        add("--k", "-k", type=int, help="active carriers in a group (default: 2)")
-        add("--order", type=int, choices=[2, 4, 16, 64], default=4, help="(default: 4)")
-    else:
-        parser.set_defaults(k=1, order=4)
-    return group
-
-
-def modulation_from(args: argparse.Namespace) -> "IndexModulation":
-    """The blocks that the options describe."""
-    from ..dsp.index_modulation import IndexModulation
-
-    k = min(2, args.n) if args.k is None else args.k
-    if args.layout:
-        from ..link.settings import Link
-
-        return Link(args.layout, args.n, k, args.order).modulation
-    groups = 64 // max(1, args.n) if args.groups is None else args.groups
-    return IndexModulation(args.n, k, groups, args.order)
-
-
 def add_packet_arguments(parser: argparse.ArgumentParser, text: str) -> None:
     """Add the number of packets and their size."""
     add = parser.add_argument
-    add("--packets", type=count, default=400, metavar="N", help=f"{text} (default: 400)")
+    add("--packets", type=count, default=PACKETS, metavar="N", help=f"{text} (default: {PACKETS})")
     add("--packet-size", type=int, default=100, metavar="BYTES", help="1 to 4095 (default: 100)")
 
 

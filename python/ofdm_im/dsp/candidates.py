@@ -12,7 +12,7 @@ from .. import checks
 from ..arrays import Floats, Integers, Samples
 from ..files.documents import FilePath, Format, from_pairs, save_document, to_pairs
 from .design import MOST_EFFORT, optimise
-from .index_modulation import MOST_CARRIERS, IndexModulation
+from .index_modulation import MOST_CARRIERS, IndexModulation, carrier_table
 from .papr import MOST_OVERSAMPLING
 from .selector import Selector
 from .sequences import maximum_length_sequence, splitmix64
@@ -28,7 +28,8 @@ class CandidateSet:
 
     Both tables have shape (U, N). As in the paper, candidate u of a block X is phases[u]·X_u,
     where X_u[permutations[u][i]] = X[i]. Phases are complex numbers of magnitude 1. Without
-    `permutations` the carriers stay in place. With `groups`, each must stay in its group.
+    `permutations` the carriers stay in place. With `groups`, each must stay in its group, and
+    `grouping` says whether those are "interleaved" or "localized".
 
     >>> slm = CandidateSet([[1, 1, 1, 1], [1, 1, 1, -1]])
     >>> slm.select([[1, 1, 1, 1], [1, 1, 1, -1]])
@@ -36,7 +37,11 @@ class CandidateSet:
     """
 
     def __init__(
-        self, phases: ArrayLike, permutations: ArrayLike | None = None, groups: int | None = None
+        self,
+        phases: ArrayLike,
+        permutations: ArrayLike | None = None,
+        groups: int | None = None,
+        grouping: str = "interleaved",
     ) -> None:
         self.phases: Samples = checks.numeric("phases", phases, np.complex64).copy()
         if self.phases.ndim != 2:
@@ -58,13 +63,11 @@ class CandidateSet:
             )
         if np.any(np.sort(self.permutations, axis=1) != in_place):
             raise ValueError("permutations must name every carrier once in each row")
-        if groups is not None:
-            groups = checks.whole("groups", groups, 1, self.carriers)
-            if self.carriers % groups or not self.keeps_groups(groups):
-                raise ValueError(
-                    f"permutations must keep each of {self.carriers} carriers in its group: "
-                    f"permutations[u][i] % {groups} == i % {groups}"
-                )
+        if groups is not None and not self.keeps_groups(groups, grouping):
+            raise ValueError(
+                f"permutations must keep each of {self.carriers} carriers in its group, of "
+                f"{groups} {grouping} groups of equal size"
+            )
         self._source = np.argsort(self.permutations, axis=1)
         self.phases.flags.writeable = self.permutations.flags.writeable = False
         self._selectors: dict[int, Selector] = {}
@@ -113,16 +116,16 @@ class CandidateSet:
     def designed(cls, im: IndexModulation, count: int, effort: int | None = None) -> "CandidateSet":
         """Permutations of low μ and phases of low covariance, the same on every machine.
 
-        The set depends on n and G, not on k. Common sizes come from tables that were made with a
-        high `effort`, and others are computed with an effort of 1, which takes a few seconds.
+        The set depends on the groups, not on k. Common sizes of interleaved groups come from tables
+        that were made with a high `effort`. Others are computed with an effort of 1, in seconds.
         """
         checks.instance("im", im, IndexModulation)
         count = checks.whole("count", count, 1, MOST_CANDIDATES)
         table = TABLES / f"n{im.n}-g{im.groups}-u{count}.json"
-        if effort is None and table.exists():
+        if effort is None and im.grouping == "interleaved" and table.exists():
             return cls.load(table)
         effort = checks.whole("effort", 1 if effort is None else effort, 1, MOST_EFFORT)
-        return cls(*_design(im.n, im.groups, count, effort))
+        return cls(*_design(im.n, im.groups, im.grouping, count, effort))
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> "CandidateSet":
@@ -161,16 +164,23 @@ class CandidateSet:
     def __hash__(self) -> int:
         return hash(self.permutations.tobytes())
 
-    def keeps_groups(self, groups: int) -> bool:
-        """Whether every carrier stays in its group, of `groups` interleaved ones."""
-        return not np.any((self.permutations - np.arange(self.carriers)) % groups)
+    def keeps_groups(self, groups: int, grouping: str = "interleaved") -> bool:
+        """Whether the carriers make `groups` equal groups, and every one stays in its own."""
+        n, spare = divmod(self.carriers, checks.whole("groups", groups, 1, MOST_CARRIERS))
+        if spare:
+            return False
+        group_of = np.argsort(carrier_table(n, groups, grouping), axis=None) % groups
+        return bool(np.all(group_of[self.permutations] == group_of))
 
     def check_fits(self, im: IndexModulation) -> None:
         """Raise `ValueError` unless this set suits the blocks of `im`."""
         if self.carriers != im.carriers:
             raise ValueError(f"candidates have {self.carriers} carriers, not {im.carriers}")
-        if not self.keeps_groups(im.groups):
-            raise ValueError(f"candidates move carriers between groups: make a set for n={im.n}")
+        if not self.keeps_groups(im.groups, im.grouping):
+            raise ValueError(
+                f"candidates move carriers between groups: make a set for n={im.n} and "
+                f"{im.grouping} groups"
+            )
 
     def selector(self, oversampling: int) -> Selector:
         """The prepared search, for callers that have already checked their blocks."""
@@ -180,7 +190,7 @@ class CandidateSet:
         return self._selectors[oversampling]
 
     def search(self, blocks: ArrayLike, oversampling: int = 1) -> tuple[Integers, Floats]:
-        """`select`, and the peak power of the chosen signal. Over k/n, that is its PAPR."""
+        """`select`, and the chosen signal's peak power. Over `im.mean_power`, that is its PAPR."""
         blocks = checks.rows("blocks", blocks, self.carriers, np.complex64)
         index, peak = self.selector(oversampling)(blocks.reshape(-1, self.carriers))
         return index.reshape(blocks.shape[:-1]), peak.reshape(blocks.shape[:-1])
@@ -216,9 +226,12 @@ class CandidateSet:
 
 
 @functools.lru_cache(maxsize=16)
-def _design(n: int, groups: int, count: int, effort: int) -> tuple[Samples, Integers]:
-    start = CandidateSet.random(IndexModulation(n, 1, groups), count)
-    return optimise(start.permutations, groups, effort)
+def _design(
+    n: int, groups: int, grouping: str, count: int, effort: int
+) -> tuple[Samples, Integers]:
+    im = IndexModulation(n, 1, groups, grouping=grouping)
+    start = CandidateSet.random(im, count).permutations[:, im.carrier_table.ravel()]
+    return optimise(np.ascontiguousarray(start), groups, effort)
 
 
 def _draws(im: IndexModulation, count: int, seed: int) -> Integers:
@@ -230,6 +243,8 @@ def _draws(im: IndexModulation, count: int, seed: int) -> Integers:
 
 def _shuffles(im: IndexModulation, keys: Integers) -> Integers:
     """Permutations that send position r of a group to where its r-th smallest key is."""
-    positions = np.argsort(keys.reshape(-1, im.n, im.groups), axis=1, kind="stable")
+    positions = np.argsort(keys[:, im.carrier_table], axis=1, kind="stable")
     positions[0] = np.arange(im.n)[:, None]
-    return (im.groups * positions + np.arange(im.groups)).reshape(keys.shape)
+    permutations = np.empty(keys.shape, np.int64)
+    permutations[:, im.carrier_table] = im.carrier_table[positions, np.arange(im.groups)]
+    return permutations

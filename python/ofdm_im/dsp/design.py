@@ -22,6 +22,9 @@ _FIRST_SHARE = 256  # at first one move in this many is taken, and at the end no
 def optimise(start: Integers, groups: int, effort: int) -> tuple[Samples, Integers]:
     """Phases and permutations, both (U, N), found from the permutations `start`.
 
+    start[u, G·r + g] is the carrier to which candidate u sends position r of group g. Only the
+    members of a group are swapped, so the groups may lie anywhere among the carriers.
+
     The time taken is proportional to `effort`. The result is the same on every machine.
     """
     count, carriers = start.shape

@@ -16,6 +16,19 @@ MOST_CARRIERS = 4096
 MOST_USER_PATTERNS = 65536
 _MOST_LISTED = 256  # beyond this many patterns, a search is quicker than trying each
 _GROUPS_AT_ONCE = 8192
+_SAME_POINT = 1e-3  # of the RMS level: points this near are one point, rounded in two ways
+
+
+def carrier_table(n: int, groups: int, grouping: str) -> Integers:
+    """The carrier of position r in group g, as [r, g].
+
+    >>> carrier_table(2, 3, "interleaved").T.tolist(), carrier_table(2, 3, "localized").T.tolist()
+    ([[0, 3], [1, 4], [2, 5]], [[0, 1], [2, 3], [4, 5]])
+    """
+    every = np.arange(n * groups, dtype=np.int32)
+    if checks.one_of("grouping", grouping, GROUPINGS) == "interleaved":
+        return every.reshape(n, groups)
+    return every.reshape(groups, n).T.copy()
 
 
 def map_into(alphabet: mapper.Alphabet, bits: Bits, columns: Integers, rows: Samples) -> None:
@@ -63,10 +76,7 @@ class IndexModulation:
         self.groups = checks.whole("groups", groups, 1, MOST_CARRIERS // self.n)
         self.grouping = checks.one_of("grouping", grouping, GROUPINGS)
         self.carriers = self.n * self.groups
-        every = np.arange(self.carriers, dtype=np.int32)
-        self.carrier_table: Integers = np.ascontiguousarray(
-            every.reshape(self.n, -1) if grouping == "interleaved" else every.reshape(-1, self.n).T
-        )
+        self.carrier_table = carrier_table(self.n, self.groups, self.grouping)
 
         self._own_patterns = patterns is not None
         if patterns is None:
@@ -76,12 +86,12 @@ class IndexModulation:
             table = self._checked(patterns)
             self.index_bits = len(table).bit_length() - 1
 
-        active = constellations.standard(checks.one_of("order", order, constellations.ORDERS))
-        idle, active_power = constellations.SILENCE, 1.0
         self._own_points = constellation is not None
-        if constellation is not None:
+        if constellation is None:
+            active = constellations.standard(checks.one_of("order", order, constellations.ORDERS))
+        else:
             active = constellations.custom("constellation", constellation)
-            active_power = active.power
+        idle = constellations.SILENCE
         if idle_constellation is not None:
             idle = constellations.custom("idle_constellation", idle_constellation)
         idle_slots = self.n - self.k if idle.power else 0
@@ -93,24 +103,36 @@ class IndexModulation:
         self.order, self.symbol_bits = len(active.points), active.bits
         self.bits_per_group = self.alphabet.bits
         self.bits_per_block = self.groups * self.bits_per_group
-        self.mean_power = (self.k * active_power + idle_slots * idle.power) / self.n
+        #: The mean power of an active carrier, of an idle one, and of any carrier.
+        self.active_power = active.power if self._own_points else 1.0
+        self.idle_power = idle.power if idle_slots else 0.0
+        self.mean_power = (self.k * self.active_power + idle_slots * self.idle_power) / self.n
         self._check_decodable()
 
     def _check_decodable(self) -> None:
         if not self.bits_per_group:
-            raise ValueError("order 1 needs two patterns or more, or a block carries no bits")
-        if self.index_bits and np.isin(self.constellation, self.alphabet.idle.points).any():
+            raise ValueError("order 1 needs k < n and two patterns, or a block carries no bits")
+        distance = np.abs(self.constellation[:, None] - self.alphabet.idle.points).min()
+        if self.index_bits and distance <= _SAME_POINT * self.mean_power**0.5:
             raise ValueError(
                 "constellation must share no point with the idle carriers, which are 0 unless "
                 "idle_constellation is given, or two patterns would look the same"
             )
 
     def __repr__(self) -> str:
-        fields = [f"n={self.n}, k={self.k}, groups={self.groups}, order={self.order}"]
-        fields += ["own constellation"] * self._own_points
-        fields += ["dual mode"] * (self.idle_constellation is not None)
-        fields += ["localized"] * (self.grouping == "localized")
-        return f"IndexModulation({', '.join(fields)})"
+        sizes = f"n={self.n}, k={self.k}, groups={self.groups}, order={self.order}"
+        return f"IndexModulation({', '.join([sizes, *self.variants])})"
+
+    @property
+    def variants(self) -> list[str]:
+        """The ways in which this differs from the paper's index modulation, in words."""
+        applies = {
+            "own constellation": self._own_points,
+            "dual mode": self.idle_constellation is not None,
+            "own patterns": self._own_patterns,
+            "localized": self.grouping == "localized",
+        }
+        return [name for name in applies if applies[name]]
 
     @property
     def patterns(self) -> Integers:

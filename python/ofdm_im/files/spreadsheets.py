@@ -28,10 +28,11 @@ class Table(NamedTuple):
     values: Samples  # (rows, columns), as a cell may hold a number such as 1+2j
 
 
-def parse_table(text: str) -> Table:
+def parse_table(text: str, is_short: bool = False) -> Table:
     """The numbers in `text`, without title rows, empty rows, comments, and columns of words.
 
     A row among the numbers that does not fit is an error: to skip it would shift all the others.
+    A table that `is_short` has no settings above it and no thousands, so every number counts.
 
     >>> table = parse_table("Sweep 1\\nI;Q\\n0,5;-1,25e1\\n2;3\\n")
     >>> table.names, table.values.real.tolist()
@@ -54,7 +55,7 @@ def parse_table(text: str) -> Table:
             f"line {line} has {delimiter.join(cells)[:60]!r} where the others have "
             f"{len(columns)} numbers. Correct that line, or cut the file there"
         )
-        if line <= MOST_TITLE_ROWS and rows_so_far <= (8 if is_words else 0):
+        if line <= MOST_TITLE_ROWS and rows_so_far <= (8 if is_words and not is_short else 0):
             # A header. Any numbers before it were settings, such as the sample rate.
             if is_words and len(cells) > columns[-1]:
                 names = [cells[i] for i in columns]
@@ -64,7 +65,8 @@ def parse_table(text: str) -> Table:
         stray = stray or error
         if row[0] is not None:  # a footer may follow the numbers, but it starts with a word
             raise stray
-    _refuse_thousands(lines[last_title : last_title + 500], delimiter, columns)
+    if not is_short:
+        _refuse_thousands(lines[last_title : last_title + 500], delimiter, columns)
     return Table(names, np.array(numbers, complex).reshape(-1, len(columns)))
 
 

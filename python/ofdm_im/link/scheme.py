@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from numpy.typing import ArrayLike
+
 from .. import checks
 from ..dsp.candidates import CandidateSet
 from ..dsp.index_modulation import IndexModulation
@@ -21,7 +23,7 @@ class Scheme:
 
     def __str__(self) -> str:
         im = self.modulation
-        return f"n={im.n} k={im.k} G={im.groups} U={self.count}"
+        return ", ".join([f"n={im.n} k={im.k} G={im.groups} U={self.count}", *im.variants])
 
     @classmethod
     def build(
@@ -36,9 +38,18 @@ class Scheme:
         permute: bool = True,
         seed: int = 0,
         path: str = "",
+        patterns: ArrayLike | None = None,
+        constellation: ArrayLike | None = None,
+        idle_constellation: ArrayLike | None = None,
+        grouping: str = "interleaved",
     ) -> "Scheme":
-        """A scheme whose candidates are of `kind` "random", "hadamard", "designed" or "file"."""
-        im = IndexModulation(n, k, groups, order)
+        """A scheme whose candidates are of `kind` "random", "hadamard", "designed" or "file".
+
+        The first four arguments and the last four are those of `IndexModulation`.
+        """
+        im = IndexModulation(
+            n, k, groups, order, patterns, constellation, idle_constellation, grouping
+        )
         makers = {
             "random": lambda: CandidateSet.random(im, count, seed, phases, permute),
             "hadamard": lambda: CandidateSet.hadamard(im, count, permute, seed),

@@ -17,7 +17,9 @@ def plain_modulations(im: IndexModulation) -> list[IndexModulation]:
     >>> [plain.order for plain in plain_modulations(IndexModulation(n=4, k=2, groups=1))]
     [2, 4]
     """
-    plain = [IndexModulation(im.n, im.n, im.groups, order) for order in ORDERS]
+    plain = [
+        IndexModulation(im.n, im.n, im.groups, order, grouping=im.grouping) for order in ORDERS
+    ]
     slower = [other for other in plain if other.bits_per_block <= im.bits_per_block]
     faster = [other for other in plain if other.bits_per_block >= im.bits_per_block]
     return list(dict.fromkeys(slower[-1:] + faster[:1]))
@@ -43,11 +45,14 @@ def name_of(im: IndexModulation, rate: str = "none", slm: CandidateSet | None = 
     'OFDM-IM n=4 k=2 QPSK 2/3'
     """
     kind = "plain OFDM" if im.k == im.n else f"OFDM-IM n={im.n} k={im.k}"
+    points = f"M={im.order}" if "own constellation" in im.variants else ORDER_NAMES[im.order]
     code = "" if rate == "none" else f" {rate}"
+    variants = "".join(f", {name}" for name in im.variants if im.k < im.n or name != "localized")
     selection = "" if slm is None else ", no SLM" if slm.count == 1 else f", U={slm.count}"
-    return f"{kind} {ORDER_NAMES[im.order]}{code}{selection}"
+    return f"{kind} {points}{code}{variants}{selection}"
 
 
 def link_name(link: Link) -> str:
     """`name_of` a link."""
-    return name_of(link.modulation, link.rate, link.candidate_set())
+    rate = f"LDPC {link.rate}" if link.code == "ldpc" else link.rate
+    return name_of(link.modulation, rate, link.candidate_set())

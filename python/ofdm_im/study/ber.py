@@ -56,7 +56,8 @@ class ErrorStudy:
         rivals = [(im, used)]
         if used and used.count > 1:
             rivals.append((im, CandidateSet.random(im, 1)))
-        rivals += [(plain, used) for plain in baselines.plain_modulations(im) if im.k < im.n]
+        if im.k < im.n or "own constellation" in im.variants:
+            rivals += [(plain, used) for plain in baselines.plain_modulations(im)]
         experiments = [
             BitExperiment(other, snrs, channel, sets, oversampling, self.model, self.backoff_db)
             for channel in self.channels

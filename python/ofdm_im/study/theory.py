@@ -30,18 +30,26 @@ def pattern_correlation(blocks: ArrayLike) -> Samples:
 def correlation_variance(im: IndexModulation, all_patterns: bool = True) -> Floats:
     """The variance of ρ(m) from block to block, for m = 0 … N − 1. It is what permuting can win.
 
-    Over all C(n, k) patterns it is (1/N)·n/(n − 1)·(n/k − 1), or 0 where n divides m. Without
-    `all_patterns` it is summed over the 2^p1 patterns that the mapper uses.
+    Over all C(n, k) patterns of interleaved groups it is (1/N)·n/(n − 1)·(n/k − 1), or 0 where n
+    divides m. Without `all_patterns` it is over the 2^p1 patterns that the mapper uses. In dual
+    mode, each carrier counts in ρ(m) with its constellation's mean power.
 
     >>> correlation_variance(IndexModulation(n=2, k=1, groups=2))
     array([0. , 0.5, 0. , 0.5])
     """
     n, k = checks.instance("im", im, IndexModulation).n, im.k
-    if all_patterns:
-        return (np.arange(im.carriers) % n != 0) * n / max(n - 1, 1) * (n / k - 1) / im.carriers
-    active = np.zeros((len(im.patterns), n), bool)
-    np.put_along_axis(active, im.patterns, True, axis=1)
-    return np.tile(pattern_correlation(active).var(axis=0), im.groups) / im.groups
+    if all_patterns:  # the covariance of "position r is active" and "position s is active"
+        covariance = k * (n - k) / (n * max(n - 1, 1)) * (np.eye(n) - 1 / n)
+    else:
+        active = np.zeros((len(im.patterns), n), bool)
+        np.put_along_axis(active, im.patterns, True, axis=1)
+        covariance = np.cov(active.T, bias=True).reshape(n, n)
+    # The groups are independent, and each is a shifted copy of the first, so all add the same.
+    turns = np.outer(im.carrier_table[:, 0], np.arange(im.carriers)) % im.carriers / im.carriers
+    waves = np.exp(-2j * np.pi * turns)
+    of_group = np.sum(waves.conj() * (covariance @ waves), axis=0).real.round(12).clip(0)
+    weight = (im.active_power - im.idle_power) / (im.carriers * im.mean_power)
+    return im.groups * weight**2 * of_group
 
 
 def candidate_covariance(
@@ -76,9 +84,13 @@ def worst_covariance(slm: CandidateSet) -> float:
 
 
 def covariance_bound(slm: CandidateSet, im: IndexModulation) -> float:
-    """c + 1 − k/n, which no pattern's |covariance| exceeds. The plain k/n is often lower."""
+    """c + 1 − k/n, which no pattern's |covariance| exceeds. The plain k/n is often lower.
+
+    With your own constellations it is P·(c + 1) − `im.mean_power`, where P is the mean power of the
+    stronger one. Like all of this analysis, it takes the points to have a mean of zero.
+    """
     checks.instance("slm", slm, CandidateSet).check_fits(checks.instance("im", im, IndexModulation))
-    return worst_covariance(slm) + 1 - im.k / im.n
+    return max(im.active_power, im.idle_power) * (worst_covariance(slm) + 1) - im.mean_power
 
 
 def mu(first: ArrayLike, second: ArrayLike) -> float:

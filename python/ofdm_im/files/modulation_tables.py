@@ -1,0 +1,137 @@
+"""Reads a user's table of patterns or constellation: CSV, a typed list or matrix, or `.npy`."""
+
+import io
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Integers, Samples
+from .documents import FilePath, decode_text, read_bytes
+from .spreadsheets import Table, parse_table
+
+_MOST_BYTES = 32 << 20
+_LIST_START = re.compile(
+    r"^[ \t]*(\w+ *= *)?([\w.]+\()?(?=[\[{][\s\[{(]*[-+−.\d]|\([^(),;]+,[^();]+\),? *$)", re.M
+)
+_POLAR_HEADING = re.compile(r"pha|ang|arg|deg|rad|theta|mag|abs")
+_LABEL_HEADING = re.compile(r"(index |input )?bits|label|rank|row|no\.?|pattern|index|symbol")
+
+
+class Patterns(NamedTuple):
+    positions: Integers  # (patterns, k), counted from 0
+    n: int
+    reading: str  # how the file's numbers were understood, for the user to check
+
+
+def read_patterns(path: FilePath, n: int | None = None) -> Patterns:
+    """A row for each pattern: its active positions, or a one or a zero for each of n carriers.
+
+    Without `n`, the group is the smallest that holds the table. Positions count from 1, as in
+    papers and MATLAB, if they reach n and none is 0.
+    """
+    try:
+        values = _without_labels(_read_table(path)).values
+        if np.any(values.imag) or np.any(values.real % 1) or np.any(abs(values - 32) > 32):
+            raise ValueError("positions must be whole numbers from 0 to 64")
+        _check_count(len(values), "patterns")
+        return _as_patterns(values.real.astype(np.int64), n)
+    except ValueError as error:
+        raise _about(path, error) from None
+
+
+def read_points(path: FilePath) -> Samples:
+    """A constellation: two columns of I and Q, or one row or column of real or complex numbers."""
+    try:
+        table = _read_table(path)
+        if len(table.values) == 1 and not any(table.names):
+            table = Table([""], table.values.T)
+        width = 1 if np.any(table.values.imag) else 2
+        names, values = _without_labels(table, is_sure=len(table.names) == width + 1)
+        if len(names) > width or any(_POLAR_HEADING.match(name.lower()) for name in names[1:]):
+            raise ValueError("must hold two columns of I and Q, or one of complex numbers")
+        _check_count(len(values), "points")
+        if len(names) == 1:
+            return values[:, 0]
+        is_swapped = re.match(r"q|im", names[0].lower()) and re.match(r"i|re", names[1].lower())
+        return values @ ([1j, 1] if is_swapped else [1, 1j])
+    except ValueError as error:
+        raise _about(path, error) from None
+
+
+def _about(path: FilePath, error: ValueError) -> ValueError:
+    return error if str(error).startswith(f"{path}: ") else ValueError(f"{path}: {error}")
+
+
+def _check_count(count: int, what: str) -> None:
+    if count.bit_count() != 1:
+        raise ValueError(f"{count} {what} were found, but bits choose among 2, 4, 8, 16, …")
+
+
+def _as_patterns(table: Integers, n: int | None) -> Patterns:
+    rows, width = table.shape
+    if table.max() <= 1 and rows * width > 2:  # as positions, these would repeat
+        if np.ptp(table.sum(axis=1)) or n not in (None, width):
+            raise ValueError(f"each row must have {n or width} digits, and equally many ones")
+        return Patterns(np.nonzero(table)[1].reshape(rows, -1), width, "as ones and zeros")
+    highest = int(table.max())
+    first = int(table.min() > 0 and n in (None, highest))
+    if n is not None and highest - first >= n:
+        raise ValueError(f"position {highest} is outside a group of n={n}")
+    return Patterns(table - first, n or highest + 1 - first, f"counted from {first}")
+
+
+def _without_labels(table: Table, is_sure: bool = False) -> Table:
+    """The rows in the order of a first column of bits or row numbers, if there is one."""
+    names, values = table
+    is_headed = _LABEL_HEADING.fullmatch(names[0].lower()) or (not names[0] and any(names))
+    if len(names) == 1 or not (is_sure or is_headed):
+        return table
+    numbers = np.arange(len(values))
+    for labels in (numbers, numbers + 1, [int(f"{number:b}") for number in numbers]):
+        if np.array_equal(np.sort(values[:, 0]), labels):
+            return Table(names[1:], values[np.argsort(values[:, 0]), 1:])
+    raise ValueError(
+        "the first column is taken for each row's bits or number, but does not have each once. "
+        "Correct it, or leave it out"
+    )
+
+
+def _read_table(path: FilePath) -> Table:
+    raw = read_bytes(path, _MOST_BYTES)
+    if raw.startswith(np.lib.format.MAGIC_PREFIX):
+        return _array_table(raw)
+    text = _as_rows(decode_text(raw))
+    names, values = parse_table(text, is_short=True)
+    if not any(names) and re.search(r'^\W*00+[ \t,;|"]', text, re.M):  # only bits are spelt so
+        names[0] = "bits"
+    return Table(names, values)
+
+
+def _array_table(raw: bytes) -> Table:
+    try:
+        array = np.load(io.BytesIO(raw), allow_pickle=False).astype(complex)
+    except (ValueError, TypeError, EOFError, MemoryError):
+        array = np.empty(0, complex)
+    if array.ndim not in (1, 2) or not array.size or not np.all(np.isfinite(array)):
+        raise ValueError("must hold a row or a table of finite numbers. Save it with numpy.save")
+    values = array.reshape(len(array), -1)
+    return Table([""] * values.shape[1], values)
+
+
+def _as_rows(text: str) -> str:
+    """`text` with complex numbers in one piece, and a list or a matrix as plain rows.
+
+    >>> _as_rows("table = [1 2; 2 3];"), _as_rows("[[0, 1], [1 - j, 2]]")
+    ('1 2\\n2 3', '0 1\\n1-1j 2')
+    """
+    text = re.sub(r"(?<=[\d.]) *([-+−]) +(?=[\d.ij])", r"\1", text)
+    text = re.sub(r"(?<=[\d.]) +(?=[-+][\d.]+ *[ij]\b)", "", text)
+    text = re.sub(r"(?<=[-+−])[ij]\b|(?<![\w.])j\b", "1j", text)
+    if not (start := _LIST_START.search(text)):
+        return text
+    text = re.sub(r"[#%].*|dtype=[\w.]+", "", text[start.end() :])
+    text = re.sub(r"\(([^(),]*)\)", r"\1", text)  # Python prints (1+1j)
+    text = re.sub(r"[\]});]", "\n", re.sub(r",\s*", " ", text))
+    rows = (re.sub(r"[\[{(]", " ", line).split() for line in text.split("\n"))
+    return "\n".join(" ".join(row) for row in rows if row)
