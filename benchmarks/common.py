@@ -4,6 +4,7 @@ import argparse
 import statistics
 import time
 from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from gnuradio.ofdm_im import FRAME_POWER, Link, modulate
@@ -24,6 +25,28 @@ def medians(rounds: int, *contestants: Rate) -> list[float]:
     """The contestants take turns, so that a busy moment of the machine strikes all alike."""
     results = [[rate() for rate in contestants] for _ in range(rounds)]
     return [statistics.median(column) for column in zip(*results, strict=True)]
+
+
+class Speed(NamedTuple):
+    megabits: float  # of payload, a second
+    megasamples: float
+
+
+class Job(NamedTuple):
+    """A modem's work on `packets`, which take `samples` on the air."""
+
+    runs_per_second: Rate
+    packets: list[bytes]
+    samples: int
+
+
+def race(rounds: int, *jobs: Job) -> list[Speed]:
+    """The median speed of each job, as they take turns."""
+    runs = medians(rounds, *(job.runs_per_second for job in jobs))
+    return [
+        Speed(rate * 8 * sum(map(len, job.packets)) / 1e6, rate * job.samples / 1e6)
+        for rate, job in zip(runs, jobs, strict=True)
+    ]
 
 
 def payloads(size: int, count: int) -> list[bytes]:

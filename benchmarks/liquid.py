@@ -1,15 +1,30 @@
-"""liquid-dsp's ofdmflexframe (QPSK, uncoded, CRC-32, one thread), called in its shared library."""
+"""liquid-dsp's ofdmflexframe (QPSK, CRC-32, one thread), called in its shared library."""
 
 import ctypes
 import ctypes.util
 import functools
 import sys
 from ctypes import c_uint, c_void_p
+from typing import NamedTuple
 
 import numpy as np
-from common import Rate, on_air, per_second
+from common import Job, on_air, per_second
 
 _SHAPE = (64, 16, 4, None)  # FFT, prefix, taper, and the default carriers
+
+
+class Code(NamedTuple):
+    """Two codes by liquid-dsp's names, of which the second is nearer to the air."""
+
+    first: bytes = b"none"
+    second: bytes = b"none"
+    on_header: bool = False  # in place of the header's usual Golay code
+
+
+UNCODED = Code()
+# Debian builds the library without libfec, so its convolutional and Reed-Solomon codes crash.
+GOLAY = Code(b"g2412")  # the best of the others at a rate of 1/2 or more
+STRONGEST = Code(b"g2412", b"rep5", on_header=True)  # rate 1/10. No pair of codes does better
 
 
 class _Statistics(ctypes.Structure):
@@ -28,11 +43,21 @@ def _library() -> ctypes.CDLL:
     return library
 
 
-def frames_of(packets: list[bytes], keep: bool = True) -> list[np.ndarray]:
+def _properties(code: Code, modulation: bytes) -> ctypes.Array[c_uint]:
     liquid = _library()
-    none, check = liquid.liquid_getopt_str2fec(b"none"), liquid.liquid_getopt_str2crc(b"crc32")
-    properties = (c_uint * 4)(check, none, none, liquid.liquid_getopt_str2mod(b"qpsk"))
-    generator = c_void_p(liquid.ofdmflexframegen_create(*_SHAPE, properties))
+    return (c_uint * 4)(
+        liquid.liquid_getopt_str2crc(b"crc32"),
+        liquid.liquid_getopt_str2fec(code.first),
+        liquid.liquid_getopt_str2fec(code.second),
+        liquid.liquid_getopt_str2mod(modulation),
+    )
+
+
+def frames_of(packets: list[bytes], code: Code = UNCODED, keep: bool = True) -> list[np.ndarray]:
+    liquid = _library()
+    generator = c_void_p(liquid.ofdmflexframegen_create(*_SHAPE, _properties(code, b"qpsk")))
+    if code.on_header:
+        liquid.ofdmflexframegen_set_header_props(generator, _properties(code, b"bpsk"))
     liquid.ofdmflexframegen_assemble(generator, bytes(8), packets[0], len(packets[0]))
     frame = np.zeros(80 * (liquid.ofdmflexframegen_getframelen(generator) + 1), np.complex64)
     address, frames = c_void_p(frame.ctypes.data), []
@@ -44,25 +69,30 @@ def frames_of(packets: list[bytes], keep: bool = True) -> list[np.ndarray]:
     return frames
 
 
-def received(samples: np.ndarray) -> int:
+def received(samples: np.ndarray, code: Code = UNCODED) -> int:
     """How many packets in `samples` pass their CRC."""
     liquid = _library()
     receiver = c_void_p(liquid.ofdmflexframesync_create(*_SHAPE, None, None))
+    if code != UNCODED:
+        liquid.ofdmflexframesync_decode_payload_soft(receiver, 1)
+    if code.on_header:
+        liquid.ofdmflexframesync_decode_header_soft(receiver, 1)
+        liquid.ofdmflexframesync_set_header_props(receiver, _properties(code, b"bpsk"))
     liquid.ofdmflexframesync_execute(receiver, c_void_p(samples.ctypes.data), len(samples))
     count = liquid.ofdmflexframesync_get_framedatastats(receiver).payloads
     liquid.ofdmflexframesync_destroy(receiver)
     return count
 
 
-def transmitter(packets: list[bytes]) -> Rate:
+def transmitter(packets: list[bytes]) -> Job:
     samples = len(packets) * len(frames_of(packets[:1])[0])
-    return lambda: per_second(samples / 1e6, lambda: frames_of(packets, keep=False))
+    return Job(lambda: per_second(1, lambda: frames_of(packets, keep=False)), packets, samples)
 
 
-def receiver(packets: list[bytes]) -> Rate:
+def receiver(packets: list[bytes]) -> Job:
     samples = on_air(frames_of(packets))
 
     def job() -> None:
         assert received(samples) > 0.95 * len(packets)
 
-    return lambda: per_second(len(samples) / 1e6, job)
+    return Job(lambda: per_second(1, job), packets, len(samples))

@@ -1,11 +1,12 @@
-"""Our blocks and GNU Radio's OFDM blocks in whole flowgraphs, as rates in MS/s."""
+"""Our blocks and GNU Radio's OFDM blocks in whole flowgraphs."""
 
 import tempfile
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pmt
-from common import Rate, frames_of, on_air, per_second
+from common import SNR_DB, Job, frames_of, on_air, per_second
 from gnuradio import blocks, digital, gr, ofdm_im
 from gnuradio.ofdm_im import Link
 
@@ -29,18 +30,26 @@ def _receiving(file: Any, *chain: Any) -> gr.top_block:
     return top
 
 
-def _sending(packets: list[bytes], transmitter: Any) -> float:
-    top, sink = gr.top_block(), blocks.null_sink(gr.sizeof_gr_complex)
-    top.connect(*_tagged(packets), transmitter, sink)
-    return per_second(1e-6, top.run) * sink.nitems_read(0)
+def _sending(packets: list[bytes], frame: int, transmitter: Callable[[], Any]) -> Job:
+    """The time includes the stock blocks that feed and tag the bytes."""
+
+    def rate() -> float:
+        top, sink = gr.top_block(), blocks.null_sink(gr.sizeof_gr_complex)
+        top.connect(*_tagged(packets), transmitter(), sink)
+        runs = per_second(1, top.run)
+        assert sink.nitems_read(0) == frame * len(packets)
+        return runs
+
+    return Job(rate, packets, frame * len(packets))
 
 
-def our_transmitter(link: Link, packets: list[bytes]) -> Rate:
-    return lambda: _sending(packets, ofdm_im.stream_transmitter(link))
+def our_transmitter(link: Link, packets: list[bytes]) -> Job:
+    frame = link.frame_samples(len(packets[0]))
+    return _sending(packets, frame, lambda: ofdm_im.stream_transmitter(link))
 
 
-def stock_transmitter(packets: list[bytes]) -> Rate:
-    return lambda: _sending(packets, digital.ofdm_tx(**_STOCK))
+def stock_transmitter(packets: list[bytes]) -> Job:
+    return _sending(packets, len(stock_frames(packets[:1])[0]), lambda: digital.ofdm_tx(**_STOCK))
 
 
 def _our_run(link: Link, file: Any) -> tuple[float, list[bytes]]:
@@ -58,16 +67,23 @@ def our_payloads(link: Link, samples: np.ndarray) -> list[bytes]:
     return _our_run(link, _stored(samples))[1]
 
 
-def our_receiver(link: Link, packets: list[bytes], samples: np.ndarray | None = None) -> Rate:
-    samples = on_air(frames_of(link, packets)) if samples is None else samples
-    file, count = _stored(samples), len(samples)
+def our_receiver(link: Link, packets: list[bytes], snr_db: float = SNR_DB) -> Job:
+    """At the usual SNR every packet must arrive. Below it, every packet that arrives is right."""
+    samples = on_air(frames_of(link, packets), snr_db)
+    file = _stored(samples)
 
     def rate() -> float:
         runs, delivered = _our_run(link, file)
-        assert delivered == packets
-        return runs * count / 1e6
+        assert delivered == packets if snr_db >= SNR_DB else set() < set(delivered) <= set(packets)
+        return runs
 
-    return rate
+    return Job(rate, packets, len(samples))
+
+
+def our_search(noise: np.ndarray) -> Job:
+    """The receiver on samples that hold no frame."""
+    file = _stored(noise)
+    return Job(lambda: _our_run(Link(), file)[0], [], len(noise))
 
 
 def _output_of(*chain: Any) -> np.ndarray:
@@ -99,16 +115,16 @@ def stock_bytes(samples: np.ndarray) -> int:
     return _stock_run(_stored(samples))[1]
 
 
-def stock_receiver(packets: list[bytes]) -> Rate:
+def stock_receiver(packets: list[bytes]) -> Job:
     samples = on_air(stock_frames(packets))
-    file, count = _stored(samples), len(samples)
+    file = _stored(samples)
 
     def rate() -> float:
         runs, delivered = _stock_run(file)
         assert delivered > 0.95 * sum(map(len, packets))  # it drops a few, which only helps it
-        return runs * count / 1e6
+        return runs
 
-    return rate
+    return Job(rate, packets, len(samples))
 
 
 class _EmptySink(gr.sync_block):
@@ -119,12 +135,12 @@ class _EmptySink(gr.sync_block):
         return len(inputs[0])
 
 
-def empty_sink(samples: np.ndarray) -> Rate:
+def empty_sink(samples: np.ndarray) -> Job:
     """A Python block that does nothing."""
-    file, count = _stored(samples), len(samples)
+    file = _stored(samples)
 
     def rate() -> float:
         sink = _EmptySink()
-        return per_second(count / 1e6, _receiving(file, sink).run)
+        return per_second(1, _receiving(file, sink).run)
 
-    return rate
+    return Job(rate, [], len(samples))

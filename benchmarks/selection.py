@@ -23,7 +23,7 @@ def compare(rounds: int, count: int, oversampling: int, carriers: int = 64) -> l
     """Our rate and SciPy's, at the batch size that suits SciPy best."""
     im = IndexModulation(16, 2, carriers // 16)
     slm, work = CandidateSet.random(im, count), count * oversampling * carriers
-    blocks = im.random_blocks(np.random.default_rng(0), max(64, 2**27 // work))
+    blocks = im.random_blocks(np.random.default_rng(0), max(64, 2**25 // work))
     few = blocks[: max(8, len(blocks) // 8)]
     assert np.mean(slm.select(few, oversampling) == with_scipy(slm, few, oversampling, 8)) > 0.99
 

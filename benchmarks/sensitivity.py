@@ -56,6 +56,10 @@ def block_loss(link: Link, snr_db: float) -> float:
     return _lost(PACKETS, modems.our_payloads(link, _noisy(_unknown_frames(link), snr_db)))
 
 
+def liquid_loss(frames: list[np.ndarray], code: liquid.Code, snr_db: float) -> float:
+    return 1 - liquid.received(on_air(frames, snr_db), code) / len(frames)
+
+
 def _percent(share: float) -> str:
     return f"{100 * share:.3g}%"
 
@@ -71,20 +75,30 @@ def noise() -> None:
             ("plain OFDM, QPSK 1/2", Link(k=4, rate="1/2"), 2),
             ("n=16, k=2, 1/2", ROBUST, -3),
             ("paper layout", Link("paper"), -4),
+            ("uncoded QPSK, U=1", Link(k=4, rate="none", candidates=1), 10.5),
         ]:
-            yield [name, snr_for(functools.partial(block_loss, link), guess)]
+            yield [
+                name,
+                link.frame_samples(100),
+                snr_for(functools.partial(block_loss, link), guess),
+            ]
         few = PACKETS[:500]
-        theirs, stock = liquid.frames_of(few), modems.stock_frames(few)
+        for name, code, guess in [
+            ("uncoded QPSK", liquid.UNCODED, 11),
+            ("QPSK, Golay 1/2", liquid.GOLAY, 6),
+            ("QPSK, Golay and five repetitions, 1/10", liquid.STRONGEST, 2),
+        ]:
+            theirs = liquid.frames_of(few, code)
+            loss = functools.partial(liquid_loss, theirs, code)
+            yield [f"liquid-dsp, {name}", len(theirs[0]), snr_for(loss, guess, 0.5)]
+        stock = modems.stock_frames(few)
         yield [
-            "liquid-dsp",
-            snr_for(lambda snr: 1 - liquid.received(on_air(theirs, snr)) / 500, 11, 1),
-        ]
-        yield [
-            "stock",
+            "stock, uncoded QPSK",
+            len(stock[0]),
             snr_for(lambda snr: 1 - modems.stock_bytes(on_air(stock, snr)) / 50_000, 17, 1),
         ]
 
-    table("SNR for 10% loss", ["link", "dB"], rows())
+    table("SNR for 10% loss", ["link", "samples a frame", "dB"], rows())
     demodulator = Demodulator(ROBUST)
     demodulator.feed(_noisy(_unknown_frames(ROBUST), -3))
     table(
