@@ -130,6 +130,21 @@ def test_a_frame_that_a_lock_cuts_does_not_hide_its_repetition(top, cut):
     eventually(lambda: payloads_of(messages()) == [bytes(100)])
 
 
+def test_where_gnu_radio_hides_its_buffers_the_queue_and_the_cut_frame_survive(top, monkeypatch):
+    monkeypatch.setattr(gr.basic_block, "detail", None, raising=False)  # calling it is a TypeError
+    top.connect(tx := ofdm_im.transmitter(sample_rate=8e3), valve := Valve())
+    payloads = [bytes([number]) * 100 for number in range(4)]
+    for payload in payloads:
+        tx.send(payload)
+    top.start()
+    valve.take(2700)
+    relock(top)
+    tx.finish()
+    valve.allowed = 10**9
+    wait(top)
+    assert [packet.payload for packet in valve.packets()] == payloads
+
+
 def test_a_transmitter_ends_though_the_next_block_waits_for_more(top, monkeypatch):
     monkeypatch.setattr("gnuradio.ofdm_im.blocks.bursts._PATIENCE", 0.1)
     tx = ofdm_im.transmitter()
@@ -180,7 +195,7 @@ def test_the_receiver_gets_large_pieces_of_a_fast_stream_in_every_run(top, monke
 
 
 def test_the_receiver_takes_another_link_and_goes_on_counting(top):
-    links = [Link(), Link(layout="paper"), Link(candidates=200), Link(candidates=200, k=3)]
+    links = [Link(), Link(fft_size=256), Link(candidates=200), Link(candidates=200, k=3)]
     tx, rx = ofdm_im.transmitter(gap=100), ofdm_im.receiver()
     top.connect(tx, rx)
     messages, counters = listen(top, rx), rx.counters

@@ -96,6 +96,7 @@ def described(key, parameters, folder):
 def varied_air(rng):
     """Frames of several modes that are clean, weak, hopeless, and beside a tone."""
     links = [ofdm_im.Link(), ofdm_im.Link(k=4, order=64, rate=None), ofdm_im.Link(n=48, k=5)]
+    links.append(ofdm_im.Link(code="ldpc"))
     parts = []
     for link in links:
         frame = np.pad(ofdm_im.modulate(rng.bytes(300), link), 3000)

@@ -1,8 +1,8 @@
 """What every block here adds to GNU Radio's Python blocks, to make them safe to use.
 
 The blocks must run on every GNU Radio 3.10. So they log through `log`, since 3.10.1 has no
-`self.logger`, and they learn of a stream's end through `StreamSink`, since GNU Radio has stopped
-offering `self.detail()` to Python.
+`self.logger`, and they learn of a stream's end through `StreamSink`, since newer releases no
+longer offer `self.detail()` to Python.
 """
 
 import threading
