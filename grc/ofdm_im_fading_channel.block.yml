@@ -78,7 +78,7 @@ documentation: |-
 
     Parameters:
       Scheme: the ID of an OFDM-IM Scheme block.
-      SNR: a carrier's mean power, k/n, over the noise on it. This is the SNR of `ofdm-im ber`.
+      SNR: a carrier's mean power (k/n, unless the Scheme has its own points) over the noise on it. This is the SNR of `ofdm-im ber`.
       Model: noise only; Rayleigh, where each carrier fades on its own; or multipath, where neighbours fade together.
       Paths: of the multipath model. They are Rayleigh, of equal power, and one sample apart.
       Vector size: F after the Side Info Inserter, or N without it.

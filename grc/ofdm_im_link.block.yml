@@ -10,6 +10,21 @@ parameters:
     default: default
     options: [default, paper]
     option_labels: [Default (48 carriers), Paper (64 carriers)]
+-   id: fft_size
+    label: FFT size
+    dtype: raw
+    default: None
+    hide: ${ 'part' if fft_size is None else 'none' }
+-   id: prefix
+    label: Cyclic prefix
+    dtype: raw
+    default: None
+    hide: ${ 'part' if prefix is None else 'none' }
+-   id: data_carriers
+    label: Data carriers
+    dtype: raw
+    default: None
+    hide: ${ 'part' if data_carriers is None else 'none' }
 -   id: n
     label: Group size n
     dtype: int
@@ -22,14 +37,20 @@ parameters:
     label: Constellation
     dtype: int
     default: '4'
-    options: ['2', '4', '16', '64']
-    option_labels: [BPSK, QPSK, 16-QAM, 64-QAM]
+    options: ['2', '4', '16', '64', '256']
+    option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM]
+-   id: code
+    label: Code
+    dtype: enum
+    default: convolutional
+    options: [convolutional, ldpc]
+    option_labels: [Convolutional, LDPC]
 -   id: rate
     label: Code rate
     dtype: string
     default: '2/3'
-    options: ['1/2', '2/3', '3/4', none]
-    option_labels: ['1/2', '2/3', '3/4', Uncoded]
+    options: ['1/2', '2/3', '3/4', '5/6', none]
+    option_labels: ['1/2', '2/3', '3/4', 5/6 (LDPC), Uncoded]
 -   id: source
     label: Candidates from
     dtype: enum
@@ -54,10 +75,9 @@ parameters:
 
 value: >-
     ${ ofdm_im.Link(str(layout), n, k, order, rate,
-    path if source == 'file' else count, oversampling) }
+    path if source == 'file' else count, oversampling, str(code), fft_size, prefix, data_carriers) }
 
 asserts:
-- ${ n >= 1 and (64 if layout == 'paper' else 48) % n == 0 }
 - ${ 1 <= k <= n }
 - ${ source == 'file' or 1 <= count <= 256 }
 - ${ 1 <= oversampling <= 8 }
@@ -65,25 +85,31 @@ asserts:
 
 templates:
     imports: from gnuradio import ofdm_im
+    # No keywords: Companion would take `fft_size=` or `k=` for a use of a variable of that name.
     var_make: >-
-        self.${id} = ${id} =
-        ofdm_im.Link(layout='${layout}', n=${n}, k=${k}, order=${order}, rate=${rate},
-        candidates=${path if source == 'file' else count}, oversampling=${oversampling})
-    callbacks:  # without keywords, since Companion would take `k=` for a variable named k
+        self.${id} = ${id} = ofdm_im.Link('${layout}', ${n}, ${k}, ${order}, ${rate},
+        ${path if source == 'file' else count}, ${oversampling},
+        '${code}', ${fft_size or None}, ${prefix or None}, ${data_carriers or None})
+    callbacks:
     - >-
         with ofdm_im.refusals_logged(): self.set_${id}(
         ofdm_im.Link('${layout}', ${n}, ${k}, ${order}, ${rate},
-        ${path if source == 'file' else count}, ${oversampling}))
+        ${path if source == 'file' else count}, ${oversampling},
+        '${code}', ${fft_size or None}, ${prefix or None}, ${data_carriers or None}))
 
 documentation: |-
     Holds the settings of a link. Give its ID to the transmitter and the receiver, so that they cannot disagree.
 
     Parameters:
-      Layout: 48 data carriers in an FFT of 64, or the paper's 64 in an FFT of 128.
+      Layout: 48 data carriers in an FFT of 64, or the paper's 64 in an FFT of 128. Each of the next three fields replaces a part of it, unless it is None.
+      FFT size: a power of two from 64 to 2048.
+      Cyclic prefix: in samples, from 1/32 to 1/2 of the FFT size. With None it is a quarter.
+      Data carriers: from a quarter of the FFT size to 8 fewer than 7/8 of it. With None, another FFT size has 13/16, such as 208 of 256.
       Group size n: carriers in a group. It must divide the number of data carriers.
       Active k: carriers that are on in each group. k = n is plain OFDM.
       Constellation: of the active carriers.
-      Code rate: of the K=7 convolutional code.
+      Code: the K=7 convolutional code, or LDPC, which needs less SNR for long packets.
+      Code rate: 5/6 needs LDPC, and Uncoded needs the convolutional code.
       Candidates from: the set that is built in, or a file.
       Candidates U: 1 to 256. More give lower peaks and cost transmit time. 1 is no SLM.
       Candidate file: a set saved by `ofdm-im design`.

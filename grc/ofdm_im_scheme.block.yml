@@ -16,12 +16,35 @@ parameters:
     label: Groups G
     dtype: int
     default: 4
+-   id: grouping
+    label: Grouping
+    dtype: enum
+    default: interleaved
+    options: [interleaved, localized]
+    option_labels: [Interleaved, Localized]
+    hide: ${ 'part' if grouping == 'interleaved' else 'none' }
 -   id: order
     label: Constellation
     dtype: int
     default: '4'
-    options: ['2', '4', '16', '64']
-    option_labels: [BPSK, QPSK, 16-QAM, 64-QAM]
+    options: ['1', '2', '4', '8', '16', '64', '256']
+    option_labels: [Index bits alone, BPSK, QPSK, 8-PSK, 16-QAM, 64-QAM, 256-QAM]
+    hide: ${ 'none' if constellation is None else 'all' }
+-   id: constellation
+    label: Own points
+    dtype: raw
+    default: None
+    hide: ${ 'part' if constellation is None else 'none' }
+-   id: idle_constellation
+    label: Idle points
+    dtype: raw
+    default: None
+    hide: ${ 'part' if idle_constellation is None else 'none' }
+-   id: patterns
+    label: Own patterns
+    dtype: raw
+    default: None
+    hide: ${ 'part' if patterns is None else 'none' }
 -   id: kind
     label: Candidates
     dtype: enum
@@ -59,7 +82,8 @@ parameters:
 
 value: >-
     ${ ofdm_im.Scheme.build(n, k, groups, order, count,
-    str(kind), str(phases), permute, seed, path) }
+    str(kind), str(phases), permute, seed, path,
+    patterns, constellation, idle_constellation, str(grouping)) }
 
 asserts:
 - ${ 1 <= k <= n <= 64 }
@@ -70,14 +94,17 @@ asserts:
 
 templates:
     imports: from gnuradio import ofdm_im
+    # No keywords: Companion would take `patterns=` or `k=` for a use of a variable of that name.
     var_make: >-
-        self.${id} = ${id} = ofdm_im.Scheme.build(n=${n}, k=${k}, groups=${groups}, order=${order},
-        count=${count}, kind='${kind}', phases='${phases}', permute=${permute}, seed=${seed}, path=${path})
-    callbacks:  # without keywords, since Companion would take `k=` for a variable named k
+        self.${id} = ${id} = ofdm_im.Scheme.build(${n}, ${k}, ${groups}, ${order}, ${count},
+        '${kind}', '${phases}', ${permute}, ${seed}, ${path}, ${patterns or None},
+        ${constellation or None}, ${idle_constellation or None}, '${grouping}')
+    callbacks:
     - >-
         with ofdm_im.refusals_logged(): self.set_${id}(
         ofdm_im.Scheme.build(${n}, ${k}, ${groups}, ${order}, ${count},
-        '${kind}', '${phases}', ${permute}, ${seed}, ${path}))
+        '${kind}', '${phases}', ${permute}, ${seed}, ${path}, ${patterns or None},
+        ${constellation or None}, ${idle_constellation or None}, '${grouping}'))
 
 documentation: |-
     Holds an index modulation and its SLM candidates. Give its ID to the stage blocks at both ends, so that they cannot disagree.
@@ -87,8 +114,12 @@ documentation: |-
     Parameters:
       Group size n: 1 to 64 carriers.
       Active k: carriers that are on in each group. k = n is plain OFDM.
-      Groups G: interleaved groups in a symbol. N may be up to 3,576.
+      Groups G: groups in a symbol. N may be up to 3,576.
+      Grouping: whether a group's carriers are spread over the band, or are neighbours.
       Constellation: of the active carriers.
+      Own points: None, or 1, 2, 4, … or 256 points in place of that constellation, listed by their bits, such as [1, 1j, -1j, -1]. They are not scaled.
+      Idle points: None, or such a list for the other carriers, which makes this dual-mode OFDM-IM.
+      Own patterns: None, or the k active positions for each value of the index bits, counted from 0, such as [[0, 1], [1, 2], [2, 3], [0, 3]].
       Candidates: random, rows of a cyclic Hadamard matrix, designed for the paper's conditions, or a file.
       Count U: 1 to 256.
       Phases: the alphabet of random phases.

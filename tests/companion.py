@@ -13,6 +13,7 @@ from gnuradio.ofdm_im import CandidateSet, Link, Scheme
 
 DEFINITIONS = [yaml.safe_load(path.read_text()) for path in sorted(ROOT.glob("grc/*.block.yml"))]
 VARIABLES = {"ofdm_im_link": "link", "ofdm_im_scheme": "scheme"}
+NEEDS = {"5/6": {"code": "ldpc"}}  # options that go only with another field's
 ITEM_BYTES = {"complex": 8, "float": 4, "byte": 1}
 
 
@@ -63,7 +64,7 @@ def choices():
         for parameter in definition.get("parameters", []):
             for option in parameter.get("options", []):
                 if str(option) != str(parameter["default"]):
-                    yield definition["id"], {parameter["id"]: str(option)}
+                    yield definition["id"], {parameter["id"]: str(option), **NEEDS.get(option, {})}
 
 
 def recipe(graph, block):

@@ -18,7 +18,7 @@ from .changes import Stage, Step, before_change
 class fading_channel(Stage):
     """Vectors of carriers to the same after fading and noise, and optionally each carrier's gain.
 
-    `snr_db` is the mean power k/n of a carrier of `im` over the noise on it, as in `ofdm-im ber`.
+    `snr_db` is the mean power of a carrier of `im` over the noise on it, as in `ofdm-im ber`.
     `model` is "awgn", "rayleigh" (each carrier fades on its own) or "multipath" (`paths` Rayleigh
     paths, one sample apart). Each symbol gets new gains. `size` is N, unless it is given.
     """
