@@ -89,7 +89,7 @@ def test_each_definition_checks_its_sliders(definition):
 
 @pytest.mark.parametrize("definition", DEFINITIONS, ids=KEYS)
 def test_no_callback_has_a_keyword_which_companion_could_take_for_a_variable(definition):
-    callbacks = " ".join(definition["templates"].get("callbacks", []))
+    callbacks = " ".join(placed(definition["id"])[1].get_callbacks())
     assert not re.search(r"[(,] *\w+=[^=]", callbacks)
 
 
