@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Floats, Integers, Samples
 from ..simd import fft
 from .papr import oversample
-from .peak_search import select_lowest
+from .peak_search import Batch, new_batch, select_lowest
 
 _SAMPLES_AT_ONCE = 1 << 16
 
@@ -30,9 +30,10 @@ class Selector:
         self._size = max(carriers, fft.SMALLEST)
         order, between = np.divmod(fft.bit_reversal(self._size), self._size // carriers)
         ramps = (ramps[:, order] * (between == 0) / np.sqrt(carriers)).astype(np.complex64)
-        self._factors = np.ascontiguousarray(phases[:, None, order] * ramps, np.complex64)
+        self._factors = np.ascontiguousarray(phases[:, order] * ramps[:, None], np.complex64)
         self._order = np.ascontiguousarray(source[:, order], np.int32)
         self._twiddles = fft.twiddle_table(self._size)
+        self._spare: list[Batch] = []  # each thread that searches takes one, and puts it back
 
     def __call__(self, blocks: Samples) -> tuple[Integers, Floats]:
         """The best index and its peak power, for contiguous complex64 blocks (count, N)."""
@@ -43,7 +44,12 @@ class Selector:
         if blocks.shape[1] < self._size:
             blocks = np.pad(blocks, ((0, 0), (0, self._size - blocks.shape[1])))
         floats = np.ascontiguousarray(blocks).view(np.float32)
-        select_lowest(floats, self._order, self._factors, self._twiddles, index, peak)
+        try:
+            batch = self._spare.pop()
+        except IndexError:
+            batch = new_batch(len(self._order), self._size)
+        select_lowest(floats, self._order, self._factors, self._twiddles, batch, index, peak)
+        self._spare.append(batch)
         return index, peak
 
     def _with_scipy(self, blocks: Samples, index: Integers, peak: Floats) -> None:

@@ -27,6 +27,7 @@ from .lanes import (
 from .vector_types import LANES
 
 SMALLEST = 16
+_PIECE = 256  # points, which fill half of a usual first-level cache
 IN_ORDER = np.arange(LANES, dtype=np.uint32)
 
 
@@ -88,35 +89,42 @@ def _passes(
     size: int,
     until: int,
 ) -> None:
-    """Fill `work` with transforms of `until` points of carriers[source[i]]·factors[i]."""
-    for quad in range(size >> 2):
-        i = 4 * quad
-        four = _butterfly(
-            load_split(carriers, at(source, i)) * at(factors, i),
-            load_split(carriers, at(source, i + 1)) * at(factors, i + 1),
-            load_split(carriers, at(source, i + 2)) * at(factors, i + 2),
-            load_split(carriers, at(source, i + 3)) * at(factors, i + 3),
-        )
-        _put(work, i, 1, four)
-    span, count = 4, size >> 2
-    if size & 0xAAAAAAAA:  # an odd power of two takes one pass of radix 2
-        span, count = 8, size >> 3
-        for block in range(count):
-            for j in range(4):
-                a = load_split(work, 8 * block + j)
-                b = load_split(work, 8 * block + j + 4) * at(twiddles, j * count)
-                store_split(work, 8 * block + j, a + b)
-                store_split(work, 8 * block + j + 4, a - b)
-    while span < until:
-        count >>= 2
-        for block in range(count):
-            i = 4 * span * block  # whose twiddles are all 1
-            a, b = load_split(work, i), load_split(work, i + span)
-            c, d = load_split(work, i + 2 * span), load_split(work, i + 3 * span)
-            _put(work, i, span, _butterfly(a, b, c, d))
-            for j in range(1, span):
-                _put(work, i + j, span, _combine(work, i + j, span, twiddles, j * count))
-        span *= 4
+    """Fill `work` with transforms of `until` points of carriers[source[i]]·factors[i].
+
+    Each piece goes through all the passes that it can while it is still in the cache.
+    """
+    piece = min(size, _PIECE)
+    for start in range(0, size, piece):
+        end = start + piece
+        for quad in range(piece >> 2):
+            i = start + 4 * quad
+            four = _butterfly(
+                load_split(carriers, at(source, i)) * at(factors, i),
+                load_split(carriers, at(source, i + 1)) * at(factors, i + 1),
+                load_split(carriers, at(source, i + 2)) * at(factors, i + 2),
+                load_split(carriers, at(source, i + 3)) * at(factors, i + 3),
+            )
+            _put(work, i, 1, four)
+        span, turn = 4, size >> 2
+        if size & 0xAAAAAAAA:  # an odd power of two takes one pass of radix 2
+            span, turn = 8, size >> 3
+            for block in range(piece >> 3):
+                for j in range(4):
+                    i = start + 8 * block + j
+                    a, b = load_split(work, i), load_split(work, i + 4) * at(twiddles, j * turn)
+                    store_split(work, i, a + b)
+                    store_split(work, i + 4, a - b)
+        while span < until and end & (4 * span - 1) == 0:  # the piece ends a transform of 4·span
+            turn >>= 2
+            i = min(start, end - 4 * span)
+            while i < end:
+                a, b = load_split(work, i), load_split(work, i + span)
+                c, d = load_split(work, i + 2 * span), load_split(work, i + 3 * span)
+                _put(work, i, span, _butterfly(a, b, c, d))  # whose twiddles are all 1
+                for j in range(1, span):
+                    _put(work, i + j, span, _combine(work, i + j, span, twiddles, j * turn))
+                i += 4 * span
+            span *= 4
 
 
 @routine
@@ -140,7 +148,7 @@ def _peak(
     return peak
 
 
-@inline
+@routine
 def peak_power(
     carriers: Array, source: Array, factors: Array, twiddles: Array, work: Array
 ) -> Lanes:
