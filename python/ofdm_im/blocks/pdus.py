@@ -2,8 +2,6 @@
 
 import dataclasses
 import functools
-import struct
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import pmt
@@ -11,9 +9,9 @@ import pmt
 from ..arrays import Samples
 from ..fec.coding import MOST_BYTES
 from ..rx.reports import Counters, LostFrame, Packet
+from . import wire_format
 from .timing import TX_TIME, Time, checked_time
 
-_U8VECTOR = struct.Struct(">BBIBx")  # uniform vector, of u8, its length, one byte of padding
 symbol = functools.lru_cache(maxsize=1024)(pmt.intern)
 RADIO_COMMANDS = (TX_TIME, symbol("tx_freq"), symbol("tx_command"))  # go with a packet to its burst
 
@@ -60,31 +58,14 @@ def checked_length(length: int) -> int:
     return length
 
 
-def _dictionary(fields: Mapping[str, Any]) -> Any:
-    result = pmt.make_dict()
-    for name, value in fields.items():
-        result = pmt.dict_add(result, symbol(name), value)
-    return result
-
-
 def metadata_of(packet: Packet | LostFrame, time: Time | None = None) -> Any:
     """What was measured on a packet's frame, as a PMT dictionary."""
-    metadata = _dictionary(
-        {
-            "snr_db": pmt.from_double(packet.snr_db),
-            "evm_db": pmt.from_double(packet.evm_db),
-            "carrier_offset": pmt.from_double(packet.carrier_offset),
-            "mode": symbol(str(packet.mode)),
-            "sample_offset": pmt.from_long(packet.sample_offset),
-            "sample_count": pmt.from_long(packet.sample_count),
-        }
-    )
+    metadata = wire_format.measurements(packet)
     return metadata if time is None else pmt.dict_add(metadata, symbol("rx_time"), time.to_pmt())
 
 
 def bytes_pdu(metadata: Any, payload: bytes) -> Any:
-    # PMT's wire format is the only way in that does not make a Python int of every byte.
-    return pmt.cons(metadata, pmt.deserialize_str(_U8VECTOR.pack(10, 0, len(payload), 1) + payload))
+    return pmt.cons(metadata, wire_format.u8vector(payload))
 
 
 def complex_pdu(metadata: Any, values: Samples) -> Any:
@@ -92,4 +73,7 @@ def complex_pdu(metadata: Any, values: Samples) -> Any:
 
 
 def counters_message(counters: Counters) -> Any:
-    return _dictionary({k: pmt.from_long(v) for k, v in dataclasses.asdict(counters).items()})
+    message = pmt.make_dict()
+    for name, count in dataclasses.asdict(counters).items():
+        message = pmt.dict_add(message, symbol(name), pmt.from_long(count))
+    return message

@@ -17,6 +17,7 @@ from .timing import StreamClock
 
 PORTS = ("out", "constellation", "channel", "counters")
 OnPacket = Callable[[Packet], None] | None
+Messages = list[tuple[str, Any]]  # each with its port
 
 
 class _Outlet(Guarded, gr.basic_block):
@@ -31,8 +32,11 @@ class _Outlet(Guarded, gr.basic_block):
     def is_heard(self, port: str) -> bool:
         return not pmt.is_null(self.message_subscribers(pdus.symbol(port)))
 
-    def publish(self, port: str, message: Any) -> None:
-        self.message_port_pub(pdus.symbol(port), message)
+    def publish(self, messages: Messages) -> None:
+        """Send all in a row, so that a listener is woken once and not for each."""
+        send = self.message_port_pub
+        for port, message in messages:
+            send(pdus.symbol(port), message)
 
 
 class _Sink(StreamSink):
@@ -109,28 +113,32 @@ class _Sink(StreamSink):
         if self._lost:
             frames.sort(key=lambda frame: frame.sample_offset + frame.sample_count)
             self._lost.clear()
-        for frame in frames:
-            self._publish_frame(frame)
+        messages: Messages = []
+        try:
+            for frame in frames:
+                self._report(frame, messages)
+        finally:  # `on_packet` may raise
+            self.outlet.publish(messages)
         if packets and not self._warned and self._clock.lacks_rate:
             self._warned = True
             log(self.alias(), "warn", "packets get no rx_time: give the receiver the sample rate")
         if self._heard["counters"] and self._reported != self.counters:
             self._reported = dataclasses.replace(self.counters)
-            self.outlet.publish("counters", pdus.counters_message(self._reported))
+            self.outlet.publish([("counters", pdus.counters_message(self._reported))])
 
-    def _publish_frame(self, frame: Packet | LostFrame) -> None:
+    def _report(self, frame: Packet | LostFrame, messages: Messages) -> None:
         if self._origin:
             frame = dataclasses.replace(frame, sample_offset=self._origin + frame.sample_offset)
         metadata = pdus.metadata_of(frame, self._clock.time_of(frame.sample_offset))
         if isinstance(frame, Packet):
             if self._on_packet:
                 self._on_packet(frame)
-            self.outlet.publish("out", pdus.bytes_pdu(metadata, frame.payload))
+            messages.append(("out", pdus.bytes_pdu(metadata, frame.payload)))
         for port in ("constellation", "channel"):
             if self._heard[port] and (values := getattr(frame, port)) is not None:
                 crc_ok = pmt.from_bool(isinstance(frame, Packet))
                 marked = pmt.dict_add(metadata, pdus.symbol("crc_ok"), crc_ok)
-                self.outlet.publish(port, pdus.complex_pdu(marked, values))
+                messages.append((port, pdus.complex_pdu(marked, values)))
 
 
 class receiver(KeptAlive, gr.hier_block2):
