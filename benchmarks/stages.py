@@ -5,7 +5,6 @@ from gnuradio.ofdm_im import FRAME_POWER, Link
 from gnuradio.ofdm_im.dsp import channel, demapper
 from gnuradio.ofdm_im.fec import coding
 from gnuradio.ofdm_im.fec.codes import payload_code
-from gnuradio.ofdm_im.link.header import opening_symbols
 from gnuradio.ofdm_im.link.header_fields import Header
 from gnuradio.ofdm_im.link.modulator import Modulator
 from gnuradio.ofdm_im.rx.acquisition import Acquirer, Frame
@@ -60,13 +59,13 @@ def told_loss(link: Link, packets: list[bytes], told: set[str], snr_db: float) -
     decode = PayloadDecoder(link, ITERATIONS, Budget(scale=1e9))
     lock = Lock(_LEAD - grid.taper, 0, 0.0, 0j, FRAME_POWER**-0.5)
     for packet in packets:
-        blocks, index = modulator.symbols(packet)
-        clean = np.pad(modulator.synthesize(blocks, index), _LEAD)
+        _, index = modulator.symbols([packet])
+        clean = np.pad(modulator(packet), _LEAD)
         samples = channel.add_noise(clean, snr_db, FRAME_POWER, rng)
         is_told = "channel" in told
         frame = (
             _true_frame(link, len(packet), lock, snr_db) if is_told else acquirer.at(samples, lock)
         )
-        candidates = index[opening_symbols(grid) :] if "candidates" in told else NOT_TOLD
+        candidates = index if "candidates" in told else NOT_TOLD
         lost += not frame.header or decode(samples, frame, told=candidates).payload != packet
     return lost / len(packets)

@@ -7,7 +7,6 @@ import numpy as np
 from gnuradio.ofdm_im import Demodulator, Link, modulate
 from gnuradio.ofdm_im.link import header, header_fields
 from gnuradio.ofdm_im.link.layout import LAYOUTS
-from gnuradio.ofdm_im.link.modulator import Modulator
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -31,15 +30,10 @@ def test_a_header_is_refused_or_is_one_that_a_transmitter_could_send(layout, dat
 @given(layouts, checked_headers, st.integers(0, 3000))
 def test_a_lying_header_yields_nothing_and_hides_nothing(layout, data, junk):
     link = Link(layout)
-    modulator, demodulator = Modulator(link), Demodulator(link)
-    blocks, index = modulator.symbols(bytes(300))
+    demodulator, opening = Demodulator(link), header.opening_symbols(link.grid) * link.grid.period
+    lie = modulate(bytes(300), link)[: opening + junk]
     if fields := header_fields.unpack(link.grid, data):
-        blocks[: header.opening_symbols(link.grid)] = link.grid.spread_out(
-            header.opening(link.grid, fields)
-        )
-    lie = modulator.synthesize(blocks, index)[
-        : header.opening_symbols(link.grid) * link.grid.period + junk
-    ]
+        lie[:opening] = modulate(bytes(fields.length), Link(layout, **vars(fields.mode)))[:opening]
     packets = demodulator.feed(np.concatenate([lie, modulate(b"true", link)])) + demodulator.flush()
     assert [packet.payload for packet in packets] == [b"true"]
 

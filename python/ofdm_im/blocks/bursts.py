@@ -1,6 +1,7 @@
 """What the two transmitters share: a queue of packets, and the stream of their bursts."""
 
 import collections
+import itertools
 import time
 from typing import Any, NamedTuple
 
@@ -20,7 +21,7 @@ from .pdus import Outgoing
 
 MOST_GAP = 1 << 24
 _SILENCE = np.zeros(0, np.complex64)
-_FORGET_EVERY = 256  # frames; asking what has been read takes as long as making one
+_FORGET_EVERY = 256  # frames; asking what has been read takes as long as making a few
 _PATIENCE = 2.0  # seconds; a block that reads nothing for so long waits for more than we have
 
 
@@ -138,23 +139,56 @@ class Bursts(Guarded, gr.basic_block):
             elif self._zeros:
                 count = min(self._zeros, len(out) - written)
                 out[written : written + count], self._zeros = 0, self._zeros - count
+            elif written and self._next_burst_length() > len(out) - written:
+                break  # the next call may have room for all of it, and for others beside it
             else:
-                count = 0
-                self._begin_burst(self.nitems_written(0) + written)
+                count = self._begin_bursts(out[written:], self.nitems_written(0) + written)
             written += count
         return written
 
-    def _begin_burst(self, offset: int) -> None:
-        packet, modulate = self._queue.popleft(), self._modulate
-        frame = self._level(modulate(packet.payload))
-        self._frame, self._zeros = frame, self._gap
-        self.add_item_tag(0, offset, self._tag, pmt.from_long(len(frame) + self._zeros))
-        for key, value in packet.tags:
-            self.add_item_tag(0, offset, key, value)
+    def _next_burst_length(self) -> int:
+        return self._modulate.frame_samples(len(self._queue[0].payload)) + self._gap
+
+    def _begin_bursts(self, out: Samples, offset: int) -> int:
+        """Write the next bursts of one length that fit into `out`, and return their samples' count.
+
+        If not even the first fits, it becomes the current burst, which is written bit by bit.
+        """
+        modulate, gap = self._modulate, self._gap
+        size = modulate.frame_samples(len(self._queue[0].payload))
+        packets = self._take_alike(len(out) // (size + gap))
+        if size + gap > len(out):
+            self._frame, self._zeros, count = self._level(modulate(packets[0].payload)), gap, 0
+        else:
+            count = len(packets) * (size + gap)
+            rows = out[:count].reshape(len(packets), size + gap)
+            modulate.write([packet.payload for packet in packets], rows)
+            rows[:, :size] = self._level(rows[:, :size])
+        self._mark(packets, offset, size, gap)
         if modulate is not self._used and offset and modulate.link != self._used.link:
             self.add_item_tag(0, offset, CHANGE, pmt.PMT_NIL)
         self._used = modulate
-        self.sent += 1
-        if self.sent % _FORGET_EVERY == 0:
+        return count
+
+    def _take_alike(self, most: int) -> list[Outgoing]:
+        """The next packet, and those of its length that already wait behind it, up to `most`."""
+        queue = self._queue
+        packets = [queue.popleft()]
+        length = len(packets[0].payload)
+        for _ in range(min(len(queue), most - 1)):
+            if len(queue[0].payload) != length:
+                break
+            packets.append(queue.popleft())
+        return packets
+
+    def _mark(self, packets: list[Outgoing], offset: int, size: int, gap: int) -> None:
+        """Tag and count the bursts of `packets`, whose frames have `size` samples."""
+        if self.sent % _FORGET_EVERY + len(packets) >= _FORGET_EVERY:
             self._forget_read_frames()
-        self._written.append(_Written(packet, offset, offset + len(frame)))
+        add_tag, burst_length = self.add_item_tag, pmt.from_long(size + gap)
+        for first, packet in zip(itertools.count(offset, size + gap), packets):
+            add_tag(0, first, self._tag, burst_length)
+            for key, value in packet.tags:
+                add_tag(0, first, key, value)
+            self._written.append(_Written(packet, first, first + size))
+        self.sent += len(packets)

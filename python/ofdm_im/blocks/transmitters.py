@@ -1,5 +1,6 @@
 """The transmitters: PDUs or tagged bytes in, bursts of samples out."""
 
+import operator
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import pmt
 from gnuradio import gr
 
 from .. import checks
+from ..fec.coding import MOST_BYTES
 from ..link.modulator import Payload, checked_payload
 from ..link.settings import Link
 from . import buffers, pdus
@@ -135,7 +137,8 @@ class stream_transmitter(Bursts):
         buffer = buffers.samples_for(rate) if rate else buffers.MOST_SAMPLES
         name = "ofdm_im.stream_transmitter"
         super().__init__(name, [np.uint8], link, length_tag, gap, gain_db, buffer)
-        self._packet, self._missing, self._skipping = Outgoing(b""), 0, False
+        self._payload, self._missing, self._skipping = b"", 0, False  # of the packet being read
+        self._commands: tuple[tuple[Any, Any], ...] = ()
         # Flowgraphs connect a pair of this block and a lookout, which tells it of the stream's end.
         self._lookout = Lookout(np.uint8)
         self._pair = gr.hier_block2(name, self.input_signature(), self.output_signature())
@@ -163,43 +166,58 @@ class stream_transmitter(Bursts):
         return self._fill(outputs[0])
 
     def _read_packets(self, data: bytes) -> None:
-        first, taken = self.nitems_read(0), 0
+        first = self.nitems_read(0)
         keys = (self._tag, *pdus.RADIO_COMMANDS)
-        tags = [(t, key) for key in keys for t in self.get_tags_in_window(0, 0, len(data), key)]
-        for tag, key in sorted(tags, key=lambda each: each[0].offset):
-            self._take(data[taken : tag.offset - first])
-            taken = tag.offset - first
-            try:
-                if key is self._tag:
-                    self._begin_packet(tag.value)
-                elif self._missing:
-                    commands = (*self._packet.tags, pdus.radio_command(key, tag.value))
-                    self._packet = self._packet._replace(tags=commands)
-            except ValueError as error:
-                self._reject(error)
-                self._missing, self._skipping = 0, True
-        self._take(data[taken:])
+        tags = [
+            (tag.offset - first, key, tag.value)
+            for key in keys
+            for tag in self.get_tags_in_window(0, 0, len(data), key)
+        ]
+        tags.sort(key=operator.itemgetter(0))
+        places = [place for place, _, _ in tags] + [len(data)]
+        self._take(data[: places[0]])
+        for (place, key, value), end in zip(tags, places[1:], strict=True):
+            is_length = key is self._tag and pmt.is_integer(value) and not self._missing
+            if is_length and 0 < end - place == pmt.to_long(value) <= MOST_BYTES:
+                self._queue.append(Outgoing(data[place:end]))  # the usual case: a whole packet
+                self._skipping = False
+            else:
+                self._read_tag(key, value)
+                self._take(data[place:end])
         self.consume_each(len(data))
+
+    def _read_tag(self, key: Any, value: Any) -> None:
+        try:
+            if key is self._tag:
+                self._begin_packet(value)
+            elif self._missing:
+                self._commands += (pdus.radio_command(key, value),)
+        except ValueError as error:
+            self._reject(error)
+            self._missing, self._skipping = 0, True
 
     def _drop_unfinished(self) -> None:
         if self._missing:
             self._reject(f"it ended {self._missing} bytes short of its length tag")
-        self._packet, self._missing, self._skipping = Outgoing(b""), 0, False
+        self._payload, self._commands, self._missing, self._skipping = b"", (), 0, False
 
     def _begin_packet(self, length: Any) -> None:
         self._drop_unfinished()
-        if not (pmt.is_integer(length) or pmt.is_uint64(length)):
+        if pmt.is_integer(length):
+            self._missing = pdus.checked_length(pmt.to_long(length))
+        elif pmt.is_uint64(length):
+            self._missing = pdus.checked_length(pmt.to_uint64(length))
+        else:
             raise ValueError("its length tag is not a whole number")
-        self._missing = pdus.checked_length(pmt.to_python(length))
 
     def _end_packet(self) -> None:
-        self._queue.append(self._packet)
+        self._queue.append(Outgoing(self._payload, self._commands))
         self._missing = 0
 
     def _take(self, data: bytes) -> None:
         wanted, extra = data[: self._missing], len(data) > self._missing
         if wanted:
-            self._packet = Outgoing(self._packet.payload + wanted, self._packet.tags)
+            self._payload += wanted
             self._missing -= len(wanted)
             if not self._missing:
                 self._end_packet()

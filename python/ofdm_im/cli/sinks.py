@@ -5,6 +5,7 @@ import contextlib
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from ..arrays import Samples
 from ..files.sample_writers import SampleWriter, open_sample_writer
 from ..files.streams import private_stdout
 from ..link.settings import Link
@@ -21,19 +22,22 @@ if TYPE_CHECKING:
 
 
 class FileSink:
-    """Takes payloads. An empty one means that there is nothing to send just now."""
+    """Takes lists of payloads. An empty list means that there is nothing to send just now."""
 
     def __init__(self, bursts: BurstMaker, writer: SampleWriter) -> None:
         self._bursts, self._writer = bursts, writer
 
-    def send(self, payload: bytes) -> None:
-        if payload:
-            burst = self._bursts(payload)
+    def send(self, payloads: list[bytes]) -> None:
+        for burst in self._bursts(payloads):
             self._writer.mark_frame(burst.frame_start, burst.frame_end)
-        for samples in burst.pieces if payload else self._bursts.flush():
-            self._writer.write(samples)
-        if not payload:
+            self._write(burst.pieces)
+        if not payloads:
+            self._write(self._bursts.flush())
             self._writer.flush()
+
+    def _write(self, pieces: Iterator[Samples]) -> None:
+        for samples in pieces:
+            self._writer.write(samples)
 
     def fields(self) -> Fields:
         """What `--json` reports of the samples."""
@@ -50,10 +54,10 @@ class RadioSink:
     def __init__(self, bursts: BurstMaker, writer: "RadioWriter") -> None:
         self._bursts, self._writer = bursts, writer
 
-    def send(self, payload: bytes) -> None:
-        if payload:
-            self._writer.send(self._bursts(payload))
-        else:
+    def send(self, payloads: list[bytes]) -> None:
+        for burst in self._bursts(payloads):
+            self._writer.send(burst)
+        if not payloads:
             self._writer.check()
 
     def fields(self) -> Fields:
@@ -94,4 +98,4 @@ def open_sink(
     with open_sample_writer(args.sink, args.format, tuning.description(), rate) as file:
         report_file(progress, tuning.front_end)
         yield (sink := FileSink(bursts, file))
-        sink.send(b"")
+        sink.send([])

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import itertools
 
 from ..errors import BadInput, JobFailed
 from .app_options import add_app_arguments, add_packet_arguments, check_different
@@ -9,6 +10,8 @@ from .link_options import add_link_arguments, link_from
 from .quantities import within
 from .sample_options import add_sink_arguments, is_radio
 from .signals import stopping_on_signals
+
+_READ_AHEAD = 32  # packets of a file, which are modulated faster together
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -60,15 +63,19 @@ def run(args: argparse.Namespace) -> int:
         args.repair_delay,
     )
     packets, total = 0, (data.size or 0) * args.repeat or None
+    # Live packets must not wait for others, and reading ahead would overrun a --duration.
+    may_wait = data.size is not None and args.duration is None and not is_radio(args.sink)
+    at_once = _READ_AHEAD if may_wait else 1
 
     def fields() -> Fields:
         return {"bytes": data.bytes, "packets": packets, **sink.fields()}
 
     try:
         with contextlib.closing(data), contextlib.closing(progress), opening as sink:
-            for payload in data:
-                sink.send(payload)
-                packets += bool(payload)
+            source = iter(data)
+            while taken := list(itertools.islice(source, at_once)):
+                sink.send(payloads := [payload for payload in taken if payload])
+                packets += len(payloads)
                 progress.update(fields, lambda: (data.bytes, total))
     except PipeClosed:
         if not (endless and data.passes):  # else the reader has all that it wants

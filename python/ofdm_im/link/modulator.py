@@ -2,11 +2,11 @@
 
 import functools
 import threading
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Samples
-from ..dsp.index_modulation import map_into
+from ..arrays import Integers, Samples
 from ..fec.codes import payload_code
 from ..fec.coding import MOST_BYTES, protect
 from ..simd.batch_fft import new_batch_fft
@@ -15,6 +15,7 @@ from .header_fields import Header
 from .layout import fade_in
 from .ofdm import synthesize
 from .settings import FRAME_POWER, Link, checked_link
+from .word_mapper import WordMapper
 
 Payload = bytes | bytearray | memoryview | np.ndarray
 
@@ -37,8 +38,8 @@ class Modulator:
         self.link, layout, im = link, link.grid, link.modulation
         self._fft = new_batch_fft(layout.fft_size)
         self._bits_per_symbol = im.bits_per_block
-        self._alphabet = im.unit_power_alphabet()
-        self._data, self._overhead = np.split(layout.columns, [layout.data_carriers])
+        data, self._overhead = np.split(layout.columns, [layout.data_carriers])
+        self._map = WordMapper(im.unit_power_alphabet(), data)
         slm = side_information.whole_symbol_candidates(layout, link.candidate_set())
         self._select = slm.selector(link.oversampling) if slm.count > 1 else None
         # One more row, which changes nothing, is the "candidate" of the preamble and the header.
@@ -47,51 +48,60 @@ class Modulator:
         self._source = np.vstack([order, np.arange(layout.fft_size)]).astype(np.int32)
         phases = np.vstack([slm.phases, np.ones(layout.fft_size)])
         self._phases = (phases * np.sqrt(FRAME_POWER / layout.used)).astype(np.complex64)
-        self._start = fade_in(layout.taper // 2)
-        self._empty_frame = functools.lru_cache(maxsize=8)(self._make_empty_frame)
+        self.frame_samples = functools.cache(link.frame_samples)
+        self._opening = functools.lru_cache(maxsize=64)(self._make_opening)
+        self._empty_symbols = functools.lru_cache(maxsize=8)(self._make_empty_symbols)
 
     def __call__(self, payload: bytes) -> Samples:
         """The frame for a checked payload."""
-        return self.synthesize(*self.symbols(payload))
+        rows = np.empty((1, self.frame_samples(len(payload))), np.complex64)
+        self.write([payload], rows)
+        return rows[0]
 
-    def symbols(self, payload: bytes) -> tuple[Samples, np.ndarray]:
-        """A frame's symbols before SLM, shape (symbols, fft_size), and the candidate of each."""
-        code = payload_code(len(payload), self.link.code, self.link.rate, self._bits_per_symbol)
-        blocks = self._empty_frame(len(payload), code.symbols).copy()
-        opening = len(blocks) - code.symbols
-        body = blocks[opening:]
-        map_into(self._alphabet, code.encode(protect(payload)), self._data, body)
-        index = np.full(len(blocks), self._unchanged)
-        index[opening:] = self._select(body)[0] if self._select else 0
-        return blocks, index
+    def write(self, payloads: Sequence[bytes], rows: Samples) -> None:
+        """Fill each of the contiguous `rows` with a frame, and then zeros.
 
-    def synthesize(self, blocks: Samples, index: np.ndarray) -> Samples:
-        """The samples for what `symbols` returns."""
+        The payloads are checked, and have one length. Made together, their frames share the cost
+        of each step's call, and fill the SIMD lanes.
+        """
+        layout, length = self.link.grid, len(payloads[0])
+        opening, size = self._opening(length), self.frame_samples(length)
+        assert len(rows) == len(payloads) and rows.shape[1] >= size and rows.flags.c_contiguous
+        blocks, index = self.symbols(payloads)
+        rows[:, : len(opening)], rows[:, size:] = opening, 0
+        in_frame = np.arange(len(opening) - layout.taper, size - layout.taper, layout.period)
+        starts = np.arange(0, rows.size, rows.shape[1])[:, None] + in_frame
+        self._synthesize(blocks, index, starts.ravel(), rows.ravel())
+
+    def symbols(self, payloads: Sequence[bytes]) -> tuple[Samples, Integers]:
+        """The payloads' symbols before SLM, shape (symbols, fft_size), and their candidates."""
+        code = payload_code(len(payloads[0]), self.link.code, self.link.rate, self._bits_per_symbol)
+        words = np.array([code.code_word(protect(payload)) for payload in payloads])
+        frames = self._empty_symbols(code.symbols).repeat(len(payloads), axis=0)
+        self._map(words, code.places, frames)
+        blocks = frames.reshape(-1, frames.shape[2])
+        return blocks, self._select(blocks)[0] if self._select else np.zeros(len(blocks), np.int64)
+
+    def _synthesize(self, blocks: Samples, index: Integers, starts: Integers, out: Samples) -> None:
+        prefix, ramp = self.link.grid.prefix, self.link.grid.ramp
+        synthesize(self._fft, prefix, blocks, index, self._source, self._phases, ramp, starts, out)
+
+    def _make_opening(self, length: int) -> Samples:
+        """The samples of the preamble and the header, up to the end of their fading out."""
         layout = self.link.grid
-        samples = np.empty(len(blocks) * layout.period + layout.taper, np.complex64)
-        samples[: layout.taper] = 0
-        synthesize(
-            self._fft,
-            layout.prefix,
-            blocks,
-            index,
-            self._source,
-            self._phases,
-            layout.ramp,
-            samples,
-        )
-        # The first prefix gives up the samples that the last symbol needs to fade out.
-        frame = samples[layout.taper :]
-        frame[: len(self._start)] *= self._start
-        return frame
+        blocks = layout.spread_out(header.opening(layout, Header(length, self.link.mode)))
+        samples = np.zeros(len(blocks) * layout.period + layout.taper, np.complex64)
+        starts = layout.period * np.arange(len(blocks))
+        self._synthesize(blocks, np.full(len(blocks), self._unchanged), starts, samples)
+        # The first prefix gives up the samples that the frame's last symbol needs to fade out.
+        opening, rise = samples[layout.taper :], fade_in(layout.taper // 2)
+        opening[: len(rise)] *= rise
+        return opening
 
-    def _make_empty_frame(self, length: int, symbols: int) -> Samples:
-        """All of a frame's carriers but the payload's data carriers."""
-        layout = self.link.grid
-        opening = header.opening(layout, Header(length, self.link.mode))
-        blocks = np.zeros((len(opening) + symbols, layout.fft_size), np.complex64)
-        blocks[: len(opening), layout.columns] = opening
-        blocks[len(opening) :, self._overhead] = side_information.polarity(symbols)[:, None]
+    def _make_empty_symbols(self, count: int) -> Samples:
+        """One payload's symbols without their data carriers, shape (1, count, fft_size)."""
+        blocks = np.zeros((1, count, self.link.grid.fft_size), np.complex64)
+        blocks[..., self._overhead] = side_information.polarity(count)[:, None]
         return blocks
 
 

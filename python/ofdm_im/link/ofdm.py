@@ -19,12 +19,13 @@ def synthesize(
     source: Array,
     phases: Array,
     ramp: Array,
+    starts: Array,
     out: Array,
 ) -> None:
-    """Add to `out` one symbol for each of `blocks`, as candidate `index` of (source, phases).
+    """Write each of `blocks` at its place of `starts`, as candidate `index` of (source, phases).
 
-    Each symbol fades in along `ramp` while the cyclic continuation of the one before fades out.
-    Samples are limited to full scale.
+    Each symbol fades in along `ramp` on top of what `out` holds there: the cyclic continuation of
+    the one before, which fades out. Samples are limited to full scale.
     """
     size, taper = len(fft.twiddles), len(ramp)
     period = size + prefix
@@ -38,14 +39,15 @@ def synthesize(
                 store(fft.rows, size * lane + i, turned)
         transform_rows(fft, unshifted)
         for lane in range(count):
-            row, start = size * lane, period * (first + lane)
+            row, start = size * lane, starts[first + lane]
             for t in range(0, size, LANES):
                 x = load(fft.rows, row + t)
                 x *= FULL_SCALE / maximum(sqrt(power(x)), FULL_SCALE)
                 store(fft.rows, row + t, x)
                 store(out, start + prefix + t, x)
+            cyclic = row + size - prefix
             for t in range(taper):
-                out[start + t] += at(fft.rows, row + size - prefix + t) * ramp[t]
-                out[start + period + t] = at(fft.rows, row + t) * ramp[taper - 1 - t]
+                out[np.uint64(start + t)] += at(fft.rows, cyclic + t) * at(ramp, t)
+                out[np.uint64(start + period + t)] = at(fft.rows, row + t) * at(ramp, taper - 1 - t)
             for t in range(taper, prefix):
-                out[start + t] = at(fft.rows, row + size - prefix + t)
+                out[np.uint64(start + t)] = at(fft.rows, cyclic + t)

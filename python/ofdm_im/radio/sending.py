@@ -1,7 +1,7 @@
 """From payloads to the samples of a radio or a recording."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..power.level import with_gain
 from .front_end import FrontEnd, Upconverter
 
 _RINGING = 32  # samples of the link before and after a frame, into which the filters spread it
+_SAMPLES_AT_ONCE = 1 << 16  # of bursts that are made together. More would not stay in the cache
 
 
 class Burst(NamedTuple):
@@ -47,13 +48,23 @@ class BurstMaker:
         self._after = max(gap - self._before, self._before)
         self._level(self._modulate(b"\0"))  # loads the kernels now, and not while samples flow
 
-    def __call__(self, payload: bytes) -> Burst:
-        frame = self._modulate(payload)
-        samples = np.zeros(self._before + len(frame) + self._after, np.complex64)
-        samples[self._before : self._before + len(frame)] = frame
+    def __call__(self, payloads: Iterable[bytes]) -> Iterator[Burst]:
+        """A burst for each of `payloads`. Neighbours of one length are modulated together."""
+        for length, alike in itertools.groupby(payloads, len):
+            size = self._modulate.frame_samples(length)
+            period = self._before + size + self._after
+            while batch := list(itertools.islice(alike, max(1, _SAMPLES_AT_ONCE // period))):
+                samples = np.empty(self._before + len(batch) * period, np.complex64)
+                samples[: self._before] = 0
+                self._modulate.write(batch, samples[self._before :].reshape(-1, period))
+                for row in samples[: len(batch) * period].reshape(-1, period):
+                    yield self._burst(row, size)
+
+    def _burst(self, samples: Samples, size: int) -> Burst:
+        """From a frame of `size` samples, with the zeros before and after it."""
         start, frame_start, frame_end, end = (
             self._convert.output_offset((self._position + offset) * self._oversampling)
-            for offset in (0, self._before, self._before + len(frame), len(samples))
+            for offset in (0, self._before, self._before + size, len(samples))
         )
         self._position += len(samples)
         pieces = self._converted(self._drive.feed(samples) if self._drive else samples)
