@@ -30,12 +30,12 @@ def test_with_20_ppm_and_10_khz_the_fit_is_within_1_db_of_a_clean_one():
 @pytest.mark.parametrize(
     ("ppm", "carrier", "delay", "image", "wander", "count"),
     [
-        (-200, -0.11, 500.7, 0, 0, 4),
-        (0, 1e-5, -9000.25, 0, 0, 4),  # the capture starts late
-        (35, 0, 100.5, 0, 0, 4),
-        (5, 0.002, 0, 0.03j, 0, 4),
-        (5, 0.002, 77, 0, 0.4, 4),
-        (100, 0.001, 4321.5, 0, 0, 30),  # longer than the stretch that is used
+        (-200, -0.11, 500.7, 0, 0, 2),
+        (0, 1e-5, -9000.25, 0, 0, 2),  # the capture starts late
+        (35, 0, 100.5, 0, 0, 2),
+        (5, 0.002, 0, 0.03j, 0, 2),
+        (5, 0.002, 77, 0, 0.4, 3),
+        (100, 0.001, 4321.5, 0, 0, 18),  # longer than the stretch that is used
     ],
     ids=["far off", "cut", "clock alone", "image", "phase wander", "long"],
 )

@@ -42,7 +42,7 @@ def late(x, samples):
     return np.fft.ifft(np.fft.fft(x) * np.exp(-2j * np.pi * samples * np.fft.fftfreq(len(x))))
 
 
-def test_the_public_amplifier_is_modelled_to_30_db_on_its_test_files(shared_data, tmp_path):
+def test_the_public_amplifier_is_modelled_to_35_db_on_its_test_files(shared_data, tmp_path):
     train, test = (
         [shared_data / f"amplifier/{part}_{end}.csv" for end in ("input", "output")]
         for part in ("train", "test")
@@ -50,7 +50,7 @@ def test_the_public_amplifier_is_modelled_to_30_db_on_its_test_files(shared_data
     printed = run("fit-hpa", *train, "--test", *test, "--out", tmp_path / "model.json")
     x, y = (np.loadtxt(path, delimiter=",", skiprows=1) @ [1, 1j] for path in test)
     error_db = nmse_db(MemoryPolynomial.load(tmp_path / "model.json")(x), y)
-    assert error_db <= -30
+    assert error_db <= -35.5
     assert float(printed.split("test files")[1].split()[0]) == pytest.approx(error_db, abs=0.01)
 
 

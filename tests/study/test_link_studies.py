@@ -156,7 +156,7 @@ def test_backoff_ends_with_the_power_gained_which_a_separate_simulation_also_fou
     gained = re.search(r"^for EVM <= -35 dB +(\S+)", printed, re.M)[1]
     assert float(gained) == pytest.approx(8.06 - 6.34, abs=0.3)
     budgets = column(rows(tmp_path / "stages.csv"), "link_budget_db")
-    assert budgets == pytest.approx([8.8, 7.5, 4.6, 4.2], abs=0.5)
+    assert budgets == pytest.approx([8.8, 7.5, 4.7, 4.4], abs=0.5)
     assert "peak reduction and predistortion" in printed
     assert "plain OFDM QPSK 1/2, U=16, both at 48 bits a symbol" in printed
     assert re.search("(wins|loses|within the noise)$", printed)

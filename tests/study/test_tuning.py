@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+import scipy.signal
 import true_amplifiers as true
 from gnuradio.ofdm_im import (
     AmplifierModel,
@@ -20,6 +21,8 @@ from gnuradio.ofdm_im.study.drive_search import Limits
 from gnuradio.ofdm_im.study.tuning import Tuner
 from study_commands import run
 
+RADIO_FILTER = scipy.signal.firwin(161, 0.85 / 4, window=("kaiser", 6))  # flat to 3/4 of the band
+
 
 def long_frames(link=None):
     return true.frames(2, link, size=1500, seed=8)[1]
@@ -33,12 +36,14 @@ def loss_at(budget_db, amplifier, drive):
 def test_the_command_gains_3_db_on_a_rapp_amplifier_and_says_where_from(folder):
     printed = run("tune", "--packets", 60)
     drive = Drive.load("drive.json")
-    assert loss_at(4.6, Rapp(), drive) < 0.1
+    assert loss_at(4.8, Rapp(), drive) < 0.1
     assert drive.setting.stages == (True, True)
     for stages in (True, True), (True, False), (False, True), (False, False):
         each = drive.limited_to(*stages)
         assert 40 <= each.setting.aclr_db < 40.3
-        assert 39.9 < true.aclr_db(Rapp()(each(long_frames()))) < 41.5
+        assert 39.9 < true.aclr_db(Rapp()(each(long_frames()))) < 43
+    converted = scipy.signal.resample_poly(drive(long_frames()), 4, 1, window=RADIO_FILTER)
+    assert true.aclr_db(scipy.signal.resample_poly(Rapp()(converted), 1, 4)) > 39.7
     budgets = dict(re.findall(r"^([a-zA-Z ]+?)  .* (\S+) ± ", printed, re.M))
     assert float(budgets["nothing"]) == pytest.approx(9.0, abs=0.5)
     assert float(budgets["SLM"]) == pytest.approx(7.6, abs=0.5)

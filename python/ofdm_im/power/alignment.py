@@ -211,7 +211,7 @@ def _refine(x: Samples, window: Samples, offsets: Offsets) -> tuple[Samples, Off
     for _ in range(_REFINEMENTS):
         y, shapes = corrected()
         model = rough_prediction(x, y)
-        slope, ramp = np.gradient(model), time / len(x)
+        slope, ramp = _derivative(model), time / len(x)
         columns = np.column_stack([model * ramp, slope * ramp, model, slope, shapes])
         weights = np.linalg.lstsq(columns, y - model, rcond=1e-4)[0]
         error = y - model - columns @ weights
@@ -220,11 +220,17 @@ def _refine(x: Samples, window: Samples, offsets: Offsets) -> tuple[Samples, Off
         faults += weights[4:]
         offsets = Offsets(offsets.delay + late / 2, 0, offsets.clock_ppm - late / len(x) * 1e6)
 
-    drift = time * offsets.clock_ppm * 1e-6
-    removed = energy(model * (phase - phase.mean())) + energy(slope * drift)
-    if removed < _WORTH_REMOVING * energy(error) + _NEGLIGIBLE * energy(model):
-        return y, None
+        drift = time * offsets.clock_ppm * 1e-6
+        removed = energy(model * (phase - phase.mean())) + energy(slope * drift)
+        if removed < _WORTH_REMOVING * energy(error) + _NEGLIGIBLE * energy(model):
+            return y, None
     return corrected()[0], offsets._replace(carrier=np.polyfit(time, phase, 1)[0] / (2 * np.pi))
+
+
+def _derivative(signal: Samples) -> Samples:
+    size = scipy.fft.next_fast_len(len(signal))
+    spectrum = scipy.fft.fft(signal, size) * (2j * np.pi * scipy.fft.fftfreq(size))
+    return scipy.fft.ifft(spectrum)[: len(signal)]
 
 
 def _phase_wander(model: Samples, error: Samples) -> Floats:

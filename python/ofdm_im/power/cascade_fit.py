@@ -7,7 +7,6 @@ posterior, in Laplace's approximation, then show how wrong the model may be for 
 """
 
 import functools
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +47,7 @@ _BEND_SPREAD = 0.01  # of the main table's second differences
 _GAIN_SPREAD = 4.0  # of its entries, which the samples all but decide
 _SCALES = (1, 0.2, 0.04, 0.008)  # of a prior, from which held-out samples choose
 _NONE = 1e-5  # a scale that leaves no room at all
+_ENDS = np.cumsum([len(_BEFORE_SPREAD), len(_AFTER_SPREAD), _GAINS, len(_FAR_SPREAD)]).tolist()
 _LINEAR = np.r_[np.zeros(len(_BEFORE_SPREAD) + len(_AFTER_SPREAD)), np.ones(_GAINS, complex)]
 
 _AS_GOOD = 1.02  # cross terms must lower the held-out error by 0.1 dB
@@ -71,12 +71,11 @@ def _cascade(parameters: Samples, span: float = _SPAN, gain: complex = 1) -> Cas
     That is the first filter's far taps, which mix distant samples inside the nonlinearity, and
     the tables of the cross terms.
     """
-    ends = np.cumsum([len(_BEFORE_SPREAD), len(_AFTER_SPREAD), _GAINS, len(_FAR_SPREAD)])
-    near, after, gains, far, cross = np.split(parameters, ends)
-    before = np.insert(far, len(far) // 2, near)
+    near, after, gains, far, cross = np.split(parameters, _ENDS)
+    before = np.concatenate([far[: len(far) // 2], near, far[len(far) // 2 :]])
     terms = [Term(0, 0, gains * gain)]
     for delays, table in zip(_CROSS_TERMS, cross.reshape(-1, _CROSS_GAINS), strict=False):
-        terms.append(Term(*delays, np.append(0, table * gain)))
+        terms.append(Term(*delays, np.concatenate([[0], table * gain])))
     return Cascade(span, terms, unit_gain_filter(before), unit_gain_filter(after))
 
 
@@ -135,17 +134,16 @@ def rough_prediction(x: Samples, y: Samples) -> Samples:
     return _cascade(_rough_fit(x, y, np.arange(len(x))))(x) * (gain * limit)
 
 
-def fit_cascade(x: Samples, y: Samples, folds: Sequence[Integers]) -> CascadeFit:
-    """The cascade that turns `x` into `y` at the times in `folds`, each held out in its turn."""
+def fit_cascade(x: Samples, y: Samples, times: Integers, folds: int) -> CascadeFit:
+    """The cascade that turns `x` into `y` at `times`, each of whose `folds` is held out once."""
     x, y, limit, gain = _normalised(x, y)
-    times = np.concatenate(folds)
     whole, power = _residual(x, y, times), energy(y[times]) / len(times)
     plain = _improve(x, y, times, _rough_fit(x, y, times), 4)
 
     noise = _noise(whole(plain), y[times])
     no_cross = np.zeros(len(_FAR_SPREAD) + len(_CROSS_SPREAD))
     start, centre = np.r_[plain, no_cross], np.r_[_LINEAR, no_cross]
-    products = [linearise(_residual(x, y, fold), start) for fold in folds]
+    products = linearise(whole, start, folds)
     total = np.sum(products, axis=0)
 
     @functools.cache

@@ -44,8 +44,7 @@ def fit_hpa(
     """
     aligned = align(measured_in, measured_out, delay)
     x, y, times = _chosen_samples(aligned.x, aligned.y)
-    folds = np.array_split(times, _FOLDS)
-    polynomial, crossed = fit_polynomial(x, y, folds), fit_cascade(x, y, folds)
+    polynomial, crossed = fit_polynomial(x, y, times, _FOLDS), fit_cascade(x, y, times, _FOLDS)
     limit, ceiling = float(np.abs(x).max()), _HEADROOM * float(np.abs(y).max())
     plain = polynomial.coefficients, limit, polynomial.lead, ceiling
     if polynomial.held_out_error < _CLEARLY_BETTER * crossed.held_out_error:

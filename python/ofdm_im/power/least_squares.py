@@ -17,14 +17,15 @@ _NUDGE = 1e-3  # of parameters that are about 1. Signals are float32, so a small
 _DAMPINGS = (0, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1)  # over the mean curvature
 
 
-def linearise(residual: Residual, parameters: Samples) -> Floats:
-    """[J r]ᵀ·[J r], for the residual r and its Jacobian J by finite differences."""
+def linearise(residual: Residual, parameters: Samples, parts: int = 1) -> Floats:
+    """[J r]ᵀ·[J r] for each of `parts` equal parts of the residual r, with its Jacobian J."""
     here = residual(parameters)
-    rows = np.empty((2 * len(parameters) + 1, len(here)), complex)
+    rows = np.empty((2 * len(parameters) + 1, len(here)), np.complex64)
     for row, nudge in enumerate(np.eye(2 * len(parameters)).view(complex) * _NUDGE):
         rows[row] = (residual(parameters + nudge) - here) * np.float32(1 / _NUDGE)
     rows[-1] = here
-    return rows.view(float) @ rows.view(float).T
+    precise = (part.astype(complex).view(float) for part in np.array_split(rows, parts, axis=1))
+    return np.array([part @ part.T for part in precise])
 
 
 def curvature(products: Floats, penalty: Floats) -> Floats:
@@ -70,7 +71,7 @@ def minimise(
 
     parameters = start
     for _ in range(most_steps):
-        products, before = linearise(residual, parameters), cost(parameters)
+        (products,), before = linearise(residual, parameters), cost(parameters)
         steps = (best_step(products, penalty, parameters - centre, each) for each in _DAMPINGS)
         parameters = min([parameters, *(parameters + step for step in steps)], key=cost)
         if cost(parameters) > before * 10 ** (-least_gain_db / 10):
@@ -80,7 +81,8 @@ def minimise(
 
 def unit_gain_filter(side_taps: Samples) -> Samples:
     """The filter with these taps around its middle one, which makes its gain at 0 Hz exactly 1."""
-    return np.insert(side_taps, len(side_taps) // 2, 1 - side_taps.sum())
+    half = len(side_taps) // 2
+    return np.concatenate([side_taps[:half], [1 - side_taps.sum()], side_taps[half:]])
 
 
 def tap_distances(reach: int) -> Floats:

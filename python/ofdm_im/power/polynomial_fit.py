@@ -5,7 +5,7 @@ So every size is judged on each fold of the samples in turn, after a fit to the 
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -44,11 +44,11 @@ class PolynomialFit(NamedTuple):
     held_out_error: float  # over the output's power
 
 
-def fit_polynomial(x: Samples, y: Samples, folds: Sequence[Integers]) -> PolynomialFit:
-    """The polynomial that turns `x` into `y` at the times in `folds`."""
+def fit_polynomial(x: Samples, y: Samples, times: Integers, folds: int) -> PolynomialFit:
+    """The polynomial that turns `x` into `y` at `times`, each of whose `folds` is held out once."""
     limit, peak = float(np.abs(x).max()), float(np.abs(y).max())
-    products = np.array([_products(x, y, times, limit, peak) for times in folds])
-    size, ridge, error = _choose(products, most_terms=sum(map(len, folds)) // 8)
+    products = np.array([_products(x, y, t, limit, peak) for t in np.array_split(times, folds)])
+    size, ridge, error = _choose(products, most_terms=len(times) // 8)
 
     weights = np.zeros((MOST_ORDERS, _AHEAD + 1 + _BEHIND), complex)
     weights.flat[size.columns()] = _solve(_part(products.sum(axis=0, keepdims=True), size), ridge)
@@ -66,7 +66,8 @@ def _products(x: Samples, y: Samples, times: Integers, limit: float, peak: float
     shapes = legendre.legvander(np.abs(delayed), MOST_ORDERS - 1)
     terms = (delayed[:, None] * shapes.swapaxes(1, 2)).reshape(len(times), -1)
     columns = np.column_stack([terms, y[times] / peak])
-    return columns.conj().T @ columns
+    upper = scipy.linalg.blas.zherk(1, columns.T, lower=True).T  # half the work of a product
+    return upper + np.triu(upper, 1).conj().T
 
 
 def _to_powers(order: int, limit: float) -> np.ndarray:

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy.fft
 import scipy.optimize
 import scipy.signal
 
@@ -20,7 +21,7 @@ from ..link.settings import FRAME_POWER, Link
 from ..power.amplifiers import AmplifierModel
 from ..power.drive import DriveSetting, amplifier_input
 from ..power.envelope import mean_power
-from ..power.leakage import Channel, power_spectrum
+from ..power.leakage import INTERPOLATION, Channel, power_spectrum
 from ..power.peak_canceller import PeakCanceller
 from ..power.peak_reduction import typical_frames
 from ..power.predistortion import Trainer
@@ -35,6 +36,7 @@ _SEARCH_SAMPLES, _CHECK_SAMPLES, _TRAINING_SAMPLES = 16_000, 100_000, 6400
 _MARGIN_DB = 0.2  # on each limit. The figures of other payloads differ by up to about this
 _DISTORTION_WEIGHT = 1.5  # it comes in bursts, and costs as many packets as 1.5 times the noise
 _ALLOWANCE_STEP_DB = 1.0  # of back-off. The allowance for a model's errors is found at this spacing
+_RADIO_ROLL_OFF = (1.5, 1.9)  # link rates from the centre: flat to 3/4 of the band, as is usual
 _TRAINING_CLIP_DB = 2.0  # a middling level: one predistorter then serves for every other
 _FEWEST_SYMBOLS = 6  # in a test signal, however long they are
 _UNMET = 1000.0  # dB of budget, so that any setting that works beats any that does not
@@ -166,12 +168,13 @@ class DriveSearch:
         setting, signal = self._setting(clip_db, level, step * _ALLOWANCE_STEP_DB), self._shortest
         sent = amplifier_input(signal.reduced(clip_db), setting, self._limit)
         output = self._amplifier(sent)
-        outputs = [output + error for error in self._amplifier.likely_errors(sent)]
-        if not self._amplifier.memory:  # a real one also distorts between the samples
-            finer = self._amplifier(scipy.signal.resample(sent, 2 * len(sent)))
-            outputs.append(scipy.signal.resample(finer, len(sent)))
-        own, *others = (signal.measure(each)[0] for each in [output, *outputs])
-        return np.max([own, *others], axis=0) - own
+        own, _ = signal.measure(output)
+
+        def excess(outputs: list[Samples]) -> Floats:
+            return np.max([own, *(signal.measure(each)[0] for each in outputs)], axis=0) - own
+
+        wrong = [output + error for error in self._amplifier.likely_errors(sent)]
+        return excess(wrong) + excess([_behind_a_radio(self._amplifier, sent)])
 
     def _outcome(
         self, clip_db: float | None, level: float | None, backoff_db: float, signal: _TestSignal
@@ -200,6 +203,16 @@ class DriveSearch:
             output_backoff_db=round(float(decibels(self._saturation / mean_power(output))), 2),
         )
         return Outcome(promised, float(shortfall_db), budget_db)
+
+
+def _behind_a_radio(amplifier: AmplifierModel, sent: Samples) -> Samples:
+    """The output if a radio's filters cut off the edges of the predistorted signal's band."""
+    distance = np.abs(scipy.fft.fftfreq(len(sent), 1 / INTERPOLATION))
+    sent = scipy.fft.ifft(scipy.fft.fft(sent) * np.interp(distance, _RADIO_ROLL_OFF, [1, 0]))
+    if amplifier.memory:  # its taps hold at this rate only
+        return amplifier(sent)
+    # A real amplifier also distorts between the samples.
+    return scipy.signal.resample(amplifier(scipy.signal.resample(sent, 2 * len(sent))), len(sent))
 
 
 def _descend(cost: Callable[[int], float], index: int, count: int) -> int:
