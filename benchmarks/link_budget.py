@@ -1,7 +1,7 @@
 """What tuned drives give on amplifiers that are known only by a noisy measurement.
 
 Each row measures a simulated amplifier, fits a model, tunes a drive for an ACLR of 40 dB on the
-model, and then runs that drive on the amplifier itself. All rows take about five minutes.
+model, and then runs that drive on the amplifier itself. All rows take about three minutes.
 """
 
 import sys

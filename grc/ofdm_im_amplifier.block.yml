@@ -92,8 +92,9 @@ templates:
         with ofdm_im.refusals_logged(): self.${id}.set_input_power(${input_power})
     - >-
         with ofdm_im.refusals_logged():
-        self.${id}.set_model(${dict(rapp='ofdm_im.Rapp(%s)' % p,
-        saleh='ofdm_im.Saleh(*%s)' % saleh, limiter='ofdm_im.SoftLimiter()', file=path)[str(model)]})
+        self.${id}.set_model(${'ofdm_im.Rapp(%s)' % p if model == 'rapp' else
+        'ofdm_im.Saleh(*%s)' % saleh if model == 'saleh' else path if model == 'file' else
+        'ofdm_im.SoftLimiter()'})
 
 documentation: |-
     Models a power amplifier. Distortion is computed on an oversampled signal, so that it does not alias. Small signals pass with a gain of 1 and no delay.

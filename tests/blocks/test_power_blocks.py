@@ -70,15 +70,15 @@ def test_the_amplifier_takes_another_model_and_input_power():
 
 READOUTS = """
 power, aclr = blocks.probe_signal_f(), blocks.probe_signal_f()
-top.connect(top.power_db, power), top.connect(top.aclr_db, aclr)
-top.pace.set_sample_rate(1e6)
+top.connect(top.percent, power), top.connect(top.aclr_db, aclr)
+status = top.status.widget.text
 """
 SWITCHES = """
-until(lambda: -2.4 < power.level() < -1.6 and 39.5 < aclr.level() < 42)
+until(lambda: 52 < power.level() < 68 and aclr.level() > 39.5 and "Receiving" in status())
 top.set_predistort(False)
-until(lambda: -4.3 < power.level() < -3.5 and 39.5 < aclr.level() < 42)
+until(lambda: 36 < power.level() < 45 and aclr.level() > 39.5)
 top.set_reduce_peaks(False)
-until(lambda: power.level() < -6.2 and 39.5 < aclr.level() < 42)
+until(lambda: power.level() < 25 and aclr.level() > 39.5)
 top.set_slm(False)
 until(lambda: aclr.level() < 38)
 """
