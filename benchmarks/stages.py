@@ -7,13 +7,15 @@ from gnuradio.ofdm_im.fec import coding
 from gnuradio.ofdm_im.fec.codes import payload_code
 from gnuradio.ofdm_im.link.header_fields import Header
 from gnuradio.ofdm_im.link.modulator import Modulator
-from gnuradio.ofdm_im.rx.acquisition import Acquirer, Frame
+from gnuradio.ofdm_im.rx.acquisition import Acquirer
 from gnuradio.ofdm_im.rx.budget import Budget
 from gnuradio.ofdm_im.rx.decoder import DAMPING, NOT_TOLD, PayloadDecoder
 from gnuradio.ofdm_im.rx.demodulator import ITERATIONS
+from gnuradio.ofdm_im.rx.frames import Found, Frame, Frames
 from gnuradio.ofdm_im.rx.loops import PHASE_WANDER
 from gnuradio.ofdm_im.rx.spectrum import Lock
 from gnuradio.ofdm_im.rx.training import Quality, new_estimate
+from gnuradio.ofdm_im.simd.records import new_records
 
 _LEAD = 96  # as the search leaves it before a frame
 
@@ -44,12 +46,11 @@ def ideal_loss(link: Link, packets: list[bytes], iterations: int, snr_db: float)
 
 def _true_frame(link: Link, length: int, lock: Lock, snr_db: float) -> Frame:
     gain, noise = link.grid.fft_size / link.grid.used, 10 ** (-snr_db / 10)
-    estimate = new_estimate(link.grid.used)
-    estimate.channel[:], estimate.weights[:] = gain**0.5, 1 / noise
-    truth = Quality(gain, noise, False, False, PHASE_WANDER, 0.0, 0.0, 0.0)
-    return Frame(
-        Header(length, link.mode), link.mode.symbols(link.grid, length), lock, estimate, truth
-    )
+    frames = Frames(new_records(Found, 1), new_estimate(1, link.grid.used))
+    for array, value in zip(frames.estimates, (gain**0.5, 0, 1 / noise), strict=True):
+        array[:] = value
+    frames.found[0] = (0, 0, 0, *lock, *Quality(gain, noise, False, False, PHASE_WANDER, 0, 0, 0))
+    return Frame.of(frames, 0, Header(length, link.mode), link.mode.symbols(link.grid, length))
 
 
 def told_loss(link: Link, packets: list[bytes], told: set[str], snr_db: float) -> float:

@@ -13,7 +13,9 @@ CODED = [(code, rate) for code, rates in CODE_RATES.items() for rate in rates if
 def test_the_decoder_and_its_shortcut_undo_each_code(payload, coding, bits_per_symbol):
     code, message = payload_code(len(payload), *coding, bits_per_symbol), protect(payload)
     soft = 5 - 10 * code.encode(message).astype(np.float32)
-    assert np.array_equal(code.hard_decode(soft), message)
+    word = np.full((1, code.word_size), 2, np.uint8)
+    word[0, code.places] = soft < 0
+    assert np.array_equal(code.messages_of(word)[0], message)
     soft[soft.size // 2] *= -0.5
     decoder = code.decoder()
     assert np.array_equal(decoder.decode(soft), message)

@@ -257,6 +257,18 @@ def _write_outputs(
         store(groups.decided, LANES * (chunk * n + r), decided)
 
 
+@inline
+def _pass_on_cells(alphabet: Alphabet, groups: Groups, chunk: int, cells: Cells) -> Lanes:
+    """Plain OFDM has one pattern, so its cells are the outputs. Returns their metric."""
+    metric, bits = splat(0.0), groups.soft.shape[1]
+    for r in range(alphabet.n):
+        metric += row(cells.metric, r)
+        store(groups.decided, LANES * (chunk * alphabet.n + r), load_split(cells.point, r))
+    for b in range(bits):
+        set_row(groups.soft, chunk * bits + b, row(cells.margin, b))
+    return metric
+
+
 @routine
 def demap(alphabet: Alphabet, groups: Groups, s: Scratch, has_prior: bool, soft: bool) -> float:
     """The log-likelihood of the likeliest carriers, in all groups together.
@@ -267,6 +279,9 @@ def demap(alphabet: Alphabet, groups: Groups, s: Scratch, has_prior: bool, soft:
     stride = alphabet.n - alphabet.k if has_prior else 0
     for chunk in range(len(groups.matched)):
         _score_cells(alphabet, groups, chunk, stride, s)
+        if alphabet.k == alphabet.n and soft:
+            likelihood += _pass_on_cells(alphabet, groups, chunk, s.active)
+            continue
         if alphabet.idle_slots:
             _score_idle_cells(alphabet, groups, chunk, s)
             for r in range(alphabet.n):

@@ -6,9 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from ..arrays import Bits, Floats, Integers
-from .interleaver import collect_signs, interleave
-
-_PUNCTURED = b"\2"
+from .interleaver import interleave
 
 
 class Decoder(abc.ABC):
@@ -61,9 +59,12 @@ class Code(abc.ABC):
     def code_word(self, message: Bits) -> Bits:
         """The bits that `places` count in."""
 
-    def message_of(self, word: Bits) -> Bits:
-        """The inverse of `code_word`, here for one that starts with its message."""
-        return np.packbits(word[: 8 * self.message_bytes])
+    def messages_of(self, words: Bits) -> Bits:
+        """The inverse of `code_word`, for rows that have no error and a 2 for each punctured bit.
+
+        This is for a code word that starts with its message.
+        """
+        return np.packbits(words[:, : 8 * self.message_bytes], axis=1)
 
     @abc.abstractmethod
     def decoder(self) -> Decoder:
@@ -74,8 +75,3 @@ class Code(abc.ABC):
         bits = np.empty(len(self.places), np.uint8)
         interleave(self.code_word(message), self.places, bits)
         return bits
-
-    def hard_decode(self, soft: Floats) -> Bits | None:
-        """A shortcut to the message from the signs alone, unless a soft bit is doubtful."""
-        word = np.frombuffer(bytearray(_PUNCTURED * self.word_size), np.uint8)
-        return self.message_of(word) if collect_signs(soft, self.places, word) else None

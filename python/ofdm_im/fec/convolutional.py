@@ -51,18 +51,20 @@ def encode(message: Array, word: Array) -> None:
 
 
 @kernel
-def unwind(signs: Array, message: Array) -> None:
-    """Undo `encode`, given the code word with a 2 for each punctured bit. One error spoils all.
+def unwind(words: Array, messages: Array) -> None:
+    """Undo `encode`, given code words with a 2 for each punctured bit. One error spoils a word.
 
     Puncturing leaves at least one output of each step, and that tells the step's bit.
     """
-    state = 0
-    for byte in range(len(message)):
-        for t in range(8 * byte, 8 * byte + 8):
-            output = at(signs, 2 * t) >> 1
-            parities = _PARITIES[1] if output else _PARITIES[0]
-            state = 2 * state + ((parities >> (state & 63) ^ at(signs, 2 * t + output)) & 1)
-        message[byte] = state & 255
+    for row in range(len(words)):
+        signs, message = words[row], messages[row]
+        state = 0
+        for byte in range(len(message)):
+            for t in range(8 * byte, 8 * byte + 8):
+                output = at(signs, 2 * t) >> 1
+                parities = _PARITIES[1] if output else _PARITIES[0]
+                state = 2 * state + ((parities >> (state & 63) ^ at(signs, 2 * t + output)) & 1)
+            message[byte] = state & 255
 
 
 @inline

@@ -30,12 +30,12 @@ class ConvolutionalCode(Code):
         convolutional.encode(message, word)
         return word
 
-    def message_of(self, word: Bits) -> Bits:
+    def messages_of(self, words: Bits) -> Bits:
         if self.rate == "none":
-            return super().message_of(word)
-        message = np.empty(self.message_bytes, np.uint8)
-        convolutional.unwind(word, message)
-        return message
+            return super().messages_of(words)
+        messages = np.empty((len(words), self.message_bytes), np.uint8)
+        convolutional.unwind(words, messages)
+        return messages
 
     def decoder(self) -> Decoder:
         return _Viterbi(self)

@@ -43,7 +43,7 @@ def interleave(word: Array, places: Array, bits: Array) -> None:
         bits[i] = at(word, at(places, i))
 
 
-@kernel
+@routine
 def collect_signs(soft: Array, places: Array, word: Array) -> bool:
     """Write each soft bit's sign to its place. Gives up, and returns False, at a doubtful one."""
     for i in range(len(places)):

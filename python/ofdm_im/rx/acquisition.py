@@ -2,59 +2,26 @@
 
 import functools
 from dataclasses import dataclass
-from typing import NamedTuple
-
-import numpy as np
 
 from ..arrays import Samples
 from ..link.header import opening_symbols
 from ..link.header_fields import Header, header_bytes, unpack
 from ..link.layout import Layout
 from ..simd.bundles import Bundle
-from ..simd.jit import Array, fixed_kernel, inline
+from ..simd.jit import Array, fixed_kernel
 from ..simd.records import new_records
 from . import clean, tones
+from .frames import Found, Frame, Frames, write_found
 from .geometry import Geometry, geometry_of
 from .header_reader import BAD_HEADER, HeaderReader, new_header_reader, read_header, rebuild_header
 from .search import LOOK_BEHIND, Searcher, find_preamble, look_ahead, new_searcher
 from .spectrum import Lock
 from .tones import Tone
-from .training import Estimate, Quality, Trainer, new_trainer, train
+from .training import Estimate, Trainer, new_estimate, new_trainer, train
 
 MOST_TONES = 4
-_MOST_FOUND = 16  # frames in one call
+_MOST_FOUND = 64  # frames in one call
 _NO_LOCK = Lock(0, 0, 0.0, 0j, 0.0)
-
-
-class Frame(NamedTuple):
-    """What the opening says of a frame. Positions count from the start of its own samples."""
-
-    header: Header | None  # None if its check fails
-    symbols: int  # of the payload
-    lock: Lock
-    estimate: Estimate
-    quality: Quality
-    tones: tuple[Tone, ...] = ()  # which must be cancelled for all this to hold
-
-
-class _Found:
-    """A record of a frame: where its samples start, its header, its lock and its quality."""
-
-    first: int
-    header: int
-    start: int
-    delay: int
-    offset: float
-    dc: complex
-    scale: float
-    signal: float
-    noise: float
-    is_uneven: bool
-    is_ramped: bool
-    wander: float
-    clock_rate: float
-    clock_variance: float
-    fine_delay: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,27 +34,20 @@ class _Stages(Bundle):
     ahead: int  # and that its opening may reach past that step
 
 
-@inline
-def _write(found: _Found, first: int, header: int, lock: Lock, q: Quality) -> None:
-    found.first, found.header = first, header
-    found.start, found.delay, found.offset, found.dc, found.scale = lock
-    found.signal, found.noise, found.is_uneven, found.is_ramped = q[:4]
-    found.wander, found.clock_rate, found.clock_variance, found.fine_delay = q[4:]
-
-
 @fixed_kernel
 def _acquire(
-    s: _Stages, samples: Array, whitened: Array, last: int, given: Lock, found: Array, out: Estimate
+    s: _Stages, samples: Array, whitened: Array, last: int, given: Lock, out: Frames
 ) -> tuple[int, int]:
     """Search from `s.behind` to before `last`, or take the `given` lock if it has a scale.
 
     Each frame is trained on its preamble, its header is read, and it is trained again on both. It
-    gets an element of `found` and a row of each array in `out`. Returns how many there are, and
+    gets a row of `out`. Returns how many there are, and
     where the search goes on.
     """
-    g, reader, preamble = s.geometry, s.reader, len(s.geometry.cover)
+    g, reader, preamble, rows = s.geometry, s.reader, len(s.geometry.cover), out.estimates
+    s.searcher.tile.count = 0
     position, step, rebuilt = s.behind, g.fft_size // 4, BAD_HEADER
-    for count in range(len(found)):
+    for count in range(len(out.found)):
         lock = given
         if not given.scale:
             position, lock = find_preamble(g, s.searcher, samples, whitened, position, last)
@@ -96,7 +56,7 @@ def _acquire(
         first = position - s.behind
         own = samples[first : position + s.ahead]
         lock = Lock(lock.start - first, lock.delay, lock.offset, lock.dc, lock.scale)
-        estimate = Estimate(out.channel[count], out.trend[count], out.weights[count])
+        estimate = Estimate(rows.channel[count], rows.trend[count], rows.weights[count])
         lock, quality = train(g, s.trainer, own, lock, reader.known[:preamble], estimate)
         header = read_header(reader, s.trainer.fit.seen[preamble:], estimate)
         position += step
@@ -106,8 +66,8 @@ def _acquire(
             rebuilt = header
             lock, quality = train(g, s.trainer, own, lock, reader.known, estimate)
             position += (len(reader.known) - 1) * g.period // step * step
-        _write(found[count], first, header, lock, quality)
-    return len(found), position
+        write_found(out.found[count], first, header, lock, quality)
+    return len(out.found), position
 
 
 class Acquirer:
@@ -120,21 +80,21 @@ class Acquirer:
         self.ahead = max(symbols * g.period + g.fft_size // 2, look_ahead(g) + clean.BLOCK)
         stages = new_searcher(layout), new_trainer(g, symbols), new_header_reader(layout)
         self._stages, self._geometry = _Stages(g, *stages, self.behind, self.ahead), g
-        self._found = new_records(_Found, _MOST_FOUND)
-        self._announced = functools.lru_cache(maxsize=256)(self._parse)
+        #: A header's number to the header, and the number of its payload's symbols.
+        self.announced = functools.lru_cache(maxsize=256)(self._parse)
 
-    def search(
-        self, samples: Samples, whitened: Samples, last: int
-    ) -> tuple[list[tuple[int, Frame]], int]:
-        """Search from `behind` towards `last`.
+    def search(self, samples: Samples, whitened: Samples, last: int) -> tuple[Frames, int]:
+        """The frames from `behind` on, towards `last`, and where the search goes on."""
+        return self._run(
+            samples, whitened, last, _NO_LOCK, min(_MOST_FOUND, 1 + last // self.ahead)
+        )
 
-        Returns each frame with the sample that its positions count from, and where to go on.
-        """
-        return self._run(samples, whitened, last, _NO_LOCK, self._found)
+    def frame(self, frames: Frames, index: int) -> Frame:
+        return Frame.of(frames, index, *self.announced(frames.found["header"].item(index)))
 
     def at(self, samples: Samples, lock: Lock) -> Frame:
         """The frame at `lock` in its own `samples`."""
-        return self._run(samples, samples, 0, lock, self._found[:1])[0][0][1]
+        return self.frame(self._run(samples, samples, 0, lock, 1)[0], 0)
 
     def without_tones(self, samples: Samples, frame: Frame) -> Frame:
         """`frame` acquired again, less one tone after another while its noise is uneven."""
@@ -147,22 +107,11 @@ class Acquirer:
         return frame._replace(tones=tuple(found))
 
     def _run(
-        self, samples: Samples, whitened: Samples, last: int, given: Lock, found: Array
-    ) -> tuple[list[tuple[int, Frame]], int]:
-        shape = len(found), self._layout.used
-        out = Estimate(
-            np.empty(shape, np.complex64),
-            np.empty(shape, np.complex64),
-            np.empty(shape, np.float32),
-        )
-        count, position = _acquire(self._stages, samples, whitened, last, given, found, out)
-        frames = []
-        for row, estimate in zip(found[:count].tolist(), map(Estimate, *out), strict=False):
-            header, symbols = self._announced(row[1])
-            frames.append(
-                (row[0], Frame(header, symbols, Lock(*row[2:7]), estimate, Quality(*row[7:])))
-            )
-        return frames, position
+        self, samples: Samples, whitened: Samples, last: int, given: Lock, most: int
+    ) -> tuple[Frames, int]:
+        frames = Frames(new_records(Found, most), new_estimate(most, self._layout.used))
+        count, position = _acquire(self._stages, samples, whitened, last, given, frames)
+        return frames.part(0, count), position
 
     def _parse(self, number: int) -> tuple[Header | None, int]:
         layout = self._layout

@@ -16,7 +16,7 @@ from ..simd.vector_types import LANES
 from .geometry import Geometry
 from .loops import PHASE_WANDER, expected_clock_rate, frequency_spread
 from .opening_fit import Fit
-from .spectrum import phasor, rotate
+from .spectrum import magnitude, rotate
 
 _GAIN_CHANGE = (
     5.0  # gains that scatter by this many times their variance are real: 1 in 10⁴ is noise
@@ -53,7 +53,7 @@ def _measure(g: Geometry, f: Fit, known: Array, channel: Array, m: Measures) -> 
             matched, moment = matched + product, moment + product * load(g.frequency, c)
             energy += power(expected) * load(f.weights, c)
         sum_ = complex(complex_total(matched))
-        size = abs(sum_) + 1e-30
+        size = magnitude(sum_) + 1e-30
         m.gain[s], m.phase[s] = size / total(energy), np.arctan2(sum_.imag, sum_.real)
         m.slope[s] = (complex_total(moment) * sum_.conjugate()).imag / (size**2 * spread)
         m.variance[s] = 1 / (2 * size * m.gain[s] * f.symbols.weight[s] + 1e-30)
@@ -124,5 +124,5 @@ def align(g: Geometry, f: Fit, known: Array, channel: Array, m: Measures, a: Ali
         age = s + 1 - count
         if s < count:
             off_line = (m.phase[s] - end - rate * age) * wander / (wander + m.variance[s])
-        rotate(g, f.seen[s], phasor(last_off_line - off_line - rate * age), -clock_change * age)
+        rotate(g, f.seen[s], 1.0, last_off_line - off_line - rate * age, -clock_change * age)
     return _update_gains(f, m, count)

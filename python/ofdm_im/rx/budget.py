@@ -35,7 +35,7 @@ class Budget:
         self.work_a_sample = WORK_A_SAMPLE * scale
         self._balance, self._position = self.work_a_sample * _SAVED_SAMPLES, 0
 
-    def earn(self, position: int, frame_samples: int = 0) -> None:
+    def earn(self, position: int, frame_samples: int = 0, spent: float = 0.0) -> None:
         """Add the budget of the samples up to `position`, where a frame of this length ends."""
         limit = self.work_a_sample * (
             frame_samples if frame_samples > _SAVED_SAMPLES else _SAVED_SAMPLES
@@ -45,6 +45,7 @@ class Budget:
                 earned = self.work_a_sample * (position - self._position)
                 self._balance = min(self._balance + earned, limit)
             self._position = position
+        self._balance -= spent
 
     def allows(self, work: float) -> bool:
         return work <= self._balance
@@ -56,7 +57,7 @@ class Budget:
 class PassCost(NamedTuple):
     """The work of one pass over a payload."""
 
-    symbol: float
+    tracking: float  # of one symbol
     demapping: float
     vote: float
     votes_a_symbol: float  # that leave the pass within its own samples' budget
@@ -80,5 +81,7 @@ class PassCost(NamedTuple):
         spare = _VOTING_SHARE * budget.work_a_sample * layout.period - demapping
         return cls(_CARRIER_WORK * layout.used, demapping, vote, max(0.0, spare / vote))
 
-    def total(self, symbols: int, demappings: int, votes: int) -> float:
-        return _PASS_WORK + symbols * self.symbol + demappings * self.demapping + votes * self.vote
+    def total(self, demappings: int, votes: int, tracks: bool = True) -> float:
+        return (
+            _PASS_WORK + demappings * (self.demapping + tracks * self.tracking) + votes * self.vote
+        )

@@ -34,6 +34,7 @@ from ..simd.lanes import (
 )
 from ..simd.records import new_record
 from ..simd.vector_types import LANES
+from .spectrum import magnitude
 
 MOST_VOTES = 24  # in one symbol
 _CLOSE = 8.0  # a candidate gets a vote if its log-likelihood is within this of the best
@@ -71,7 +72,8 @@ class Detector(Bundle):
     alphabet: Alphabet
     groups: demapper.Groups
     scratch: demapper.Scratch
-    bit_places: Array  # int32 (bits,): where groups.soft holds each bit of a symbol
+    bit_count: int  # of a symbol
+    bit_places: Array  # int32 (bits, padded): where groups.soft holds each bit of a symbol
     flat_prior: Array  # groups.prior, as one row
     matched: Array  # complex64 (C + 1,): the input, as for the demapper. The last stays 0
     gain: Array  # float32 (C + 1,)
@@ -101,13 +103,15 @@ def _tables(layout: Layout, slm: CandidateSet, n: int, grouping: str) -> Candida
 def new_detector(layout: Layout, im: IndexModulation, slm: CandidateSet) -> Detector:
     """For carriers that have a mean power of 1, listed from the lowest frequency up."""
     alphabet, tables = im.unit_power_alphabet(), _tables(layout, slm, im.n, im.grouping)
-    g, b = np.divmod(np.arange(im.bits_per_block), im.bits_per_group)
+    bits = np.arange(-(-im.bits_per_block // LANES) * LANES) % im.bits_per_block
+    g, b = np.divmod(bits, im.bits_per_group)
     groups = demapper.new_groups(alphabet, im.groups)
     return Detector(
         tables=tables,
         alphabet=alphabet,
         groups=groups,
         scratch=demapper.new_scratch(alphabet),
+        bit_count=im.bits_per_block,
         bit_places=((g // LANES * im.bits_per_group + b) * LANES + g % LANES).astype(np.int32),
         flat_prior=groups.prior.reshape(-1),
         matched=np.zeros(layout.used + 1, np.complex64),
@@ -120,13 +124,13 @@ def new_detector(layout: Layout, im: IndexModulation, slm: CandidateSet) -> Dete
 @inline
 def _correlate(d: Detector, u: int, first: int, last: int) -> complex:
     """Of the known carriers `first` to before `last` with their values under candidate u."""
-    sum_ = 0j
+    sum_ = np.complex64(0)
     for i in range(first, last):
         c = at(d.tables.known, i)
         sum_ += (
             at(d.matched, c) * at(d.tables.factors, d.tables.factors.shape[1] * u + c).conjugate()
         )
-    return sum_
+    return complex(sum_)
 
 
 @inline
@@ -136,7 +140,7 @@ def _rank(d: Detector, reference: complex, polarity: float) -> None:
     `reference` is what else is known of the common phase: its angle, and 1/(2·variance) as its
     size.
     """
-    t, padded, size = d.tables, len(d.likelihood), abs(reference) + 1e-30
+    t, padded, size = d.tables, len(d.likelihood), magnitude(reference) + 1e-30
     for u in range(0, padded, LANES):
         matched = splat(0j)
         for i in range(OVERHEAD):
@@ -196,15 +200,16 @@ def detect(d: Detector, certainty: float, polarity: float, told: int) -> None:
     """
     v, known, first = d.verdict, len(d.tables.known), np.int64(0)
     reference = certainty + polarity * _correlate(d, first, first, known - OVERHEAD)
-    _rank(d, reference, polarity)
-    u, side = _take_best(d.likelihood)
-    favourite = told if told >= 0 else u
+    is_open, favourite, side = told < 0 and len(d.tables.source) > 1, max(told, 0), 0.0
+    if is_open:
+        _rank(d, reference, polarity)
+        favourite, side = _take_best(d.likelihood)
     phase = reference + polarity * _correlate(d, favourite, known - OVERHEAD, known)
-    back = phase.conjugate() * (1 / (abs(phase) + 1e-30))
+    back = phase.conjugate() * (1 / (magnitude(phase) + 1e-30))
 
     winner, best, second = favourite, side + _demap_as(d, favourite, back, np.bool_(True)), -np.inf
-    cutoff, attainable = side - _CLOSE, _attainable(d)
-    for _ in range(min(len(d.tables.source), MOST_VOTES) - 1 if told < 0 else 0):
+    cutoff, attainable = side - _CLOSE, _attainable(d) if is_open else 0.0
+    for _ in range(min(len(d.tables.source), MOST_VOTES) - 1 if is_open else 0):
         u, side = _take_best(d.likelihood)
         if not (side > cutoff or side + attainable > best) or v.spare_votes < 1:
             break

@@ -10,33 +10,42 @@ from ..arrays import Floats, Integers, Samples
 from ..dsp.index_modulation import IndexModulation
 from ..fec.code import Code
 from ..fec.codes import payload_code
-from ..fec.coding import verify
+from ..fec.coding import verify, verify_each
 from ..link import side_information
 from ..link.header import opening_symbols
 from ..link.header_fields import Header
 from ..link.mode import Mode
 from ..link.settings import Link
-from .acquisition import Frame
+from ..simd.jit import Array
+from ..simd.records import new_records
+from ..simd.vector_types import LANES
 from .budget import Budget, PassCost
 from .candidate import Detector, new_detector
+from .frames import Frame, Frames
 from .geometry import geometry_of
-from .tracker import Job, demodulate_payload, new_tracker
+from .passes import Outcome, make_passes
+from .soft_bits import Job, Kept
+from .tracker import new_tracker
 
 NOT_TOLD = np.zeros(0, np.int64)
 DAMPING = 0.75  # max-log decoders are overconfident by about this much
 _NO_PRIOR = np.zeros(0, np.float32)
-_NO_POINTS = np.zeros((0, 0), np.complex64)
+_PUNCTURED = 2
 _PROGRESS = 1.01  # a round must make the decoder this much surer, or the next would be the same
+# Tracking again with the decoder's help is worth its cost once in so many rounds, and in every
+# round if the payload's error is this many times the opening's noise.
+_TRACKING_ROUNDS, _UNSTEADY = 3, 1.3
 _MOST_PLANS = 32
 _MOST_DETECTORS = 640  # as many modulations as the default layout's header can name
 
 
 class Decoded(NamedTuple):
     payload: bytes | None  # None if the CRC fails
-    error: float  # the error vector's power over the signal's
-    snr: float  # of a carrier, at the payload's end. Wrong decisions make it look too good
-    moved: int  # samples by which the frame ended later than its length says
-    carrier_lost: bool  # for more of the frame than its code can make up for
+    was_clean: bool  # the signs of its first soft bits were enough
+    measured: tuple[float, float, float, int]  # the first fields of an `Outcome`
+    excess: float
+    moved: int
+    carrier_lost: bool
     work: float  # of the last round
     constellation: Samples | None
 
@@ -73,57 +82,100 @@ class PayloadDecoder:
         assert frame.header
         mode = frame.header.mode
         cost = self._modulation(mode.n, mode.k, mode.order)[1][0]
-        return cost.total(frame.symbols, frame.symbols, 0)
+        return cost.total(frame.symbols, 0)
 
     def __call__(
         self, samples: Samples, frame: Frame, constellation: bool = False, told: Integers = NOT_TOLD
     ) -> Decoded:
         """Decode `frame`. `told` gives each symbol's candidate, to measure what detection costs."""
         assert frame.header
-        detector, costs, code, polarity, bearable, rounds = self._plan(frame.header)
-        points, prior, decoder, confidence = _NO_POINTS, _NO_PRIOR, None, 0.0
-        if constellation:
-            points = np.zeros((code.symbols, detector.tables.source.shape[1]), np.complex64)
-        for round_ in range(rounds):
-            cost, soft = costs[round_ > 0], np.zeros(len(code.places), np.float32)
-            job = Job(
-                self._trained, bearable, cost.votes_a_symbol, polarity, soft, prior, told, points
-            )
-            error, snr, moved, carrier_lost, demappings, votes = demodulate_payload(
-                self._geometry,
-                detector,
-                self._tracker,
-                samples,
-                frame.lock,
-                frame.estimate,
-                frame.quality,
-                job,
-            )
-            work = cost.total(min(code.symbols, demappings), demappings, votes)
-            message = code.hard_decode(soft)
-            payload = None if message is None else verify(message)
-            if payload is not None or carrier_lost:
-                self._budget.spend(work)
-                break
-
-            decoder = decoder or code.decoder()
-            decoder.work = 0.0
-            payload = verify(decoder.decode(soft))
-            before = confidence
-            if payload is None and round_ < rounds - 1:
-                prior, confidence = decoder.extrinsic(DAMPING)
-            work += decoder.work
+        plan, outcomes = self._plan(frame.header), new_records(Outcome, 1)
+        job, decoder, confidence, tracks = self._new_job(plan, told), None, 0.0, True
+        for round_ in range(plan.rounds):
+            payloads = self._make_passes(plan, samples, frame.packed, job, tracks, outcomes)
+            *measured, excess, moved, carrier_lost, demappings, votes = outcomes.item()
+            payload, before = payloads[0] if payloads else None, confidence
+            work = plan.costs[round_ > 0].total(demappings, votes, tracks)
+            next_work = plan.costs[1].total(demappings, votes)
+            if payload is None and not carrier_lost:
+                decoder = decoder or plan.code.decoder()
+                decoder.work = 0.0
+                payload = verify(decoder.decode(job.soft))
+                if payload is None and round_ + 1 < plan.rounds:
+                    prior, confidence = decoder.extrinsic(DAMPING)
+                    job = job._replace(prior=prior, votes_a_symbol=plan.costs[1].votes_a_symbol)
+                work, next_work = work + decoder.work, next_work + decoder.work
             self._budget.spend(work)
-            next_round = costs[1].total(code.symbols, demappings, votes) + decoder.work
-            if not (confidence > _PROGRESS * before and self._budget.allows(next_round)):
+            has_stalled = not confidence > _PROGRESS * before
+            if (
+                payload
+                or carrier_lost
+                or (has_stalled and tracks)
+                or not self._budget.allows(next_work)
+            ):
                 break
-        carriers = _data_carriers(points, detector, frame.header.mode) if constellation else None
-        return Decoded(payload, error, snr, moved, carrier_lost, work, carriers)
+            tracks = has_stalled or excess > _UNSTEADY or (round_ + 1) % _TRACKING_ROUNDS == 0
+        points = _constellation(job, plan.detector, frame.header.mode) if constellation else None
+        was_clean = payload is not None and decoder is None
+        return Decoded(
+            payload, was_clean, tuple(measured), excess, moved, carrier_lost, work, points
+        )  # type: ignore[arg-type]
+
+    def decode_clean(
+        self, samples: Samples, frames: Frames, header: Header
+    ) -> list[tuple[bytes, tuple[float, float, float, int], float]]:
+        """In one call, the frames up to the first that needs more than the signs of its soft bits.
+
+        Each gives the payload, `measured` and work that calling this decoder would. None is spent.
+        """
+        plan, outcomes = self._plan(header), new_records(Outcome, len(frames.found))
+        payloads = self._make_passes(plan, samples, frames, self._new_job(plan), True, outcomes)
+        results, work = [], plan.costs[0].total
+        for payload, row in zip(payloads, outcomes.tolist(), strict=False):
+            if payload is None:
+                break
+            results.append((payload, row[:4], work(*row[-2:])))
+        return results
+
+    def _make_passes(
+        self, plan: _Plan, samples: Samples, frames: Frames, job: Job, tracks: bool, outcomes: Array
+    ) -> list[bytes | None]:
+        """The payloads of the frames up to the first with a doubtful bit, or None for a bad CRC."""
+        code, words = plan.code, np.empty((len(outcomes), plan.code.word_size), np.uint8)
+        words.fill(_PUNCTURED)
+        clean = make_passes(
+            self._geometry,
+            plan.detector,
+            self._tracker,
+            samples,
+            frames,
+            job,
+            tracks,
+            code.places,
+            words,
+            outcomes,
+        )
+        return verify_each(code.messages_of(words[:clean])) if clean else []
+
+    def _new_job(self, plan: _Plan, told: Integers = NOT_TOLD) -> Job:
+        shape = plan.code.symbols, self._link.grid.used
+        return Job(
+            self._trained,
+            plan.bearable,
+            plan.costs[0].votes_a_symbol,
+            plan.polarity,
+            told,
+            _NO_PRIOR,
+            np.empty(len(plan.code.places) + LANES, np.float32),
+            np.empty(shape, np.complex64),
+            np.empty(shape, np.float32),
+            new_records(Kept, plan.code.symbols),
+        )
 
     def _new_plan(self, header: Header) -> _Plan:
         length, mode = header
         detector, costs = self._modulation(mode.n, mode.k, mode.order)
-        code = payload_code(length, mode.code, mode.rate, len(detector.bit_places))
+        code = payload_code(length, mode.code, mode.rate, detector.bit_count)
         redundancy = 0 if mode.rate == "none" else 1 - Fraction(mode.rate)
         polarity, bearable = side_information.polarity(code.symbols), int(code.symbols * redundancy)
         return _Plan(
@@ -140,7 +192,13 @@ class PayloadDecoder:
         return detector, (first, later)
 
 
-def _data_carriers(points: Samples, detector: Detector, mode: Mode) -> Samples:
-    """`points` without the demapper's spare places, with an active carrier's power at 1."""
-    is_used = detector.tables.source[0] < len(detector.matched) - 1
-    return points[:, is_used] * np.float32((mode.k / mode.n) ** 0.5)
+def _constellation(job: Job, detector: Detector, mode: Mode) -> Samples:
+    """The equalised data carriers with SLM undone, and an active carrier's power at 1."""
+    tables, heard = detector.tables, np.flatnonzero(job.kept["weight"])
+    places = np.sort(tables.origin[0])[: -len(tables.known)]
+    rows, candidates = heard[:, None], job.kept["candidate"][heard, None]
+    carriers = tables.source[candidates, places]
+    points = np.zeros((len(job.kept), len(places)), np.complex64)
+    points[heard] = job.matched[rows, carriers] * tables.phases[candidates, places].conj()
+    points[heard] /= job.gain[rows, carriers] + np.float32(1e-30)
+    return points * np.float32((mode.k / mode.n) ** 0.5)

@@ -7,29 +7,34 @@ the stream, so the result does not depend on how the stream is cut into chunks.
 
 import bisect
 import functools
+import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..arrays import Samples
 from ..fec.codes import CODES, payload_code
 from ..link.header import opening_symbols
 from ..link.modulator import modulate
-from ..link.settings import Link, checked_link
+from ..link.settings import FRAME_POWER, Link, checked_link
 from . import clean
-from .acquisition import Acquirer, Frame
+from .acquisition import Acquirer
 from .budget import ACQUISITION_WORK, Budget
-from .decoder import PayloadDecoder
+from .decoder import Decoded, PayloadDecoder
+from .frames import Frame, Frames
 from .geometry import geometry_of
+from .header_reader import BAD_HEADER
 from .recovery import Attempt, Recovery
-from .reports import Counters, LostFrame, Packet, measurements
+from .reports import Counters, LostFrame, Packet
 from .sample_buffer import SampleBuffer
 
 ITERATIONS = 6
 _USUAL_CANDIDATES = 16
 _MOST_OVERLAPPING = 16  # frames that wait for their ends. Each keeps its samples in memory
-_CHUNK = 1 << 14  # samples that are taken at a time, so that they stay in the processor's cache
+_CHUNK = 1 << 16  # samples that are taken at a time
 
 
 class Demodulator:
@@ -59,6 +64,9 @@ class Demodulator:
         self._recovery = Recovery(layout, self._acquirer, self._budget)
 
         self._behind, self._ahead = self._acquirer.behind, self._acquirer.ahead
+        self._opening_reach = self._behind + self._ahead  # from a frame's first sample
+        self._acquisition_work = ACQUISITION_WORK * self._opening * layout.period
+        self._clean_header = BAD_HEADER
         self._buffer = SampleBuffer(2 * self._behind, clean.whitening_threshold(layout))
         self._position = -self._behind  # where the search goes on
         self._waiting: list[Attempt] = []
@@ -89,25 +97,57 @@ class Demodulator:
         return packets
 
     def _search(self, packets: list[Packet]) -> None:
-        """Admit each frame whose opening has arrived, after decoding those that end first."""
+        """Take each frame whose opening has arrived, after decoding those that end first."""
         buffer, step = self._buffer, self._layout.fft_size // 4
         last = (buffer.end - self._ahead) // step * step + step
         while self._position < last:
             origin = self._position - self._behind
             samples, whitened = buffer.view(origin, buffer.end), buffer.whitened(origin)
             frames, searched = self._acquirer.search(samples, whitened, last - origin)
-            self._position = origin + searched
-            for first, frame in frames:
-                opening_end = origin + first + self._behind + self._ahead
-                self._finish(opening_end, packets)
-                self._budget.earn(opening_end)
-                self._admit(origin + first, opening_end, frame)
+            self._position, firsts, index = origin + searched, frames.found["first"].tolist(), 0
+            while index < len(firsts):
+                self._finish(origin + firsts[index] + self._opening_reach, packets)
+                clean = self._take_clean(origin, samples, frames.part(index, len(firsts)), packets)
+                if not clean:
+                    self._admit(origin + firsts[index], self._acquirer.frame(frames, index))
+                index += clean or 1
 
-    def _admit(self, first: int, opening_end: int, frame: Frame) -> None:
+    def _take_clean(
+        self, origin: int, samples: Samples, frames: Frames, packets: list[Packet]
+    ) -> int:
+        """A shortcut for a strong signal, with the same results. Returns how many frames it took.
+
+        Those are the first of `frames`, as long as each is clean, has the header of the last frame
+        that was, and is over before the next one's opening is.
+        """
+        found, (header, symbols) = frames.found, self._acquirer.announced(self._clean_header)
+        if self._waiting or self.details or not header or found["header"][0] != self._clean_header:
+            return 0
+        size, firsts = (self._opening + symbols) * self._geometry.period, found["first"]
+        ends = firsts + found["start"] + (size - self._geometry.slack)
+        next_firsts = np.append(firsts[1:], self._position - self._behind - origin)
+        is_next = (found["header"] == self._clean_header) & (ends <= len(samples))
+        is_next &= ends <= next_firsts + self._opening_reach
+        if not (count := int(np.argmin(np.append(is_next, False)))):
+            return 0
+        found["end"] = ends
+        results = self._decode.decode_clean(samples, frames.part(0, count), header)
+        for (payload, measured, work), first, end in zip(
+            results, firsts.tolist(), ends.tolist(), strict=False
+        ):
+            self._budget.earn(origin + first + self._opening_reach, spent=self._acquisition_work)
+            self._budget.earn(origin + end, end - first, spent=work)
+            packets.append(Packet(payload, *measured[:3], header.mode, origin + measured[3], size))
+        self.counters.frames += len(results)
+        self.counters.packets += len(results)
+        self._clean_header = self._clean_header if len(results) == count else BAD_HEADER
+        return len(results)
+
+    def _admit(self, first: int, frame: Frame) -> None:
         """Have a frame wait for its last sample, if its header holds."""
         self.counters.frames += 1
-        period = self._geometry.period
-        self._budget.spend(ACQUISITION_WORK * self._opening * period)
+        period, opening_end = self._geometry.period, first + self._opening_reach
+        self._budget.earn(opening_end, spent=self._acquisition_work)
         if frame.header is None:
             frame = self._recovery.without_tones(self._buffer.view(first, opening_end), frame)
         if frame.header is None:
@@ -138,25 +178,30 @@ class Demodulator:
             ):
                 self.counters.bad_crcs += 1
                 continue
-            samples = self._buffer.view(attempt.first, attempt.end)
-            decoded = self._decode(
-                self._recovery.cleaned(attempt, samples), attempt.frame, self.details
+            samples, frame = self._buffer.view(attempt.first, attempt.end), attempt.frame
+            decoded = self._decode(self._recovery.cleaned(attempt, samples), frame, self.details)
+            self._clean_header = (
+                frame.packed.found["header"].item() if decoded.was_clean else BAD_HEADER
             )
             if decoded.payload is not None:
                 self.counters.packets += 1
-                measured = measurements(
-                    self._layout, self._opening, attempt.first, attempt.frame, decoded
-                )
-                packets.append(Packet(decoded.payload, *measured))
+                packets.append(Packet(decoded.payload, *self._report(attempt, decoded)))
             elif self._recovery.retry(attempt, samples, decoded):
                 bisect.insort(self._waiting, attempt)
             else:
                 self.counters.bad_crcs += 1
                 if self.on_lost:
-                    measured = measurements(
-                        self._layout, self._opening, attempt.first, attempt.frame, decoded
-                    )
-                    self.on_lost(LostFrame(*measured))
+                    self.on_lost(LostFrame(*self._report(attempt, decoded)))
+
+    def _report(self, attempt: Attempt, decoded: Decoded) -> tuple[Any, ...]:
+        """The fields of a `LostFrame`."""
+        layout, frame, channel = self._layout, attempt.frame, None
+        assert frame.header
+        if self.details:
+            sent = math.sqrt(FRAME_POWER * layout.fft_size / layout.used)
+            channel = frame.packed.estimates.channel[0] / np.float32(frame.lock.scale * sent)
+        place = attempt.first + decoded.measured[3], (self._opening + frame.symbols) * layout.period
+        return *decoded.measured[:3], frame.header.mode, *place, decoded.constellation, channel
 
 
 @functools.cache
@@ -166,7 +211,6 @@ def _load_kernels() -> None:
     for name in CODES:
         code = payload_code(1, name, "1/2", 8)
         soft, decoder = np.full(len(code.places), 9, np.float32), code.decoder()
-        code.hard_decode(soft)
         decoder.decode(soft)
         decoder.extrinsic(1.0)
 

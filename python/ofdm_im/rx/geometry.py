@@ -19,6 +19,7 @@ class Geometry(Bundle):
 
     fft_size: int
     period: int  # from one symbol to the next
+    taper: int  # samples by which a period starts before its frame counts it
     window: int  # where in the period the FFT starts
     slack: int  # samples by which a path may be early or late, and still fill that window
     frequency: Array  # float32 (C,), in carrier spacings
@@ -36,6 +37,7 @@ def geometry_of(layout: Layout) -> Geometry:
     return Geometry(
         fft_size=layout.fft_size,
         period=layout.period,
+        taper=layout.taper,
         window=window,
         slack=layout.prefix - window,
         frequency=frequencies.astype(np.float32),

@@ -11,9 +11,10 @@ from ..arrays import Samples
 from ..link.header import opening_symbols
 from ..link.layout import Layout
 from . import tones
-from .acquisition import MOST_TONES, Acquirer, Frame
+from .acquisition import MOST_TONES, Acquirer
 from .budget import ACQUISITION_WORK, FILTER_WORK, TONE_WORK, Budget
 from .decoder import Decoded
+from .frames import Frame
 
 _WORSE = 4.0  # a payload with this many times the opening's noise has met something new
 
@@ -92,6 +93,5 @@ class Recovery:
 
     def cancel_drifting_dc(self, attempt: Attempt, samples: Samples, failure: Decoded) -> bool:
         """A tone very near to DC passes for DC in the preamble, and then drifts away from it."""
-        quality = attempt.frame.quality
-        attempt.follows_dc = failure.error * quality.signal > _WORSE * quality.noise
+        attempt.follows_dc = failure.excess > _WORSE
         return attempt.follows_dc

@@ -27,11 +27,12 @@ from ..simd.lanes import (
     store_split,
     total,
 )
+from ..simd.records import new_record
 from ..simd.vector_types import LANES
 from .clean import BLOCK
 from .geometry import Geometry
 from .repetition import TILE, Repetition, measure_repetition, new_repetition, steps_in
-from .spectrum import Lock, cut_windows, estimate_dc, phasor
+from .spectrum import Lock, cut_windows, estimate_dc, magnitude, phasor
 
 LOOK_BEHIND = 6  # steps of samples that are needed before a position: the longest period
 _ALIASES = 16
@@ -52,6 +53,13 @@ _CENTRING = (
 )
 
 
+class Tile:
+    """A record of which steps `Searcher.repetition` holds. Set `count` to 0 for new samples."""
+
+    first: int
+    count: int
+
+
 @dataclass(frozen=True, eq=False)
 class Searcher(Bundle):
     """The preamble's matched filter, and working memory for one thread."""
@@ -60,6 +68,7 @@ class Searcher(Bundle):
     equal: Array  # a gain or a weight of 1 for each of the preamble's symbols
     fft: BatchFft
     repetition: Repetition
+    tile: Tile
     profile: Array  # float32 (F,): the power of the impulse response at each delay
     costs: Array  # float32 (F,): of each place for the windows
 
@@ -73,6 +82,7 @@ def new_searcher(layout: Layout) -> Searcher:
         equal=np.ones(len(symbols)),
         fft=new_batch_fft(size),
         repetition=new_repetition(),
+        tile=new_record(Tile),
         profile=np.zeros(size, np.float32),
         costs=np.zeros(size, np.float32),
     )
@@ -85,7 +95,7 @@ def _is_peak(r: Repetition, i: int, symbol: int) -> bool:
     return (
         score[i] > max(score[i - 2], score[i - 1], _OVER_EARLIER * score[i - symbol])
         and score[i] >= max(score[i + 1], score[i + 2])
-        and abs(r.correlation[i]) > _OVER_LATER * abs(r.correlation[i + symbol])
+        and magnitude(r.correlation[i]) > _OVER_LATER * magnitude(r.correlation[i + symbol])
     )
 
 
@@ -213,22 +223,25 @@ def find_preamble(
     must reach LOOK_BEHIND steps back, and `look_ahead` samples on.
     """
     r, step, symbol = s.repetition, g.fft_size // 4, steps_in(g, np.int64(1))
-    for tile in range(first, last, TILE * step):
-        count, origin = min(TILE, (last - tile) // step), tile - LOOK_BEHIND * step
-        measure_repetition(g, whitened, origin, LOOK_BEHIND + count + symbol, r)
-        for i in range(LOOK_BEHIND, LOOK_BEHIND + count):
-            if not (at(r.score, i) > _TRIGGER and _is_peak(r, i, symbol)):
-                continue
-            start = origin + step * i
-            scale = np.sqrt(len(g.cover) * g.period / np.float64(r.energy[i]))
-            offset = np.arctan2(r.correlation[i].imag, r.correlation[i].real) / g.period
-            is_preamble, lock = _confirm(g, s, whitened, start, offset, scale)
-            if is_preamble and _was_whitened(g, samples, whitened, start):
-                # Whitening adds an echo of its own, which a short prefix has no room for.
-                agrees, plain = _confirm(g, s, samples, start, offset, scale)
-                lock = plain if agrees and plain.offset == lock.offset else lock
-            if is_preamble:
-                return start, lock
+    tile, step_bits = s.tile, int(np.log2(step) + 0.5)
+    for start in range(first, last, step):
+        if not 0 <= start - tile.first < tile.count * step:
+            tile.first, tile.count = start, min(TILE, (last - start) // step)
+            measure_repetition(
+                g, whitened, start - LOOK_BEHIND * step, LOOK_BEHIND + tile.count + symbol, r
+            )
+        i = LOOK_BEHIND + ((start - tile.first) >> step_bits)
+        if not (at(r.score, i) > _TRIGGER and _is_peak(r, i, symbol)):
+            continue
+        scale = np.sqrt(len(g.cover) * g.period / np.float64(r.energy[i]))
+        offset = np.arctan2(r.correlation[i].imag, r.correlation[i].real) / g.period
+        is_preamble, lock = _confirm(g, s, whitened, start, offset, scale)
+        if is_preamble and _was_whitened(g, samples, whitened, start):
+            # Whitening adds an echo of its own, which a short prefix has no room for.
+            agrees, plain = _confirm(g, s, samples, start, offset, scale)
+            lock = plain if agrees and plain.offset == lock.offset else lock
+        if is_preamble:
+            return start, lock
     return last, Lock(0, 0, 0.0, 0j, 0.0)
 
 

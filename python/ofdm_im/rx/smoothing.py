@@ -15,8 +15,9 @@ from ..simd.lanes import cis, complex_total, load, power, splat, store, times_co
 from ..simd.vector_types import LANES
 from .geometry import Geometry
 from .slepian import expand, new_coefficients, project
+from .spectrum import magnitude
 
-_NEWTON_STEPS = 3
+_NEWTON_STEPS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,7 @@ def _match_path(g: Geometry, raw: Array, weights: Array, slope: float) -> tuple[
         matched, moment = matched + flat, moment + flat * load(g.frequency, c)
         weight += load(weights, c)
     sum_, spread = complex_total(matched), (len(raw) + 1) ** 2 / 12
-    step = (complex_total(moment) * sum_.conjugate()).imag / (abs(sum_) ** 2 * spread + 1e-30)
+    step = (complex_total(moment) * sum_.conjugate()).imag / (magnitude(sum_) ** 2 * spread + 1e-30)
     return sum_ * (1 / total(weight)), step
 
 
@@ -57,7 +58,7 @@ def strongest_path(g: Geometry, raw: Array, weights: Array, delay: int) -> tuple
     """The gain and the phase slope of the one path, near `delay`, that best explains `raw`."""
     per_sample, slope, strongest = -2 * np.pi / g.fft_size, 0.0, -1.0
     for near in range(delay - 1, delay + 2):
-        size = abs(_match_path(g, raw, weights, near * per_sample)[0])
+        size = magnitude(_match_path(g, raw, weights, near * per_sample)[0])
         if size > strongest:
             slope, strongest = near * per_sample, size
     for _ in range(_NEWTON_STEPS):  # to a fraction of a sample

@@ -27,6 +27,12 @@ def phasor(angle: float) -> complex:
     return complex(np.cos(angle), np.sin(angle))
 
 
+@inline
+def magnitude(z: complex) -> float:
+    """|z|. Python's `abs` guards against overflow, and is several times slower."""
+    return np.sqrt(float(z.real) ** 2 + float(z.imag) ** 2)
+
+
 @routine
 def cut_windows(
     g: Geometry, fft: BatchFft, samples: Array, start: int, count: int, dc: complex
@@ -90,15 +96,17 @@ def analyse(
     carriers, slope = len(g.bins), 2 * np.pi * g.slack / g.fft_size
     for c in range(0, carriers, LANES):
         store_split(fft.work, c // LANES, cis(load(g.frequency, c) * slope))
+    rotation, next_symbol = phasor(-lock.offset * elapsed), phasor(-lock.offset * g.period)
     for lane in range(count):
-        rotation, row = phasor(-lock.offset * (elapsed + g.period * lane)), fft.rows[lane]
+        row = fft.rows[lane]
         for c in range(0, carriers, LANES):
             ramp = load_split(fft.work, c // LANES) * rotation
             store(out, carriers * lane + c, gather(row, g.bins, c) * ramp)
+        rotation *= next_symbol
 
 
 @routine
-def rotate(g: Geometry, carriers: Array, gain: complex, slope: float) -> None:
-    """Multiply each of `carriers` (C,) by gain·exp(j·slope·its frequency)."""
+def rotate(g: Geometry, carriers: Array, size: float, phase: float, slope: float) -> None:
+    """Multiply each of `carriers` (C,) by size·exp(j·(phase + slope·its frequency))."""
     for c in range(0, len(carriers), LANES):
-        store(carriers, c, load(carriers, c) * (cis(load(g.frequency, c) * slope) * gain))
+        store(carriers, c, load(carriers, c) * (cis(load(g.frequency, c) * slope + phase) * size))

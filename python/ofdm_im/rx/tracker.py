@@ -11,35 +11,27 @@ A symbol that fits much worse than those before it is looked at again, for a jum
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from ..simd.batch_fft import BatchFft, new_batch_fft
 from ..simd.bundles import Bundle
-from ..simd.jit import Array, fixed_kernel, inline
+from ..simd.jit import Array, inline, routine
 from ..simd.lanes import (
-    at,
-    gather,
     load,
-    maximum,
-    minimum,
-    splat,
     store,
-    times_conjugate,
-    where_greater,
 )
 from ..simd.records import new_record
 from ..simd.vector_types import LANES
 from . import loops
-from .candidate import MOST_VOTES, Detector
+from .candidate import Detector
 from .decision import Symbol, compare, decide, new_symbol
 from .fading import FadingLoop, follow_fading, new_fading_loop, start_fading_loop
 from .geometry import Geometry
-from .interference import mean_power
 from .jumps import find_jump
 from .noise_loop import NoiseLoop, follow_noise, new_noise_loop, start_noise_loop
-from .spectrum import Lock, analyse, phasor, prepare_analysis, rotate
+from .soft_bits import Job, put_soft_bits, take_prior
+from .spectrum import Lock, analyse, magnitude, prepare_analysis, rotate
 from .squelch import carrier_is_gone
 from .training import Estimate, Quality
 
@@ -49,24 +41,9 @@ _DOUBTFUL = 1.5  # over this, a symbol's soft bits are scaled down to match
 _SURPRISE = 2.5  # over this, the symbol is looked at again
 _NEGLIGIBLE = 0.002  # unless its error is under this share of the signal, which 256-QAM can bear
 _EXPLAINED = 0.6  # a jump is believed if it leaves less than this share of the residual
+_LARGEST_JUMP = 1e3  # in amplitude. Beyond that, the symbol is silence or a click
 _GLANCE = 4  # a channel that seems still is checked for fading once in so many symbols
 _SECOND_LOOK_VOTES = 12  # what a second look costs, in votes
-# A soft bit this large is as good as certain. Without a limit, those of a frame's clean symbols
-# would drown all the others in the decoder's integers.
-_CERTAIN = 24.0
-
-
-class Job(NamedTuple):
-    """One pass over a payload. The last three arrays may be empty."""
-
-    trained: int  # known symbols before it
-    bearable: int  # the pass ends once more symbols than this have had no carrier
-    votes_a_symbol: float  # that the pass can afford
-    polarity: Array  # of each symbol
-    soft: Array  # the output: all symbols' soft bits, in one row
-    prior: Array  # soft bits from the decoder, which help every decision but are left out of `soft`
-    told: Array  # each symbol's candidate
-    equalised: Array  # an output (symbols, places)
 
 
 class Progress:
@@ -75,6 +52,7 @@ class Progress:
     drift: float  # the phase slope that the channel has gained since training, less `moved`'s
     moved: int  # samples by which the FFT windows are late
     silent: int  # symbols that had no carrier
+    phase_correction: float  # by the latest symbol
     error_energy: float
     energy: float
 
@@ -110,6 +88,15 @@ def new_tracker(g: Geometry) -> Tracker:
 
 
 @inline
+def _angle(z: complex) -> float:
+    """The angle of z. A small one, as is usual, needs only the start of the arctangent's series."""
+    if abs(z.imag) < 0.1 * z.real:
+        tangent = z.imag / z.real
+        return tangent - tangent**3 / 3
+    return np.arctan2(z.imag, z.real)
+
+
+@inline
 def _start(g: Geometry, t: Tracker, e: Estimate, q: Quality, trained: int) -> None:
     for c in range(0, len(t.channel), LANES):
         store(t.channel, c, load(e.channel, c))
@@ -123,17 +110,17 @@ def _start(g: Geometry, t: Tracker, e: Estimate, q: Quality, trained: int) -> No
     p.drift, p.moved, p.silent, p.error_energy, p.energy = 0.0, 0, 0, 0.0, 1e-30
 
 
-@inline
-def _change_channel(g: Geometry, t: Tracker, gain: complex, slope: float) -> None:
-    rotate(g, t.channel, gain, slope)
+@routine
+def _change_channel(g: Geometry, t: Tracker, size: float, phase: float, slope: float) -> None:
+    rotate(g, t.channel, size, phase, slope)
     if not t.fading.state.is_still:
-        rotate(g, t.fading.rate, gain, slope)
+        rotate(g, t.fading.rate, size, phase, slope)
     t.progress.drift += slope
 
 
 @inline
 def _apply_loops(g: Geometry, t: Tracker) -> None:
-    _change_channel(g, t, phasor(t.phase.pending), t.clock.pending)
+    _change_channel(g, t, 1.0, t.phase.pending, t.clock.pending)
     t.phase.pending, t.clock.pending = 0.0, 0.0
 
 
@@ -166,24 +153,26 @@ def _is_surprising(t: Tracker) -> bool:
     return match.residual > _SURPRISE and match.error_energy > _NEGLIGIBLE * match.energy
 
 
-@inline
+@routine
 def _follow_jump(
     g: Geometry, d: Detector, t: Tracker, seen: Array, polarity: float, told: int
 ) -> None:
     """Try the jump that the overhead carriers suggest, and keep it if the data carriers agree."""
     symbol, weights, before = t.symbol, t.noise.weights, t.symbol.match.residual
     gain, slope = find_jump(g, d.tables, seen, t.channel, weights, symbol.errors, polarity)
-    if not 1e-3 < abs(gain) < 1e3:
+    size, phase = magnitude(gain), _angle(gain)
+    if not 1 / _LARGEST_JUMP < size < _LARGEST_JUMP:
         return
-    _change_channel(g, t, gain, slope)
+    _change_channel(g, t, size, phase, slope)
     _decide(g, d, t, seen, polarity, told)
     if symbol.match.residual < _EXPLAINED * before:  # all carriers measure it better than eight
-        _change_channel(g, t, symbol.match.gain, symbol.match.slope if slope else 0.0)
+        gain, slope_error = symbol.match.gain, symbol.match.slope if slope else 0.0
+        _change_channel(g, t, magnitude(gain), _angle(gain), slope_error)
         compare(g, symbol, seen, t.channel, weights)
         t.phase.variance += symbol.match.variance
         t.clock.variance += symbol.match.variance / loops.frequency_spread(g) if slope else 0.0
     else:
-        _change_channel(g, t, gain.conjugate() * (1 / abs(gain) ** 2), -slope)
+        _change_channel(g, t, 1 / size, -phase, -slope)
         _decide(g, d, t, seen, polarity, told)
 
 
@@ -191,7 +180,8 @@ def _follow_jump(
 def _learn(g: Geometry, t: Tracker, seen: Array, index: int) -> None:
     """Correct every loop by a decided symbol."""
     match = t.symbol.match
-    loops.correct_phase(t.phase, np.arctan2(match.gain.imag, match.gain.real), match.variance)
+    loops.correct_phase(t.phase, _angle(match.gain), match.variance)
+    t.progress.phase_correction = t.phase.pending
     loops.correct_clock(g, t.clock, match.slope, match.variance)
     is_due = index <= _GLANCE or index % _GLANCE == 0 or match.residual > _RESTLESS
     if is_due or not t.fading.state.is_still:
@@ -203,28 +193,17 @@ def _learn(g: Geometry, t: Tracker, seen: Array, index: int) -> None:
 
 
 @inline
-def _take_prior(d: Detector, prior: Array, index: int) -> None:
-    for b in range(len(d.bit_places) if len(prior) else 0):
-        d.flat_prior[np.uint32(at(d.bit_places, b))] = at(prior, len(d.bit_places) * index + b)
-
-
-@inline
-def _put_outputs(d: Detector, residual: float, job: Job, index: int) -> None:
-    """What the demapper adds to the prior. No bit is surer than the symbol's candidate is."""
-    weight, soft = min(1.0, _DOUBTFUL / (residual + 1e-30)), d.groups.soft
-    limit = min(d.verdict.lead * weight, _CERTAIN)
-    for i in range(0, soft.size, LANES):
-        value = (load(soft, i) - load(d.groups.prior, i)) * weight
-        value = where_greater(1e30, maximum(value, 0.0 - value), value, 0.0)  # NaN becomes 0
-        store(soft, i, minimum(maximum(value, -limit), splat(limit)))
-    for b in range(len(d.bit_places)):
-        job.soft[np.uint64(len(d.bit_places) * index + b)] = at(soft, at(d.bit_places, b))
-
-    t, places = d.tables, job.equalised.shape[1]
-    for i in range(0, places if len(job.equalised) else 0, LANES):
-        place = places * d.verdict.candidate + i
-        point = gather(d.matched, t.source, place) / (gather(d.gain, t.source, place) + 1e-30)
-        store(job.equalised, places * index + i, times_conjugate(point, load(t.phases, place)))
+def _keep(d: Detector, t: Tracker, job: Job, index: int, weight: float) -> None:
+    """Keep the equalised carriers for later rounds, with the phase that the loop has now settled
+    on.
+    """
+    carriers, kept, angle = len(t.channel), job.kept[index], t.progress.phase_correction
+    back = complex(1 - angle * angle / 2, -angle)
+    for c in range(0, carriers, LANES):
+        store(job.matched, carriers * index + c, load(d.matched, c) * back)
+        store(job.gain, carriers * index + c, load(d.gain, c))
+    kept.candidate, kept.lead, kept.weight = d.verdict.candidate, d.verdict.lead, weight
+    kept.certainty = 1 / (2 * t.phase.variance)
 
 
 @inline
@@ -232,7 +211,8 @@ def _demodulate_symbol(g: Geometry, d: Detector, t: Tracker, job: Job, index: in
     seen, polarity, v = t.batch[index % LANES], np.float64(job.polarity[index]), d.verdict
     told = job.told[index] if len(job.told) else np.int64(-1)
     v.spare_votes += job.votes_a_symbol
-    _take_prior(d, job.prior, index)
+    if v.has_prior:
+        take_prior(d, job.prior, index)
     _decide(g, d, t, seen, polarity, told)
     if _is_surprising(t) and v.spare_votes > 0:
         v.spare_votes, v.votes = v.spare_votes - _SECOND_LOOK_VOTES, v.votes + _SECOND_LOOK_VOTES
@@ -242,12 +222,14 @@ def _demodulate_symbol(g: Geometry, d: Detector, t: Tracker, job: Job, index: in
         ):  # perhaps an interferer has started: decide again without its carriers
             follow_noise(t.noise, t.symbol)
             _decide(g, d, t, seen, polarity, told)
-    _put_outputs(d, t.symbol.match.residual, job, index)
+    weight = min(1.0, _DOUBTFUL / (t.symbol.match.residual + 1e-30))
+    put_soft_bits(d, weight, v.lead, job.soft, index)
     _learn(g, t, seen, index)
+    _keep(d, t, job, index, weight)
 
 
-@fixed_kernel
-def demodulate_payload(
+@routine
+def track(
     g: Geometry,
     d: Detector,
     t: Tracker,
@@ -256,17 +238,9 @@ def demodulate_payload(
     e: Estimate,
     q: Quality,
     job: Job,
-) -> tuple[float, float, int, bool, int, int]:
-    """Do `job`, whose outputs are zeroed.
-
-    Returns the error's energy over the signal's, a carrier's SNR at the end, how far the windows
-    moved, whether the carrier was gone for too long, and how many demappings and votes the pass
-    took.
-    """
-    v, p, symbols = d.verdict, t.progress, len(job.polarity)
-    v.has_prior, v.spare_votes, v.votes, v.demappings = len(job.prior) > 0, MOST_VOTES, 0, 0
-    for i in range(0, d.groups.prior.size, LANES):
-        store(d.groups.prior, i, splat(0.0))
+) -> None:
+    """Demodulate the payload in `samples`. A silent symbol's outputs are left as they are."""
+    p, symbols = t.progress, len(job.polarity)
     _start(g, t, e, q, job.trained)
     prepare_analysis(t.fft, lock)
     for first in range(0, symbols, LANES):
@@ -282,5 +256,3 @@ def demodulate_payload(
             _predict(g, t, q.signal)
             if not is_silent:
                 _demodulate_symbol(g, d, t, job, index)
-    snr = mean_power(t.channel, t.noise.weights) / t.noise.state.typical
-    return p.error_energy / p.energy, snr, p.moved, p.silent > job.bearable, v.demappings, v.votes

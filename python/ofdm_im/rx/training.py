@@ -21,7 +21,7 @@ from .interference import QUIETEST, mean_power, weigh_carriers
 from .opening_fit import Fit, fit_channel, measure_noise, new_fit, weigh_symbols
 from .slepian import expand, project
 from .smoothing import Smoother, new_smoother, shrinkage, smooth, strongest_path
-from .spectrum import Lock, analyse, cut_windows, estimate_dc, phasor, prepare_analysis, rotate
+from .spectrum import Lock, analyse, cut_windows, estimate_dc, magnitude, prepare_analysis, rotate
 
 _MOST_SWEEPS = 4
 # A carrier's noise, measured with d degrees of freedom, stands out if it is 1 + 16/d times the
@@ -72,9 +72,9 @@ def new_trainer(g: Geometry, symbols: int) -> Trainer:
     )
 
 
-def new_estimate(carriers: int) -> Estimate:
-    channel, trend = np.zeros((2, carriers), np.complex64)
-    return Estimate(channel, trend, np.zeros(carriers, np.float32))
+def new_estimate(*shape: int) -> Estimate:
+    channel, trend = np.empty(shape, np.complex64), np.empty(shape, np.complex64)
+    return Estimate(channel, trend, np.empty(shape, np.float32))
 
 
 @inline
@@ -135,17 +135,17 @@ def train(
 
     project(g.basis, f.trend, t.smoother.coefficients)
     expand(g.basis, t.smoother.coefficients, out.trend)
-    to_new_offset = phasor(-a.phase_rate * last)
-    rotate(g, out.channel, to_new_offset, 0.0)
-    rotate(g, out.trend, to_new_offset, 0.0)
+    to_new_offset = -a.phase_rate * last
+    rotate(g, out.channel, 1.0, to_new_offset, 0.0)
+    rotate(g, out.trend, 1.0, to_new_offset, 0.0)
     for s in range(cover, len(f.seen)):
-        rotate(g, f.seen[s], to_new_offset, 0.0)
+        rotate(g, f.seen[s], 1.0, to_new_offset, 0.0)
     for c in range(0, len(f.weights), LANES):
         store(out.weights, c, load(f.weights, c))
 
     signal = mean_power(out.channel, f.weights)
     noise = max(noise, QUIETEST * signal)
-    dc *= shrinkage(abs(dc * lock.scale) ** 2, np.int64(1), 2 * noise / averaged)
+    dc *= shrinkage(magnitude(dc * lock.scale) ** 2, np.int64(1), 2 * noise / averaged)
     is_ramped = symbols.gain[0] != 1
     delay = -slope * g.fft_size / (2 * np.pi)
     quality = Quality(

@@ -1,0 +1,91 @@
+"""What their openings say of frames, in a form that both the kernels and Python can read."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..link.header_fields import Header
+from ..simd.jit import Array, inline
+from .spectrum import Lock
+from .tones import Tone
+from .training import Estimate, Quality
+
+UNKNOWN_END = 1 << 62
+
+
+class Found:
+    """A record of one frame: where its own samples are, its header, its lock and its quality."""
+
+    first: int
+    end: int
+    header: int  # its bytes, as `read_header` gives them
+    start: int
+    delay: int
+    offset: float
+    dc: complex
+    scale: float
+    signal: float
+    noise: float
+    is_uneven: bool
+    is_ramped: bool
+    wander: float
+    clock_rate: float
+    clock_variance: float
+    fine_delay: float
+
+
+class Frames(NamedTuple):
+    """Any number of frames, for the kernels."""
+
+    found: Array  # of `Found` records
+    estimates: Estimate  # with a row for each
+
+    def part(self, first: int, end: int) -> "Frames":
+        channel, trend, weights = self.estimates
+        rows = slice(first, end)
+        return Frames(self.found[rows], Estimate(channel[rows], trend[rows], weights[rows]))
+
+
+class Frame(NamedTuple):
+    """One frame, for Python. Positions count from the start of its own samples."""
+
+    header: Header | None  # None if its check fails
+    symbols: int  # of the payload
+    lock: Lock
+    quality: Quality
+    packed: Frames  # the same for the kernels
+    tones: tuple[Tone, ...] = ()  # which must be cancelled for all this to hold
+
+    @classmethod
+    def of(cls, frames: Frames, index: int, header: Header | None, symbols: int) -> "Frame":
+        found, estimates = frames.part(index, index + 1)
+        row = found.item()
+        alone = np.array([(0, UNKNOWN_END, *row[2:])], found.dtype)
+        return cls(header, symbols, Lock(*row[3:8]), Quality(*row[8:]), Frames(alone, estimates))
+
+
+@inline
+def write_found(found: Found, first: int, header: int, lock: Lock, q: Quality) -> None:
+    found.first, found.end, found.header = first, UNKNOWN_END, header
+    found.start, found.delay, found.offset, found.dc, found.scale = lock
+    found.signal, found.noise, found.is_uneven, found.is_ramped = q[:4]
+    found.wander, found.clock_rate, found.clock_variance, found.fine_delay = q[4:]
+
+
+@inline
+def lock_of(f: Found) -> Lock:
+    return Lock(f.start, f.delay, f.offset, f.dc, f.scale)
+
+
+@inline
+def quality_of(f: Found) -> Quality:
+    return Quality(
+        f.signal,
+        f.noise,
+        f.is_uneven,
+        f.is_ramped,
+        f.wander,
+        f.clock_rate,
+        f.clock_variance,
+        f.fine_delay,
+    )
