@@ -45,7 +45,7 @@ def test_a_frame_is_delivered_with_its_last_sample(two):
     assert [packet.payload for packet in Demodulator().feed(modulate(two[0]))] == two[:1]
 
 
-@pytest.mark.parametrize("kept", [100, 320, 400, 560, 700, 5000])
+@pytest.mark.parametrize("kept", [100, 320, 400, 440, 475, 560, 700, 5000])
 def test_a_cut_off_frame_does_not_blind_the_receiver(two, kept):
     stream = np.concatenate([modulate(bytes(4095))[:kept], *map(modulate, two)])
     assert [packet.payload for packet in Demodulator().feed(stream)] == two

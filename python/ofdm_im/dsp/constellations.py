@@ -1,5 +1,6 @@
 """The points that a carrier can take, listed by the bits that choose them."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,6 +71,7 @@ def gray_levels(bits: int) -> Floats:
     return _gray_coded(2**bits - 1 - 2.0 * np.arange(2**bits))
 
 
+@functools.cache
 def standard(order: int) -> Constellation:
     """The Gray-coded constellation of unit power that has one of `ORDERS` points."""
     if order in (1, 2, 8):

@@ -65,7 +65,7 @@ def _acquire(
                 rebuild_header(reader)
             rebuilt = header
             lock, quality = train(g, s.trainer, own, lock, reader.known, estimate)
-            position += (len(reader.known) - 1) * g.period // step * step
+            position += preamble * g.period // step * step  # even a header can be cut short
         write_found(out.found[count], first, header, lock, quality)
     return len(out.found), position
 

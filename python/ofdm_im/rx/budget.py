@@ -15,7 +15,7 @@ from ..dsp.shortlist import LONGEST
 from ..link.layout import Layout
 from ..simd.vector_types import LANES
 
-WORK_A_SAMPLE = 330.0  # 3 MS/s, which leaves a third in hand over 2 MS/s
+WORK_A_SAMPLE = 250.0  # 4 MS/s, so that a processor half as fast still keeps up with 2 MS/s
 _SAVED_SAMPLES = 1 << 17  # an idle receiver saves up the budget of so many samples, or of one frame
 _VOTING_SHARE = 0.5  # of a symbol's budget, that one pass may spend on votes
 
@@ -23,7 +23,8 @@ _VOTING_SHARE = 0.5  # of a symbol's budget, that one pass may spend on votes
 ACQUISITION_WORK = 100.0  # for each sample of the opening
 TONE_WORK = 600.0  # the same, to find one tone
 FILTER_WORK = 30.0  # for each sample that a tone is cancelled in
-_PASS_WORK = 25_000.0  # the Python around one pass
+MODULATION_WORK, PLAN_WORK = 250_000.0, 30_000.0  # the tables for a new mode, and for a new header
+_PASS_WORK = 35_000.0  # the Python around one pass
 _CARRIER_WORK = 14.0  # the FFT and the loops, for each carrier of each symbol
 _VECTOR_WORK = 1.0  # one step of the demapper, on eight groups
 

@@ -19,7 +19,7 @@ from ..link.settings import Link
 from ..simd.jit import Array
 from ..simd.records import new_records
 from ..simd.vector_types import LANES
-from .budget import Budget, PassCost
+from .budget import MODULATION_WORK, PLAN_WORK, Budget, PassCost
 from .candidate import Detector, new_detector
 from .frames import Frame, Frames
 from .geometry import geometry_of
@@ -174,6 +174,7 @@ class PayloadDecoder:
 
     def _new_plan(self, header: Header) -> _Plan:
         length, mode = header
+        self._budget.spend(PLAN_WORK)
         detector, costs = self._modulation(mode.n, mode.k, mode.order)
         code = payload_code(length, mode.code, mode.rate, detector.bit_count)
         redundancy = 0 if mode.rate == "none" else 1 - Fraction(mode.rate)
@@ -186,6 +187,7 @@ class PayloadDecoder:
         self, n: int, k: int, order: int
     ) -> tuple[Detector, tuple[PassCost, PassCost]]:
         layout = self._link.grid
+        self._budget.spend(MODULATION_WORK)
         im = IndexModulation(n, k, layout.data_carriers // n, order)
         detector = new_detector(layout, im, self._link.candidate_set(Mode(n, k, order, "none")))
         first, later = (PassCost.of(layout, im.alphabet, p, self._budget) for p in (False, True))

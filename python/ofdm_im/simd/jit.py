@@ -50,7 +50,10 @@ def fixed_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def routine(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function that only kernels call. It cannot allocate, and counts no references."""
+    """Compile a function that only kernels call. It cannot allocate, and counts no references.
+
+    So it must not return an array, which the kernel would then release once too often.
+    """
     # Unless it is set, `forceinline` is inherited from the first caller.
     return numba.njit(_nrt=False, forceinline=False, **_PRIVATE, **_OPTIONS)(function)
 
