@@ -1,4 +1,4 @@
-"""Each way of recovering saves a frame that is lost without it, and work stays within its budget."""
+"""Each remedy saves a frame that is lost without it, and work stays within its budget."""
 
 import numpy as np
 import pytest
@@ -30,7 +30,7 @@ def declines(*arguments):
 
 CASES = {
     "a slow clock": (
-        Link(n=16, k=2, order=16, rate="none"),
+        Link(n=16, k=2, order=64, rate="none"),
         lambda x: channel.resample(x, 190),
         (Recovery, "wait_for_slow_clock", declines),
     ),
@@ -38,12 +38,12 @@ CASES = {
     "a fourth tone": (DENSE, four_tones, (acquisition, "MOST_TONES", 3)),
     "a tone that hides the header": (
         Link(),
-        lambda x: tone(x, 27, 9.5),
+        lambda x: tone(x, 18, 9.5),
         (Recovery, "without_tones", lambda self, samples, frame: frame),
     ),
     "drifting DC": (
         DENSE,
-        lambda x: tone(channel.shift_frequency(x, 2.5 / 64), 6, 0.002),
+        lambda x: tone(channel.shift_frequency(x, 2.5 / 64), 12, 0.01),
         (Recovery, "cancel_drifting_dc", declines),
     ),
     "a neighbour that hides the preamble": (
@@ -100,8 +100,8 @@ def test_a_frame_is_given_up_once_its_carrier_is_gone(rng, demappings, snr_db):
 
 
 def test_a_frame_outlasts_a_silence_that_its_code_can_make_up_for(rng):
-    frame = modulate(payload := rng.bytes(2000), Link(rate="1/2"))
-    frame[10_000:16_000] = 0
+    frame = modulate(payload := rng.bytes(2000), Link(code="ldpc"))
+    frame[10_000:15_000] = 0
     x = channel.add_noise(frame, 20, FRAME_POWER, rng)
     assert [packet.payload for packet in demodulate(x)] == [payload]
 

@@ -55,6 +55,11 @@ class Code(abc.ABC):
         """A repeating mask of the code word's bits that are sent."""
         return (1,)
 
+    @property
+    @abc.abstractmethod
+    def most_erased(self) -> int:
+        """How many whole symbols the code can make up for, at best."""
+
     @abc.abstractmethod
     def code_word(self, message: Bits) -> Bits:
         """The bits that `places` count in."""

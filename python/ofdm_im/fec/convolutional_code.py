@@ -23,6 +23,11 @@ class ConvolutionalCode(Code):
     def puncturing(rate: str) -> tuple[int, ...]:
         return PUNCTURING[rate]
 
+    @property
+    def most_erased(self) -> int:
+        """Adjacent symbols hold adjacent bits, and two code words can differ in only ten."""
+        return 0 if self.rate == "none" else 9
+
     def code_word(self, message: Bits) -> Bits:
         if self.rate == "none":
             return np.unpackbits(message)

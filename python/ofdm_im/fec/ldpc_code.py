@@ -34,6 +34,10 @@ class LdpcCode(Code):
         parity_columns = COLUMNS - message_columns(rate)
         return 8 * message_bytes + parity_columns * _column_size(message_bytes, rate)
 
+    @property
+    def most_erased(self) -> int:
+        return self.symbols * (COLUMNS - message_columns(self.rate)) // COLUMNS
+
     def code_word(self, message: Bits) -> Bits:
         size, rows = self.graph.size, len(self.graph.row_starts) - 1
         word = np.unpackbits(message, count=self.word_size)

@@ -1,7 +1,6 @@
 """From a frame's samples to its payload."""
 
 import functools
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +56,6 @@ class _Plan(NamedTuple):
     costs: tuple[PassCost, PassCost]  # of a pass without a prior, and with one
     code: Code
     polarity: Floats
-    bearable: int  # symbols that the code could make up for, at best
     rounds: int
 
 
@@ -161,7 +159,7 @@ class PayloadDecoder:
         shape = plan.code.symbols, self._link.grid.used
         return Job(
             self._trained,
-            plan.bearable,
+            plan.code.most_erased,
             plan.costs[0].votes_a_symbol,
             plan.polarity,
             told,
@@ -177,11 +175,8 @@ class PayloadDecoder:
         self._budget.spend(PLAN_WORK)
         detector, costs = self._modulation(mode.n, mode.k, mode.order)
         code = payload_code(length, mode.code, mode.rate, detector.bit_count)
-        redundancy = 0 if mode.rate == "none" else 1 - Fraction(mode.rate)
-        polarity, bearable = side_information.polarity(code.symbols), int(code.symbols * redundancy)
-        return _Plan(
-            detector, costs, code, polarity, bearable, 1 + self._iterations * (redundancy > 0)
-        )
+        rounds = 1 + self._iterations * (mode.rate != "none")
+        return _Plan(detector, costs, code, side_information.polarity(code.symbols), rounds)
 
     def _new_modulation(
         self, n: int, k: int, order: int

@@ -95,9 +95,10 @@ def _sweeps(
         if sweep == _MOST_SWEEPS - 1:
             break
         if sweep:
-            is_disturbed |= (
-                weigh_symbols(f.symbols, len(known), signal / noise, is_moving) or is_uneven
-            )
+            is_disturbed |= is_uneven
+            # On the preamble alone, a tone can make two symbols agree and the others look damaged.
+            if len(known) > len(g.cover):
+                is_disturbed |= weigh_symbols(f.symbols, len(known), signal / noise, is_moving)
             if not is_disturbed:
                 break
         is_disturbed |= align(g, f, known, channel, t.measures, t.alignment)
