@@ -72,6 +72,7 @@ def test_points_read_the_same_in_each_form(saved, text):
 
 def test_real_points_a_single_point_and_arrays_from_numpy_are_read(saved, tmp_path):
     assert read_points(saved("1, -1")).tolist() == read_points(saved("1\n-1")).tolist() == [1, -1]
+    assert read_points(saved("1 -1j 2 -2j")).tolist() == [1, -1j, 2, -2j]
     assert read_points(saved("I,Q\n1,-1")).tolist() == [1 - 1j]
     np.save(tmp_path / "points.npy", POINTS)
     np.save(tmp_path / "patterns.npy", CYCLIC)

@@ -5,7 +5,8 @@ import itertools
 import numpy as np
 import pytest
 import scipy.special
-from gnuradio.ofdm_im import CandidateSet
+from gnuradio.ofdm_im import CandidateSet, IndexModulation, MemoryPolynomial
+from gnuradio.ofdm_im.study.bit_errors import BitExperiment
 from study_commands import column, rows, run, study
 
 
@@ -41,6 +42,12 @@ def test_localized_dual_mode_goes_through_slm_and_an_amplifier(folder):
     )
     assert int(with_slm["sent"]) == 1500 * 12 * (2 + 4 + 4)
     assert int(with_slm["errors"]) < int(without["errors"]) / 2
+
+
+def test_the_echo_of_an_amplifier_is_equalised_in_wide_and_sparse_blocks(rng):
+    echo_and_turn = MemoryPolynomial([[1j, 0, 0, 0, 0.5]], lead=1)
+    im = IndexModulation(64, 1, 26, order=256)
+    assert BitExperiment(im, (60.0,), model=echo_and_turn, backoff_db=30)(rng, 20) == 0
 
 
 def test_ccdf_sets_a_variants_peak_against_its_own_mean_power(folder):

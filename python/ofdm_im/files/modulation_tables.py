@@ -126,7 +126,7 @@ def _as_rows(text: str) -> str:
     ('1 2\\n2 3', '0 1\\n1-1j 2')
     """
     text = re.sub(r"(?<=[\d.]) *([-+−]) +(?=[\d.ij])", r"\1", text)
-    text = re.sub(r"(?<=[\d.]) +(?=[-+][\d.]+ *[ij]\b)", "", text)
+    text = re.sub(r"(\.\d*) +(?=[-+]\d+\.\d*j)", r"\1", text)  # NumPy prints 1.  +0.5j
     text = re.sub(r"(?<=[-+−])[ij]\b|(?<![\w.])j\b", "1j", text)
     if not (start := _LIST_START.search(text)):
         return text

@@ -17,7 +17,8 @@ from ..power.amplify import DrivenAmplifier
 from .distortion import carrier_gains
 
 CHANNELS = ("awgn", "rayleigh")
-_FEWEST_FOR_GAINS = 1024  # blocks, to tell an amplifier's gain from its distortion
+_FEWEST_FOR_GAINS = 1024  # values of a carrier, to tell an amplifier's gain from its distortion
+_GAIN_BANDS = 64  # that gain is nearly flat over this part of the band, so carriers can share it
 
 
 def snr_gains_db(im: IndexModulation) -> dict[str, float]:
@@ -55,7 +56,8 @@ class BitExperiment:
         return max(1, 128 // len(self.snrs_db))
 
     def __call__(self, rng: np.random.Generator, trials: int) -> Floats:
-        im, count = self.im, max(trials, _FEWEST_FOR_GAINS if self.model else 0)
+        im = self.im
+        count = max(trials, _FEWEST_FOR_GAINS // _neighbours(im.carriers) if self.model else 0)
         bits = rng.integers(2, size=(count, im.bits_per_block), dtype=np.uint8)
         blocks = im.map(bits)
         gain, power = np.ones_like(blocks), im.mean_power
@@ -88,4 +90,16 @@ class BitExperiment:
         symbols = np.pad(scipy.fft.ifft(spectra, norm="ortho"), ((0, 0), (edge, edge)), "wrap")
         out = amplifier(symbols.ravel()).reshape(symbols.shape)[:, edge:-edge]
         received = scipy.fft.fft(out, norm="ortho")[:, bins]
-        return slm.invert(received, index), carrier_gains(sent, received)[slm.permutations[index]]
+        return slm.invert(received, index), _gains(sent, received)[slm.permutations[index]]
+
+
+def _neighbours(carriers: int) -> int:
+    """How many carriers share an estimate of the gain. It is odd, so that one is in the middle."""
+    return carriers // _GAIN_BANDS | 1
+
+
+def _gains(sent: Samples, received: Samples) -> Samples:
+    """`carrier_gains`, averaged over neighbours, so that wide blocks need not be as many."""
+    energy, window = np.sum(np.abs(sent) ** 2, axis=0), np.ones(_neighbours(sent.shape[1]))
+    matched = np.convolve(carrier_gains(sent, received) * energy, window, "same")
+    return (matched / np.maximum(np.convolve(energy, window, "same"), 1e-30)).astype(np.complex64)
