@@ -48,7 +48,7 @@ def test_bad_usage_is_explained_and_leaves_no_file(app, folder, data, line, word
     [
         ({"core:datatype": "rf32_le"}, "complex samples"),
         ({"core:datatype": None}, "not valid SigMF"),
-        ({"ofdm_im:link": {"version": 2}}, "upgrade"),
+        ({"ofdm_im:link": {"version": 3}}, "upgrade"),
         ({"ofdm_im:link": {"version": 1, "n": 7}}, "n must be"),
         ({"ofdm_im:link": {"version": 1, "candidates": "data"}}, "number or a table"),
     ],
