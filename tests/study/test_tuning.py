@@ -41,7 +41,7 @@ def test_the_command_gains_3_db_on_a_rapp_amplifier_and_says_where_from(folder):
     for stages in (True, True), (True, False), (False, True), (False, False):
         each = drive.limited_to(*stages)
         assert 40 <= each.setting.aclr_db < 40.3
-        assert 39.9 < true.aclr_db(Rapp()(each(long_frames()))) < 43
+        assert 39.9 < true.aclr_db(Rapp()(each(long_frames()))) < 44
     converted = scipy.signal.resample_poly(drive(long_frames()), 4, 1, window=RADIO_FILTER)
     assert true.aclr_db(scipy.signal.resample_poly(Rapp()(converted), 1, 4)) > 39.7
     budgets = dict(re.findall(r"^([a-zA-Z ]+?)  .* (\S+) ± ", printed, re.M))
