@@ -49,7 +49,8 @@ class Cascade:
 
     def __call__(self, samples: Samples) -> Samples:
         """The output for one row of samples with silence around it."""
-        count, reach, inner = len(samples), self.reach, self._term_reach
+        inner = self._term_reach + -self._term_reach % (LANES // 2)  # whole vectors lie between
+        count, reach = len(samples), self.reach - self._term_reach + inner
         x = zero_padded(samples, reach, reach + -(count + 2 * reach) % LANES)
         v = clip(_filtered(x, self.before), self.span)
         levels = np.empty(len(v), np.float32)

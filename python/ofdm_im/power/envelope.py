@@ -6,9 +6,10 @@ import numpy as np
 
 from ..arrays import Samples
 from ..simd.jit import Array, inline, kernel
-from ..simd.lanes import Lanes, at, load, maximum, power, splat, sqrt, store, where_greater
+from ..simd.lanes import Lanes, at, load, maximum, minimum, power, splat, sqrt, store, where_greater
 from ..simd.vector_types import LANES
 
+_FEW_STEPS = 8
 _UNITS = 1e6  # of energy, in a sample of magnitude 1
 _LARGEST_POWER = 1e36  # beyond this a float32 is about to overflow
 
@@ -118,8 +119,19 @@ def magnitudes(samples: Array, scale: float, out: Array) -> None:
 
 @kernel
 def add_with_gains(samples: Array, levels: Array, gains: Array, out: Array) -> None:
-    """out[t] += samples[t]·G(levels[t]), where G runs straight through `gains` from 0 to 1."""
+    """out[t] += samples[t]·G(levels[t]), where G runs straight through `gains` from 0 to 1.
+
+    The length is a multiple of LANES.
+    """
     steps = len(gains) - 1
+    if steps <= _FEW_STEPS:  # adding up a ramp for each step is then quicker than looking one up
+        for t in range(0, len(out), LANES):
+            positions, gain = load(levels, t) * steps, splat(at(gains, 0))
+            for i in range(steps):
+                ramp = minimum(maximum(positions - i, 0.0), splat(1.0))
+                gain += ramp * (at(gains, i + 1) - at(gains, i))
+            store(out, t, load(out, t) + load(samples, t) * gain)
+        return
     for t in range(len(out)):
         position = at(levels, t) * np.float32(steps)
         step = min(int(position), steps - 1)
