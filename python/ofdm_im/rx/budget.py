@@ -18,6 +18,7 @@ from ..simd.vector_types import LANES
 WORK_A_SAMPLE = 250.0  # 4 MS/s, so that a processor half as fast still keeps up with 2 MS/s
 _SAVED_SAMPLES = 1 << 17  # an idle receiver saves up the budget of so many samples, or of one frame
 _VOTING_SHARE = 0.5  # of a symbol's budget, that one pass may spend on votes
+_SAVINGS_SHARE = 0.4  # of the balance, that a further round may spend on votes instead
 
 # Fitted to the times of `benchmarks/hostile.py --only costs`.
 ACQUISITION_WORK = 100.0  # for each sample of the opening
@@ -34,7 +35,7 @@ class Budget:
 
     def __init__(self, scale: float = 1.0) -> None:
         self.work_a_sample = WORK_A_SAMPLE * scale
-        self._balance, self._position = self.work_a_sample * _SAVED_SAMPLES, 0
+        self.balance, self._position = self.work_a_sample * _SAVED_SAMPLES, 0
 
     def earn(self, position: int, frame_samples: int = 0, spent: float = 0.0) -> None:
         """Add the budget of the samples up to `position`, where a frame of this length ends."""
@@ -42,17 +43,17 @@ class Budget:
             frame_samples if frame_samples > _SAVED_SAMPLES else _SAVED_SAMPLES
         )
         if position > self._position:
-            if self._balance < limit:
+            if self.balance < limit:
                 earned = self.work_a_sample * (position - self._position)
-                self._balance = min(self._balance + earned, limit)
+                self.balance = min(self.balance + earned, limit)
             self._position = position
-        self._balance -= spent
+        self.balance -= spent
 
     def allows(self, work: float) -> bool:
-        return work <= self._balance
+        return work <= self.balance
 
     def spend(self, work: float) -> None:
-        self._balance -= work
+        self.balance -= work
 
 
 class PassCost(NamedTuple):
@@ -81,6 +82,10 @@ class PassCost(NamedTuple):
         demapping, vote = _VECTOR_WORK * (vote + soft), _VECTOR_WORK * vote + 50
         spare = _VOTING_SHARE * budget.work_a_sample * layout.period - demapping
         return cls(_CARRIER_WORK * layout.used, demapping, vote, max(0.0, spare / vote))
+
+    def affordable_votes(self, budget: Budget, symbols: int) -> float:
+        """`votes_a_symbol`, or more where the budget has been saved up."""
+        return max(self.votes_a_symbol, _SAVINGS_SHARE * budget.balance / (symbols * self.vote))
 
     def total(self, demappings: int, votes: int, tracks: bool = True) -> float:
         return (

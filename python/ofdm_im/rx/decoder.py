@@ -30,7 +30,8 @@ NOT_TOLD = np.zeros(0, np.int64)
 DAMPING = 0.75  # max-log decoders are overconfident by about this much
 _NO_PRIOR = np.zeros(0, np.float32)
 _PUNCTURED = 2
-_PROGRESS = 1.01  # a round must make the decoder this much surer, or the next would be the same
+_PROGRESS = 1.01  # a round that makes the decoder less than this much surer has stalled
+_MOST_STALLS = 2  # in rounds that track. After the first, a long frame often still mends one symbol
 # Tracking again with the decoder's help is worth its cost once in so many rounds, and in every
 # round if the payload's error is this many times the opening's noise.
 _TRACKING_ROUNDS, _UNSTEADY = 3, 1.3
@@ -89,6 +90,7 @@ class PayloadDecoder:
         assert frame.header
         plan, outcomes = self._plan(frame.header), new_records(Outcome, 1)
         job, decoder, confidence, tracks = self._new_job(plan, told), None, 0.0, True
+        stalls = 0
         for round_ in range(plan.rounds):
             payloads = self._make_passes(plan, samples, frame.packed, job, tracks, outcomes)
             *measured, excess, moved, carrier_lost, demappings, votes = outcomes.item()
@@ -101,16 +103,13 @@ class PayloadDecoder:
                 payload = verify(decoder.decode(job.soft))
                 if payload is None and round_ + 1 < plan.rounds:
                     prior, confidence = decoder.extrinsic(DAMPING)
-                    job = job._replace(prior=prior, votes_a_symbol=plan.costs[1].votes_a_symbol)
+                    job = job._replace(prior=prior, votes_a_symbol=plan.costs[1].affordable_votes(self._budget, plan.code.symbols))
                 work, next_work = work + decoder.work, next_work + decoder.work
             self._budget.spend(work)
             has_stalled = not confidence > _PROGRESS * before
-            if (
-                payload
-                or carrier_lost
-                or (has_stalled and tracks)
-                or not self._budget.allows(next_work)
-            ):
+            stalls += has_stalled and tracks
+            is_over = payload or carrier_lost or stalls == _MOST_STALLS
+            if is_over or not self._budget.allows(next_work):
                 break
             tracks = has_stalled or excess > _UNSTEADY or (round_ + 1) % _TRACKING_ROUNDS == 0
         points = _constellation(job, plan.detector, frame.header.mode) if constellation else None

@@ -15,7 +15,7 @@ from .tracker import Tracker, track
 from .training import Estimate
 
 _RELIABLE_SNR = 100.0  # from here on few decisions are wrong, so a payload measures its own SNR
-_SETTLED = 5.0  # a candidate with this lead in log-likelihood is wrong in one symbol of 1,000 or so
+_SETTLED = 10.0  # a candidate with this lead in log-likelihood is not voted on again
 
 
 class Outcome:
@@ -70,7 +70,7 @@ def _detect_again(d: Detector, job: Job) -> None:
         detect(d, kept.certainty, polarity, kept.candidate if is_settled else np.int64(-1))
         if not is_settled:
             kept.candidate, kept.lead = v.candidate, v.lead
-        put_soft_bits(d, kept.weight, v.lead, job.soft, index)
+        put_soft_bits(d, kept.weight, kept.lead, job.soft, index)
 
 
 @fixed_kernel
