@@ -103,7 +103,12 @@ class PayloadDecoder:
                 payload = verify(decoder.decode(job.soft))
                 if payload is None and round_ + 1 < plan.rounds:
                     prior, confidence = decoder.extrinsic(DAMPING)
-                    job = job._replace(prior=prior, votes_a_symbol=plan.costs[1].affordable_votes(self._budget, plan.code.symbols))
+                    job = job._replace(
+                        prior=prior,
+                        votes_a_symbol=plan.costs[1].affordable_votes(
+                            self._budget, plan.code.symbols
+                        ),
+                    )
                 work, next_work = work + decoder.work, next_work + decoder.work
             self._budget.spend(work)
             has_stalled = not confidence > _PROGRESS * before

@@ -35,7 +35,9 @@ from .slepian import expand, new_coefficients, project
 
 _MEMORY = 0.35  # the weight of the newest symbol in a running mean
 _RELEASE = 0.9  # how much of a drift is still expected one symbol after it was seen
-_COASTING = 0.995  # how much of the rate carries over to the next symbol
+# How much of the rate carries over to the next symbol. In a loop that is nearly closed, the rate is
+# mostly noise, and would carry the estimate away over a long frame.
+_COASTING, _NEARLY_CLOSED, _BRAKING = 0.995, 0.1, 0.9
 _MOST_GAIN = 0.65  # above this, wrong decisions make the loops ring
 _CLOSED = 0.02  # a loop with less gain than this does nothing worth its cost
 # A carrier counts for less once it has this many times the typical noise. Up to there, its residual
@@ -149,6 +151,7 @@ def follow_fading(
     gain, rate_gain = _gains(max(state.gain_drift, state.echo_drift / dimensions), noise)
     state.is_still = gain < _CLOSED
 
+    coasting = _COASTING if gain > _NEARLY_CLOSED else _BRAKING
     if echo_gain > _CLOSED / 2:
         expand(g.basis, f.coefficients, f.error)
     else:
@@ -157,6 +160,6 @@ def follow_fading(
         h, echoes = load(channel, c), load(f.error, c)
         # Sparse modes light few carriers, and need a calmer rate.
         push = echoes * (echo_rate_gain * share**2) + h * (common * rate_gain)
-        rate = load(f.rate, c) * _COASTING + push
+        rate = load(f.rate, c) * coasting + push
         store(f.rate, c, rate)
         store(channel, c, h + echoes * echo_gain + h * (common * gain) + rate)
