@@ -28,17 +28,18 @@ from ..simd.lanes import (
 )
 from ..simd.vector_types import LANES
 
-_BATCH = 1 << 15  # carriers, which fit the second-level cache
-_FAVOURED = 4  # blocks for each candidate, below which favourites would leave most lanes empty
+_BATCH = 1 << 16  # carriers, which fit the second-level cache
+_FAVOURED = 5  # blocks for each candidate, below which favourites would leave most lanes empty
 _CACHE_LINE = 16  # floats
+_SHORT = 256  # carriers. The processor fetches longer blocks ahead better by itself
 
 
 @dataclass(frozen=True, eq=False)
 class Batch(Bundle):
     """One thread's working memory for B blocks, a multiple of 8."""
 
-    packed: Array  # float32 (16N,): eight blocks, in lanes
-    work: Array  # float32 (16N,)
+    packed: Array  # float32 (N, 2, 8): eight blocks, in lanes
+    work: Array  # float32 (N, 2, 8)
     bounds: Array  # float32 (U, B): the peak of each candidate's first transform
     favourite: Array  # float32 (B,): the candidate with the lowest bound
     lowest: Array  # float32 (B,): each block's lowest peak so far
@@ -52,7 +53,9 @@ def new_batch(candidates: int, size: int) -> Batch:
     rows = max(4 * LANES, _BATCH // size)
     # A complex vector is as long as a cache line, and takes twice as long to fetch if it spans two.
     lanes = np.zeros(4 * LANES * size + _CACHE_LINE, np.float32)
-    lanes = lanes[-lanes.ctypes.data // 4 % _CACHE_LINE :][: 4 * LANES * size].reshape(2, -1)
+    lanes = lanes[-lanes.ctypes.data // 4 % _CACHE_LINE :][: 4 * LANES * size].reshape(
+        2, size, 2, LANES
+    )
     bounds, floats = np.zeros((candidates, rows), np.float32), np.zeros((4, rows), np.float32)
     favourite, lowest, winner, highest = floats
     alive = np.zeros(rows, np.uint32)
@@ -65,7 +68,8 @@ def _bound(
 ) -> None:
     """Find every bound of the first `count` blocks, and the favourites with theirs."""
     floats = blocks.shape[1]
-    share = LANES * floats // _CACHE_LINE // len(source)
+    # Each candidate asks for its share of the cache lines that hold the next eight blocks.
+    share = LANES * floats // _CACHE_LINE // len(source) if len(twiddles) <= _SHORT else 0
     for i in range(len(b.alive)):
         b.alive[i] = min(i, count - 1)
     for i in range(0, count, LANES):

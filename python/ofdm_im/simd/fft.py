@@ -46,6 +46,9 @@ def twiddle_table(size: int) -> Array:
     return np.exp(2j * np.pi * np.arange(size) / size).astype(np.complex64)
 
 
+_PIECE_TWIDDLES = twiddle_table(_PIECE)  # in a longer table they lie too far apart for the cache
+
+
 @inline
 def _butterfly(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """The 4-point inverse DFT of (a, c, b, d)."""
@@ -116,13 +119,16 @@ def _passes(
                     store_split(work, i + 4, a - b)
         while span < until and end & (4 * span - 1) == 0:  # the piece ends a transform of 4·span
             turn >>= 2
+            in_piece = 4 * span <= _PIECE < size
+            table = _PIECE_TWIDDLES if in_piece else twiddles
+            step = turn * _PIECE // size if in_piece else turn
             i = min(start, end - 4 * span)
             while i < end:
                 a, b = load_split(work, i), load_split(work, i + span)
                 c, d = load_split(work, i + 2 * span), load_split(work, i + 3 * span)
                 _put(work, i, span, _butterfly(a, b, c, d))  # whose twiddles are all 1
                 for j in range(1, span):
-                    _put(work, i + j, span, _combine(work, i + j, span, twiddles, j * turn))
+                    _put(work, i + j, span, _combine(work, i + j, span, table, j * step))
                 i += 4 * span
             span *= 4
 
@@ -141,11 +147,12 @@ def _peak(
 ) -> Lanes:
     span = size >> 2
     _passes(carriers, source, factors, twiddles, work, size, span)
-    peak = splat(0.0)
+    p = q = r = s = splat(0.0)
     for j in range(span):
         a, b, c, d = _combine(work, j, span, twiddles, j)
-        peak = maximum(peak, maximum(maximum(power(a), power(b)), maximum(power(c), power(d))))
-    return peak
+        p, q = maximum(p, power(a)), maximum(q, power(b))
+        r, s = maximum(r, power(c)), maximum(s, power(d))
+    return maximum(maximum(p, q), maximum(r, s))
 
 
 @routine
