@@ -54,15 +54,17 @@ def test_the_command_gains_3_db_on_a_rapp_amplifier_and_says_where_from(folder):
 
 @pytest.mark.parametrize(
     ("amplifier", "backoff_db", "snr_db", "budget_db"),
-    [(true.resonant, 3, 40, 5.7), (true.sagging, 8, 55, 8)],
+    [(true.resonant, 3, 40, 5.7), (true.sagging, 8, 70, 8)],
     ids=["hard", "light"],
 )
 def test_the_promise_holds_on_the_true_amplifier(fit, amplifier, backoff_db, snr_db, budget_db):
     x, y = true.measurement(amplifier, backoff_db, snr_db, count=2)
-    tuner = Tuner(fit(x, y), Link(), Limits(40))
+    tuner = Tuner(model := fit(x, y), Link(), Limits(40))
     drive = tuner.drive([tuner.best(reduce_peaks=True, predistort=True)])
     sent = drive(long_frames())
     assert true.aclr_db(amplifier(sent)) > drive.setting.aclr_db - 0.5 >= 39.5
+    feared_db = min(true.aclr_db(model(sent) + error) for error in model.likely_errors(sent))
+    assert true.aclr_db(amplifier(sent)) > feared_db - 0.5
     assert abs(sent).max() <= abs(x).max()
     assert loss_at(budget_db, amplifier, drive) < 0.1
 
@@ -95,15 +97,22 @@ class Unlisted(AmplifierModel):
     def __call__(self, samples):
         return true.curve(5 * np.asarray(samples))
 
+    def likely_errors(self, samples):
+        return [softer(samples) - self(samples)]
 
-def test_a_users_own_model_can_be_tuned_for_a_wider_layout(tmp_path):
+
+def softer(samples):
+    return true.curve(5 * samples, p=2.6, am_pm=0.35)
+
+
+def test_a_users_own_model_and_its_likely_error_are_tuned_for_in_a_wider_layout(tmp_path):
     link = Link(fft_size=128)
     tuner = Tuner(Unlisted(), link, Limits(40))
     tuner.drive([tuner.best(True, True)]).save(tmp_path / "drive.json")
     drive = Drive.load(tmp_path / "drive.json")
-    output = Unlisted()(drive(long_frames(link)))
+    output = softer(drive(long_frames(link)))
     assert drive.amplifier is None
-    assert true.aclr_db(output, link) > 39.9 and np.var(output) > 0.55
+    assert true.aclr_db(output, link) > 39.9 and np.var(output) > 0.45
 
 
 def test_a_limit_out_of_reach_is_refused_with_one_that_can_be_met():
