@@ -34,6 +34,6 @@ def test_a_pdu_read_from_the_wire_format_is_the_one_that_pmt_builds(payload, snr
     fields = {"snr_db": snr_db, "evm_db": -math.pi, "carrier_offset": 0.25, "mode": str(mode)}
     metadata = pmt.to_pmt({**fields, "sample_offset": offset, "sample_count": 720})
     built = pmt.cons(metadata, pmt.init_u8vector(len(payload), list(payload)))
-    read = pdus.bytes_pdu(pdus.metadata_of(packet), payload)
+    read = pdus.packet_pdu(packet)
     assert pmt.is_pdu(read)
     assert pmt.serialize_str(read) == pmt.serialize_str(built)

@@ -60,12 +60,13 @@ def checked_length(length: int) -> int:
 
 def metadata_of(packet: Packet | LostFrame, time: Time | None = None) -> Any:
     """What was measured on a packet's frame, as a PMT dictionary."""
-    metadata = wire_format.measurements(packet)
+    metadata = wire_format.metadata(packet)
     return metadata if time is None else pmt.dict_add(metadata, symbol("rx_time"), time.to_pmt())
 
 
-def bytes_pdu(metadata: Any, payload: bytes) -> Any:
-    return pmt.cons(metadata, wire_format.u8vector(payload))
+def packet_pdu(packet: Packet, time: Time | None = None) -> Any:
+    pdu = wire_format.pdu(packet)
+    return pdu if time is None else pmt.cons(metadata_of(packet, time), pmt.cdr(pdu))
 
 
 def complex_pdu(metadata: Any, values: Samples) -> Any:

@@ -129,15 +129,17 @@ class _Sink(StreamSink):
     def _report(self, frame: Packet | LostFrame, messages: Messages) -> None:
         if self._origin:
             frame = dataclasses.replace(frame, sample_offset=self._origin + frame.sample_offset)
-        metadata = pdus.metadata_of(frame, self._clock.time_of(frame.sample_offset))
+        rx_time = self._clock.time_of(frame.sample_offset)
         if isinstance(frame, Packet):
             if self._on_packet:
                 self._on_packet(frame)
-            messages.append(("out", pdus.bytes_pdu(metadata, frame.payload)))
+            messages.append(("out", pdus.packet_pdu(frame, rx_time)))
         for port in ("constellation", "channel"):
             if self._heard[port] and (values := getattr(frame, port)) is not None:
                 crc_ok = pmt.from_bool(isinstance(frame, Packet))
-                marked = pmt.dict_add(metadata, pdus.symbol("crc_ok"), crc_ok)
+                marked = pmt.dict_add(
+                    pdus.metadata_of(frame, rx_time), pdus.symbol("crc_ok"), crc_ok
+                )
                 messages.append((port, pdus.complex_pdu(marked, values)))
 
 

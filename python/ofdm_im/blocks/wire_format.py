@@ -17,7 +17,7 @@ _SYMBOL, _DOUBLE, _NULL, _PAIR, _DICT, _UNIFORM_VECTOR, _INT64 = 2, 4, 6, 7, 9, 
 _U8 = 0  # the type of a uniform vector's elements
 _double, _integer = struct.Struct(">Bd").pack, struct.Struct(">Bq").pack
 _vector_head = struct.Struct(">BBIBx").pack  # the tag, the type, the length, one byte of padding
-_END = bytes([_NULL])
+_START, _END = bytes([_PAIR]), bytes([_NULL])  # of a pair, and of a list
 
 
 def _symbol(text: str) -> bytes:
@@ -38,8 +38,7 @@ def _mode(mode: Mode) -> bytes:
     return _symbol(str(mode))
 
 
-def measurements(frame: Packet | LostFrame) -> Any:
-    """What was measured on a frame, as a PMT dictionary."""
+def _measurements(frame: Packet | LostFrame) -> bytes:
     entries = (
         _COUNT + _integer(_INT64, frame.sample_count),
         _OFFSET + _integer(_INT64, frame.sample_offset),
@@ -49,8 +48,15 @@ def measurements(frame: Packet | LostFrame) -> Any:
         _SNR + _double(_DOUBLE, frame.snr_db),
         _END,
     )
-    return pmt.deserialize_str(b"".join(entries))
+    return b"".join(entries)
 
 
-def u8vector(data: bytes) -> Any:
-    return pmt.deserialize_str(_vector_head(_UNIFORM_VECTOR, _U8, len(data), 1) + data)
+def metadata(frame: Packet | LostFrame) -> Any:
+    """What was measured on a frame, as a PMT dictionary."""
+    return pmt.deserialize_str(_measurements(frame))
+
+
+def pdu(packet: Packet) -> Any:
+    """The pair of a packet's `metadata` and its payload."""
+    head = _vector_head(_UNIFORM_VECTOR, _U8, len(packet.payload), 1)
+    return pmt.deserialize_str(_START + _measurements(packet) + head + packet.payload)
