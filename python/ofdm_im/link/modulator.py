@@ -48,8 +48,9 @@ class Modulator:
         self._source = np.vstack([order, np.arange(layout.fft_size)]).astype(np.int32)
         phases = np.vstack([slm.phases, np.ones(layout.fft_size)])
         self._phases = (phases * np.sqrt(FRAME_POWER / layout.used)).astype(np.complex64)
+        self._rise = fade_in(layout.taper // 2)
         self.frame_samples = functools.cache(link.frame_samples)
-        self._opening = functools.lru_cache(maxsize=64)(self._make_opening)
+        self._opening = functools.lru_cache(maxsize=256)(self._make_opening)
         self._empty_symbols = functools.lru_cache(maxsize=8)(self._make_empty_symbols)
 
     def __call__(self, payload: bytes) -> Samples:
@@ -94,8 +95,8 @@ class Modulator:
         starts = layout.period * np.arange(len(blocks))
         self._synthesize(blocks, np.full(len(blocks), self._unchanged), starts, samples)
         # The first prefix gives up the samples that the frame's last symbol needs to fade out.
-        opening, rise = samples[layout.taper :], fade_in(layout.taper // 2)
-        opening[: len(rise)] *= rise
+        opening = samples[layout.taper :]
+        opening[: len(self._rise)] *= self._rise
         return opening
 
     def _make_empty_symbols(self, count: int) -> Samples:
