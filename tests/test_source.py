@@ -14,7 +14,7 @@ PACKAGE = ROOT / "python/ofdm_im"
 MODULES = sorted(PACKAGE.glob("*/*.py"))
 FOLDERS = [
     "simd", "files", "dsp", "fec", "link", "rx", "power", "transfer", "radio", "blocks", "study",
-    "cli",
+    "install", "cli",
 ]  # fmt: skip
 
 

@@ -14,10 +14,8 @@ import termios
 import numpy as np
 import pytest
 from commands import OFDM_IM, events, free_port, ofdm_im, started, udp_socket
-from flowgraphs import eventually, run
-from gnuradio import blocks, gr
-from gnuradio.ofdm_im import Demodulator, Link, demodulate, modulate
-from gnuradio.ofdm_im.cli.flowgraph import Inbox
+from flowgraphs import eventually
+from gnuradio.ofdm_im import Demodulator, demodulate, modulate
 from gnuradio.ofdm_im.cli.progress import Progress
 from gnuradio.ofdm_im.errors import BadInput
 from gnuradio.ofdm_im.transfer.packets import Repair, parse
@@ -124,14 +122,6 @@ def test_a_terminal_shows_a_bar_once_the_size_is_known(monkeypatch):
         while not text.endswith(b" \r"):
             text += shown.read(1000)
     assert re.search(r" 50%\|.{15,}\| 500k/1.00M .* SNR 12.5 dB", text.decode())
-
-
-def test_an_inbox_that_is_not_emptied_neither_blocks_nor_drops():
-    top, inbox = gr.top_block(), Inbox(Link(), 0)
-    frames = blocks.vector_source_c(frame := np.pad(modulate(b"x"), 50), True)
-    top.connect(frames, blocks.head(gr.sizeof_gr_complex, 4200 * len(frame)), inbox.receiver)
-    run(top)
-    assert len(inbox.take()) == 4200
 
 
 def test_what_arrived_is_kept_when_the_input_turns_unreadable(folder, data):

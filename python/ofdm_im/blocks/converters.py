@@ -9,7 +9,7 @@ from ..link.settings import Link, checked_link
 from ..radio.front_end import Converter, Downconverter, FrontEnd, Upconverter
 from .buffers import samples_for
 from .lookahead import LookaheadBlock
-from .timing import RX_RATE, RX_TIME, TX_TIME, checked_time
+from .timing import RX_RATE, RX_TIME, TX_TIME, checked_time, is_real
 
 _RX_FREQ, _TX_FREQ = pmt.intern("rx_freq"), pmt.intern("tx_freq")
 
@@ -31,7 +31,7 @@ class ConverterBlock(LookaheadBlock):
                     return checked_time(value).after(late / input_rate).to_pmt() if late else value
             elif pmt.eq(key, RX_RATE):
                 return pmt.from_double(output_rate)
-            elif (pmt.eq(key, _RX_FREQ) or pmt.eq(key, _TX_FREQ)) and _is_real(value):
+            elif (pmt.eq(key, _RX_FREQ) or pmt.eq(key, _TX_FREQ)) and is_real(value):
                 # On the link's side a frequency is the signal's, and on the radio's its centre.
                 shift = converter.front_end.shift
                 return pmt.from_double(pmt.to_double(value) + (-shift if is_up else shift))
@@ -53,10 +53,6 @@ class ConverterBlock(LookaheadBlock):
     def set_link(self, link: Link | None) -> None:
         """Take another link, if its signal fits the band and the filter."""
         self._converter.change(self.front_end.shift, checked_link(link))
-
-
-def _is_real(value: Any) -> bool:
-    return pmt.is_real(value) or pmt.is_integer(value)
 
 
 class upconverter(ConverterBlock):

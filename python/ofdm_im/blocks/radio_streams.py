@@ -12,13 +12,14 @@ import pmt
 from gnuradio import blocks, gr
 
 from ..arrays import Samples
-from ..errors import FlowgraphFailed, JobFailed
+from ..errors import FlowgraphFailed
 from ..files.streams import PAUSE_SECONDS
 from ..radio.controls import LENGTH_TAG
 from ..radio.devices import Radio
 from ..radio.driver_marks import OVERFLOW, UNDERRUN, counting_marks
 from ..radio.outbox import Outbox, Piece
 from ..radio.sending import Burst
+from .background import Background
 from .base import WORK_DONE, Guarded, StreamSink, done_message
 from .timing import RX_TIME
 
@@ -131,35 +132,23 @@ class _Tap(StreamSink):
         return np.concatenate(taken)
 
 
-class _Run:
-    """A flowgraph with one radio, which runs while the context is open."""
+class _RadioFlowgraph:
+    """A radio and one block of `ours`. `moved` counts the samples that the radio has handled."""
 
     def __init__(self, ours: Guarded, moved: Callable[[], int]) -> None:
-        self._top, self._ours, self._count_moved = gr.top_block(), ours, moved
-        self._waiter = threading.Thread(target=self._top.wait, daemon=True)
+        self._flowgraph, self._count_moved = Background("the radio", [ours]), moved
         self._moved, self._moved_at = 0, 0.0
         self._marks: collections.Counter[bytes] = collections.Counter()
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
-        with counting_marks() as self._marks:
-            try:
-                self._top.start()
-            except RuntimeError as error:
-                raise JobFailed(f"the radio did not start: {error}") from None
-            self._waiter.start()
+        with counting_marks() as self._marks, self._flowgraph.running():
             self._moved_at = time.monotonic()
-            try:
-                yield
-            finally:
-                self._top.stop()
-                self._waiter.join(1.5)
+            yield
 
     def _is_alive(self, expects_samples: bool) -> bool:
         """Whether it still runs. Raises `FlowgraphFailed` for a failed block or a stuck radio."""
-        is_alive = self._waiter.is_alive()
-        if self._ours.error:
-            raise FlowgraphFailed(f"the flowgraph failed: {self._ours.error!r}")
+        is_alive = self._flowgraph.is_alive()
         if (moved := self._count_moved()) != self._moved or not expects_samples:
             self._moved, self._moved_at = moved, time.monotonic()
         elif is_alive and time.monotonic() - self._moved_at > _STALL_SECONDS:
@@ -167,15 +156,15 @@ class _Run:
         return is_alive
 
 
-class RadioWriter(_Run):
+class RadioWriter(_RadioFlowgraph):
     """Sends bursts. `samples` counts theirs, and not the zeros between them."""
 
     def __init__(self, radio: Radio) -> None:
         self._feeder, self._reports, self.samples = Feeder(radio), _UsrpReports(), 0
         super().__init__(self._feeder, lambda: radio.block.nitems_read(radio.port))
-        connect_sink(self._top, self._feeder, radio)
+        connect_sink(self._flowgraph.top, self._feeder, radio)
         if radio.block.has_msg_port(pmt.intern(_USRP_REPORTS)):
-            self._top.msg_connect(radio.block, _USRP_REPORTS, self._reports, "in")
+            self._flowgraph.top.msg_connect(radio.block, _USRP_REPORTS, self._reports, "in")
 
     @property
     def underruns(self) -> int:
@@ -202,18 +191,18 @@ class RadioWriter(_Run):
         """Return once the last burst has had time to leave the device."""
         self._feeder.outbox.finish()
         while self._is_alive(self._feeder.unread() > 0):
-            self._waiter.join(PAUSE_SECONDS)
+            self._flowgraph.wait(PAUSE_SECONDS)
         if self._feeder.unread() or not self._feeder.outbox.is_done:
             self.check()
 
 
-class RadioReader(_Run):
+class RadioReader(_RadioFlowgraph):
     """Iterates over chunks of samples. An empty one marks the time while none come."""
 
     def __init__(self, radio: Radio) -> None:
         self._tap, self._is_usrp = _Tap(), radio.device.library == "uhd"
         super().__init__(self._tap, lambda: radio.block.nitems_written(radio.port))
-        connect_source(self._top, radio, self._tap)
+        connect_source(self._flowgraph.top, radio, self._tap)
 
     @property
     def overflows(self) -> int:

@@ -11,6 +11,11 @@ RX_TIME, RX_RATE, TX_TIME = map(pmt.intern, ("rx_time", "rx_rate", "tx_time"))
 _MOST_MARKS = 4096  # spans the longest frame, even if a driver tags each of its buffers
 
 
+def is_real(value: Any) -> bool:
+    """Whether a tag's value can be a rate or a frequency. Python's whole numbers count too."""
+    return pmt.is_real(value) or pmt.is_integer(value)
+
+
 class Time(NamedTuple):
     """One float would keep a date only to a quarter of a microsecond."""
 
@@ -63,7 +68,7 @@ class StreamClock:
     def read_tags(self, block: Any, count: int, first: int) -> None:
         """Note the tags on the next `count` samples of `block`. The first is number `first`."""
         for tag in block.get_tags_in_window(0, 0, count, RX_RATE):
-            if pmt.is_real(tag.value) or pmt.is_integer(tag.value):
+            if is_real(tag.value):
                 rate = pmt.to_double(tag.value)
                 self._tagged_rate = rate if 1 <= rate < math.inf else 0.0
         for tag in block.get_tags_in_window(0, 0, count, RX_TIME):

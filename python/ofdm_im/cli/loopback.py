@@ -5,6 +5,7 @@ import contextlib
 import json
 import os
 import tempfile
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, BinaryIO
 
 from ..errors import BadInput
@@ -73,13 +74,11 @@ def _papr_db(payloads: list[bytes], link: "Link") -> float:
 
 @stopping_on_signals()
 def run(args: argparse.Namespace) -> int:
-    from ..blocks.transmitters import transmitter
+    from ..blocks.loopback import Loopback
     from ..files.streams import private_stdout, udp_address
-    from ..rx.demodulator import ITERATIONS
     from ..transfer.collector import Collector
     from ..transfer.receiving import open_data_output
     from ..transfer.sending import DataInput
-    from .flowgraph import Flowgraph, Inbox
     from .progress import LinkStatistics, Progress
 
     if any(udp_address(name or "") for name in (args.input, args.output)):
@@ -90,35 +89,28 @@ def run(args: argparse.Namespace) -> int:
     data = DataInput(source, args.packet_size, progress.warn, redundancy=args.redundancy)
     measured: list[bytes] = []
 
-    def collect(wait: bool = False) -> None:
-        for packet in inbox.take(wait):
-            statistics.add(packet)
-            copy.add(packet.payload)
-        progress.update(statistics.fields, lambda: (copy.received, data.size))
+    def payloads() -> Iterator[bytes]:
+        for payload in filter(None, data):
+            if len(measured) < _MEASURED_PACKETS:
+                measured.append(payload)
+            yield payload
 
     # The input is closed first, as Windows cannot put the copy in the place of an open file.
     output = open_data_output(args.output or os.devnull, progress.warn)
     with output as copy, contextlib.closing(data):
         assert isinstance(copy, Collector)
         with private_stdout(), contextlib.closing(progress):
-            chain = air.blocks()
-            sender, inbox = transmitter(link, gap=args.gap), Inbox(link, ITERATIONS)
-            statistics = LinkStatistics(inbox.receiver.counters)
-            with Flowgraph(sender, *chain, inbox.receiver) as flowgraph:
-                for payload in filter(None, data):
-                    for _ in flowgraph.make_room(sender):
-                        collect()
-                    sender.send(payload)
-                    collect()
-                    if len(measured) < _MEASURED_PACKETS:
-                        measured.append(payload)
-                sender.finish(tail=link.grid.period)
-                while flowgraph.running():
-                    collect(wait=True)
-                collect()
+            loop = Loopback(link, args.gap, air.blocks())
+            statistics = LinkStatistics(loop.receiver.counters)
+            with loop.running():
+                for packets in loop.carry(payloads()):
+                    for packet in packets:
+                        statistics.add(packet)
+                        copy.add(packet.payload)
+                    progress.update(statistics.fields, lambda: (copy.received, data.size))
         copy.expected_size = data.bytes
         report = {
-            "packets_sent": sender.sent,
+            "packets_sent": loop.transmitter.sent,
             "packets_received": statistics.counters.packets,
             "repaired_packets": copy.repaired,
             "bytes": data.bytes,

@@ -6,8 +6,8 @@ from .. import checks
 from ..arrays import Floats, Samples
 from .candidates import CandidateSet
 from .index_modulation import MOST_CARRIERS
-from .interpolation import REACH, interpolate
 from .papr import MOST_OVERSAMPLING, decibels
+from .stretches import Stretches
 
 THRESHOLDS_DB = np.arange(128) / 10
 _STEP_DB, _LOWEST_DB, _BINS = 0.01, -200, 40_000
@@ -29,7 +29,9 @@ class PaprMeter:
         self._oversampling = checks.whole("oversampling", oversampling, 1, MOST_OVERSAMPLING)
         self._in_time = checks.one_of("domain", domain, ("carriers", "samples")) == "samples"
         self._plain = CandidateSet(np.ones((1, self.size)))
-        self._before = np.zeros(2 * REACH, np.complex64)
+        self._stretches = Stretches(self.size, self._oversampling)
+        # Behind this much silence, each vector completes a stretch, so the count never lags.
+        self._stretches.feed(np.zeros(self._stretches.reach, np.complex64))
         self.reset()
         self.add(np.zeros((1, self.size), np.complex64))  # loads the kernels
 
@@ -39,18 +41,11 @@ class PaprMeter:
 
     def add(self, vectors: Samples) -> None:
         """Count `vectors` (count, size)."""
-        if not self._in_time:
-            peaks = self._plain.search(vectors, self._oversampling)[1]
-        elif self._oversampling == 1:
-            peaks = np.abs(vectors).max(axis=1) ** 2
+        if self._in_time:
+            vectors, power = self._stretches.feed(vectors.ravel())
+            peaks = power.max(axis=1)
         else:
-            stream = np.concatenate([self._before, vectors.ravel()])
-            self._before, vectors = (
-                stream[-2 * REACH :],
-                stream[REACH:-REACH].reshape(vectors.shape),
-            )
-            fine = interpolate(stream, self._oversampling).reshape(len(vectors), -1)
-            peaks = np.abs(fine).max(axis=1) ** 2
+            peaks = self._plain.search(vectors, self._oversampling)[1]
         heard = vectors.any(axis=1) & np.isfinite(peaks)
         self._energy += float(np.sum(np.abs(vectors[heard]) ** 2, dtype=np.float64))
         self._samples += np.count_nonzero(vectors[heard]) if self._in_time else vectors[heard].size

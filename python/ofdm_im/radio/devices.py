@@ -8,7 +8,6 @@ from .. import checks
 from ..errors import JobFailed
 from . import planning
 from .controls import Controls, SoapyControls, UhdControls
-from .front_end import DEFAULT_RATE
 from .gain_choice import choose_gains
 from .gains import FRAGILE_STAGE, Gain
 from .profiles import Device, Profile, named_device
@@ -32,7 +31,7 @@ class Radio:
         if request.freq is None:
             licence = " Transmit only into a cable, or with a licence for it." * transmit
             raise ValueError(f"a radio needs a frequency: add for example --freq 915M.{licence}")
-        link_rate = request.rate or DEFAULT_RATE
+        link_rate = request.link_rate
         if request.radio_rate:  # what no radio could do is refused before this one is opened
             request.front_end(link_rate, request.radio_rate, request.shift or 0)
         controls = self._controls = _open(place, self.device, transmit, request.channel)
@@ -130,7 +129,7 @@ def _set_rate(controls: Controls, request: Request, profile: Profile) -> tuple[f
 
 def _set_usrp_rate(controls: UhdControls, request: Request) -> float:
     """A USRP's FPGA resamples and shifts, so the computer need not."""
-    link_rate = request.rate or DEFAULT_RATE
+    link_rate = request.link_rate
     lo_offset = planning.CLEAR_SHIFT * link_rate
     if request.shift is None and request.oversampling == 1 and lo_offset <= _MOST_LO_OFFSET:
         controls.lo_offset = lo_offset

@@ -42,6 +42,11 @@ def occupied_share(link: Link) -> float:
     return float(2 * np.abs(link.grid.frequencies).max() + 1) / link.grid.fft_size
 
 
+def needed_share(link: Link, oversampling: int) -> float:
+    """The band that must be kept, in link rates. A predistorted signal needs all of its own."""
+    return oversampling if oversampling > 1 else occupied_share(link)
+
+
 @dataclass(frozen=True)
 class FrontEnd:
     """Where a link's signal lies in the samples of a radio or a recording.
@@ -89,8 +94,7 @@ class FrontEnd:
     @property
     def width(self) -> float:
         """The band that the front end must keep, in hertz."""
-        share = self.oversampling if self.oversampling > 1 else occupied_share(self.link)
-        return self.rate * share
+        return self.rate * needed_share(self.link, self.oversampling)
 
     def up(self, samples: ArrayLike) -> Samples:
         """The radio's samples for a whole signal. There is no delay, and none exceeds 1."""

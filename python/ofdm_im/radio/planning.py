@@ -6,7 +6,7 @@ droops towards the edges. So the best place for a signal lies between the two.
 
 from collections.abc import Sequence
 
-from .front_end import DEFAULT_RATE, MOST_RATIO, occupied_share
+from .front_end import MOST_RATIO, needed_share
 from .gains import Range
 from .profiles import Profile
 from .request import Request
@@ -19,8 +19,7 @@ _FLICKER_HZ = 100e3  # the noise around the spike is about this wide, which matt
 
 def _width(request: Request) -> float:
     """The band that the radio must pass, in hertz."""
-    share = request.oversampling if request.oversampling > 1 else occupied_share(request.link)
-    return (request.rate or DEFAULT_RATE) * share
+    return request.link_rate * needed_share(request.link, request.oversampling)
 
 
 def choose_shift(request: Request, radio_rate: float) -> float:
@@ -31,7 +30,7 @@ def choose_shift(request: Request, radio_rate: float) -> float:
     """
     if request.shift is not None:
         return request.shift
-    rate = request.rate or DEFAULT_RATE
+    rate = request.link_rate
     least, room = CLEAR_SHIFT * rate, (FLAT_SHARE * radio_rate - rate) / 2
     if room < least or request.oversampling > 1:
         return 0.0
@@ -40,7 +39,7 @@ def choose_shift(request: Request, radio_rate: float) -> float:
 
 def choose_rate(request: Request, offered: Sequence[Range], profile: Profile) -> float:
     """The lowest good rate with room for a shift, or else the nearest to that which it offers."""
-    rate = request.rate or DEFAULT_RATE
+    rate = request.link_rate
     least = max(rate * request.oversampling, _width(request) + 2 * abs(request.shift or 0))
     offered = offered or [Range(0, 1e12)]  # some drivers do not say
     if request.radio_rate:
@@ -71,7 +70,7 @@ def choose_rate(request: Request, offered: Sequence[Range], profile: Profile) ->
 
 def choose_bandwidth(request: Request, radio_rate: float, shift: float) -> float:
     """The width for the radio's analog filter: all that its rate can hold, and all the signal."""
-    channel = (request.rate or DEFAULT_RATE) * request.oversampling
+    channel = request.link_rate * request.oversampling
     return request.bandwidth or max(FLAT_SHARE * radio_rate, channel + 2 * abs(shift))
 
 

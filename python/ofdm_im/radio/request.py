@@ -39,6 +39,11 @@ class Request:
                 checks.real(name, value, 1e-3, 1e13)
 
     @property
+    def link_rate(self) -> float:
+        """`rate`, or the default where no recording can state another."""
+        return self.rate or DEFAULT_RATE
+
+    @property
     def clock(self) -> float:
         """The radio's true rates and frequencies over those that it believes."""
         return 1 + self.ppm * 1e-6

@@ -1,6 +1,7 @@
 """The distribution of the PAPR: of random blocks after selection, and of a recorded signal."""
 
-from collections.abc import Iterable, Iterator
+import itertools
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +10,8 @@ from .. import checks
 from ..arrays import Floats, Integers, Samples
 from ..dsp.candidates import MOST_CANDIDATES, CandidateSet
 from ..dsp.index_modulation import IndexModulation
-from ..dsp.interpolation import REACH, interpolate
 from ..dsp.papr import MOST_OVERSAMPLING, decibels
+from ..dsp.stretches import Stretches
 from .statistics import Estimate, Tally, count_above, quantile
 
 THRESHOLDS_DB = np.arange(4001) / 100
@@ -122,8 +123,10 @@ def recording_ccdf(
     stretch = checks.whole("stretch", stretch, 1, 2**20)
     oversampling = checks.whole("oversampling", oversampling, 1, MOST_OVERSAMPLING)
     squelch = 10 ** (-checks.real("squelch", squelch_db, 0, 300) / 10)
-    pieces = list(_stretch_powers(chunks, stretch, oversampling))
-    peak, mean = np.concatenate([np.empty((2, 0)), *pieces], axis=1)
+    stretches = Stretches(stretch, oversampling)
+    last = np.zeros(stretches.reach, np.complex64)  # the silence that completes the last stretch
+    powers = (stretches.feed(chunk)[1] for chunk in itertools.chain(chunks, [last]))
+    peak, mean = np.hstack([[power.max(axis=1), power.mean(axis=1)] for power in powers])
     if not np.all(np.isfinite(peak)):
         raise ValueError("the recording holds NaN, infinite or huge samples. Check its format")
     if not mean.any():
@@ -134,16 +137,3 @@ def recording_ccdf(
     parts = np.array_split(ratios, min(len(ratios), 50))
     tallies = (Tally.of_batch(count_above(part, THRESHOLDS_DB), len(part)) for part in parts)
     return Ccdf.of(sum(tallies, next(tallies))), int(np.sum(~loud))
-
-
-def _stretch_powers(chunks: Iterable[Samples], stretch: int, oversampling: int) -> Iterator[Floats]:
-    """The peak and the mean power, shape (2, count), of the whole stretches in a stream."""
-    waiting = silence = np.zeros(REACH, np.complex64)
-    for chunk in (chunk for part in (chunks, [silence]) for chunk in part):
-        waiting = np.concatenate([waiting, chunk])
-        usable = (len(waiting) - 2 * REACH) // stretch * stretch
-        if usable > 0:
-            envelope = np.abs(interpolate(waiting[: usable + 2 * REACH], oversampling))
-            power = envelope.reshape(-1, stretch * oversampling).astype(float) ** 2
-            yield np.array([power.max(axis=1), power.mean(axis=1)])
-            waiting = waiting[usable:]

@@ -16,8 +16,8 @@ import sys
 from pathlib import Path
 
 from ..errors import JobFailed
-from . import installation
-from .installation import DEFINITIONS, PACKAGE, ask
+from . import places
+from .places import DEFINITIONS, PACKAGE, ask
 
 _SIGNATURE = '"""Written by `ofdm-im companion --register`, and removed by `--unregister`."""'
 _FORWARDER = """{signature}
@@ -40,21 +40,19 @@ from gnuradio import gr
 settings = gr.paths.userconf() if hasattr(gr, "paths") else gr.userconf_path()
 print(json.dumps([str(settings), site.getusersitepackages(), sys.version_info[:2]]))
 """
-_TRIAL = (
-    f"from gnuradio import ofdm_im; ofdm_im.transmitter, ofdm_im.receiver\n{installation.MODULE}"
-)
+_TRIAL = f"from gnuradio import ofdm_im; ofdm_im.transmitter, ofdm_im.receiver\n{places.MODULE}"
 _SETTING = re.compile(r"^[ \t]*local_blocks_path[ \t]*=(.*)\n?", re.MULTILINE)
 _SECTION = re.compile(r"^[ \t]*\[grc\].*\n", re.MULTILINE | re.IGNORECASE)
 
 
 def register() -> list[Path]:
     """Returns the files that it wrote. If the result does not work, they are put back."""
-    python, settings, forwarder, version = _places()
+    python, settings, forwarder, version = _targets()
     if version != list(sys.version_info[:2]):
         raise JobFailed(f"Companion runs in {python}, another version of Python. Install with that")
     if forwarder.exists() and not _is_our_forwarder(forwarder):
         raise JobFailed(f"{forwarder} is in the way. Move it, and try again")
-    others = other_folders(installation.configured_block_paths()[0])
+    others = other_folders(places.configured_block_paths()[0])
     texts = {
         settings: _with_folders(_read(settings), [*others, str(DEFINITIONS)]),
         forwarder: _forwarder(),
@@ -74,7 +72,7 @@ def register() -> list[Path]:
 
 def unregister() -> list[Path]:
     """Undoes `register`, of any copy. Returns the files that it changed or removed."""
-    _, settings, forwarder, _ = _places()
+    _, settings, forwarder, _ = _targets()
     changed, text = [], _read(settings)
     listed = found[1].strip() if (found := _SETTING.search(text)) else ""
     if (others := other_folders(listed)) != [each for each in listed.split(os.pathsep) if each]:
@@ -86,10 +84,10 @@ def unregister() -> list[Path]:
     return changed
 
 
-def _places() -> tuple[str, Path, Path, list[int]]:
+def _targets() -> tuple[str, Path, Path, list[int]]:
     """Companion's Python, the two files, and that Python's version."""
-    if (python := installation.companions_python()) is None:
-        raise JobFailed(installation.NO_COMPANION)
+    if (python := places.companions_python()) is None:
+        raise JobFailed(places.NO_COMPANION)
     worked, answer = ask(_PLACES, python)
     if not worked:
         raise JobFailed(f"{python} cannot import GNU Radio: {answer}")
@@ -102,7 +100,7 @@ def _check(python: str) -> None:
     if not worked or Path(answer) != PACKAGE:
         reason = f"imports the copy in {answer}" if worked else f"cannot use the module: {answer}"
         raise JobFailed(f"nothing was changed, because {python} {reason}")
-    if str(DEFINITIONS) not in installation.configured_block_paths()[0].split(os.pathsep):
+    if str(DEFINITIONS) not in places.configured_block_paths()[0].split(os.pathsep):
         raise JobFailed(
             f"nothing was changed, because GNU Radio did not take the folder {DEFINITIONS}. Unset "
             f"GR_CONF_GRC_LOCAL_BLOCKS_PATH, or use a path without '#' and '{os.pathsep}'"
@@ -110,7 +108,7 @@ def _check(python: str) -> None:
 
 
 def _forwarder() -> str:
-    specs = filter(None, map(importlib.util.find_spec, installation.LIBRARIES))
+    specs = filter(None, map(importlib.util.find_spec, places.LIBRARIES))
     libraries = sorted({str(Path(spec.origin).parents[1]) for spec in specs if spec.origin})
     # Links are not resolved: Numba's cache goes by the path, and would compile everything again.
     first_file = str(Path(__file__).parents[1] / "__init__.py")

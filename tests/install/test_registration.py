@@ -4,7 +4,7 @@ import os
 
 import pytest
 from commands import ROOT, call, ofdm_im
-from gnuradio.ofdm_im.cli import installation, registration
+from gnuradio.ofdm_im.install import places, registration
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -31,7 +31,7 @@ def files_in(home):
 
 
 def test_plain_grcc_and_python_work_after_registering_and_all_is_undone(home):
-    python = installation.companions_python()
+    python = places.companions_python()
     (home / ".gnuradio/config.conf").write_text(SETTINGS)
     [site] = call(python, "-m", "site", "--user-site").text.splitlines()
     os.makedirs(site)
@@ -41,8 +41,8 @@ def test_plain_grcc_and_python_work_after_registering_and_all_is_undone(home):
     assert call(python, "-c", LIBRARIES).text == libraries
     loaded = call(python, "-c", "from gnuradio.ofdm_im import Link; Link()\n" + LIBRARIES).text
     assert loaded.split()[0] == libraries.split()[0]
-    assert installation.configured_block_paths()[0] == f"/my/blocks:{ROOT / 'grc'}"
-    call(installation.tool("grcc"), "--output", ".", ROOT / "examples/loopback_headless.grc")
+    assert places.configured_block_paths()[0] == f"/my/blocks:{ROOT / 'grc'}"
+    call(places.tool("grcc"), "--output", ".", ROOT / "examples/loopback_headless.grc")
     assert "200 received" in call(python, "loopback_headless.py").text
 
     ofdm_im("companion", "--unregister")
@@ -52,7 +52,7 @@ def test_plain_grcc_and_python_work_after_registering_and_all_is_undone(home):
 
 def test_a_registration_that_does_not_work_leaves_nothing(home, app, monkeypatch):
     monkeypatch.setenv("GR_CONF_GRC_LOCAL_BLOCKS_PATH", "/overruled")
-    monkeypatch.setattr(registration, "_TRIAL", installation.MODULE)
+    monkeypatch.setattr(registration, "_TRIAL", places.MODULE)
     assert "nothing was changed" in app("companion --register", 1).err
     assert files_in(home) == {}
     assert "Nothing was registered" in app("companion --unregister").out

@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 from commands import ROOT
-from gnuradio.ofdm_im.cli import doctor
+from gnuradio.ofdm_im.install import checkup
 
 
 @pytest.fixture
@@ -29,7 +29,7 @@ def test_a_healthy_installation_passes(app, monkeypatch):
 
 def test_an_upgraded_numpy_is_found(shadow):
     shadow("numpy/__init__.py", "__version__ = '9.0.0'")
-    assert doctor.check_gnuradio().fix.endswith(f"pip install numpy=={np.__version__}")
+    assert checkup.check_gnuradio().fix.endswith(f"pip install numpy=={np.__version__}")
 
 
 @pytest.mark.parametrize(
@@ -37,22 +37,22 @@ def test_an_upgraded_numpy_is_found(shadow):
 )
 def test_a_file_that_hides_gnu_radio_is_found(shadow, name, fix):
     shadow(name)
-    finding = doctor.check_gnuradio()
+    finding = checkup.check_gnuradio()
     assert (finding.level, name in finding.text, fix in finding.fix) == ("fault", True, True)
 
 
 def test_a_copy_in_another_prefix_is_found(shadow):
     shadow("gnuradio/ofdm_im/__init__.py")
-    assert doctor.check_module().fix == "uninstall one of the two"
+    assert checkup.check_module().fix == "uninstall one of the two"
 
 
 def test_blocks_that_companion_cannot_see_or_sees_stale_are_found(folder, monkeypatch):
     monkeypatch.setenv("HOME", str(folder))
     monkeypatch.setenv("GRC_BLOCKS_PATH", "")
     monkeypatch.setenv("GR_CONF_GRC_GLOBAL_BLOCKS_PATH", str(folder / "system"))
-    assert any("companion --register" in finding.fix for finding in doctor.check_companion())
+    assert any("companion --register" in finding.fix for finding in checkup.check_companion())
     shutil.copytree(ROOT / "grc", "system")
     (folder / "system/ofdm_im_receiver.block.yml").write_text("id: ofdm_im_receiver")
     monkeypatch.setenv("GRC_BLOCKS_PATH", str(ROOT / "grc"))
-    [fault] = [finding for finding in doctor.check_companion() if finding.level == "fault"]
+    [fault] = [finding for finding in checkup.check_companion() if finding.level == "fault"]
     assert str(folder / "system") in fault.text

@@ -1,0 +1,1 @@
+"""This copy among GNU Radio's tools: checking it, registering it, and starting Companion."""
