@@ -9,6 +9,7 @@ import sys
 import pytest
 from commands import ROOT, call
 from gnuradio import ofdm_im
+from gnuradio.ofdm_im.cli.main import COMMANDS
 
 PACKAGE = ROOT / "python/ofdm_im"
 MODULES = sorted(PACKAGE.glob("*/*.py"))
@@ -73,6 +74,16 @@ def test_links_in_the_manual_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_the_programs_in_the_manual_run():
-    programs = re.findall(r"```python\n(.*?)```", (ROOT / "docs/blocks.md").read_text(), re.DOTALL)
-    assert "68 65 6c 6c 6f" in call(sys.executable, "-c", "\n".join(programs), timeout=120).text
+@pytest.mark.parametrize(
+    ("page", "printed"),
+    [("blocks.md", "68 65 6c 6c 6f"), ("arrays.md", "10 2.36"), ("radios.md", "b'hello'")],
+)
+def test_the_programs_in_the_manual_run(page, printed):
+    programs = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+    assert printed in call(sys.executable, "-c", "\n".join(programs), timeout=120).text
+
+
+def test_the_index_has_every_public_name_command_and_example():
+    listed = set(re.findall(r"`([\w-]+)`", (ROOT / "docs/index.md").read_text()))
+    examples = [path.stem for path in ROOT.glob("examples/*.grc")]
+    assert not {*ofdm_im.__all__, *COMMANDS, *examples} - listed
