@@ -53,16 +53,18 @@ def described(value):
     return {"": arguments(value) if callable(value) else None}
 
 
+def actions(command):
+    """Each flag or positional argument of a command, as argparse holds it."""
+    module = importlib.import_module(f"{ofdm_im.__name__}.cli.{command.replace('-', '_')}")
+    module.add_arguments(parser := argparse.ArgumentParser())
+    return {flag: each for each in parser._actions for flag in each.option_strings or [each.dest]}
+
+
 def flags(command):
-    """Each flag or positional argument of a command, with its fixed choices."""
-    parser = argparse.ArgumentParser()
-    importlib.import_module(f"{ofdm_im.__name__}.cli.{command.replace('-', '_')}").add_arguments(
-        parser
-    )
+    """The same with their fixed choices."""
     return {
         flag: {"choices": action.choices and list(action.choices), "required": action.required}
-        for action in parser._actions
-        for flag in action.option_strings or [action.dest]
+        for flag, action in actions(command).items()
     }
 
 

@@ -24,7 +24,7 @@ from gnuradio.ofdm_im import Demodulator
         ("tx --input data --sink data --format cf32", "also the file being read"),
         ("tx --input data --sink air.cf32 --repeat", "fill the disk"),
         ("tx --input data --sink air.cf32 --k 9", "k must be"),
-        ("tx --input data --sink air.cf32 --packet-size 5000", "from 1 to 4084"),
+        ("tx --input data --sink air.cf32 --packet-size 5000", "from 1 to 4095"),
         ("tx --input data --sink air.cf32 --freq 2,4G", "point for decimals"),
         ("tx --input data --sink air.cf32 --candidates data", "not valid JSON"),
         ("tx --input data --sink air.cf32 --rate 1/2", "is --code-rate"),

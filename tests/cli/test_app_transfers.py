@@ -130,3 +130,15 @@ def test_what_arrived_is_kept_when_the_input_turns_unreadable(folder, data):
             output.add(sent(data)[0])
             raise BadInput("damaged")
     assert (folder / "copy.partial").read_bytes() == data[:500]
+
+
+def test_the_summary_says_verified_only_if_so_and_its_counts_add_up(app, folder, data):
+    app("tx --input data --sink air.cf32 --repeat 2 --gap 0")
+    samples = np.fromfile("air.cf32", np.complex64)
+    for lead in (0, 1500):  # rx stops with the chunk that completes the file, inside a later frame
+        np.pad(samples, (lead, 0)).tofile("air.cf32")
+        summary = app("rx --source air.cf32 --output copy").err
+        frames, packets = re.search(r"verified, in (\d+) frames: (\d+) packets", summary).groups()
+        assert frames == packets
+    samples[:30_000].tofile("air.cf32")
+    assert "verified" not in app("rx --source air.cf32 --output copy", 1).err

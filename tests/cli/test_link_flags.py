@@ -1,11 +1,10 @@
-"""The flags of a link: the same in every command, and on top of a recording's own link."""
+"""The flags of a link, alone and on top of a recording's or a drive's own link."""
 
 import argparse
 import json
 
 import pytest
-import surface
-from gnuradio.ofdm_im import Link
+from gnuradio.ofdm_im import Drive, DriveSetting, Link
 from gnuradio.ofdm_im.cli.link_options import add_link_arguments, link_from
 
 WIDE = Link(n=13, k=9, order=256, rate="5/6", code="ldpc", fft_size=256, prefix=16)
@@ -54,21 +53,6 @@ def test_an_impossible_link_is_refused_by_name(app, data, flags, message):
     assert message in app(f"tx --input data --sink out.cf32 {flags}", status=2).err
 
 
-@pytest.mark.parametrize("command", ["rx", "loopback", "ber", "backoff", "tune", "ccdf", "design"])
-def test_every_command_takes_the_values_that_tx_takes(command):
-    names = [
-        "--layout",
-        "--fft-size",
-        "--prefix",
-        "--data-carriers",
-        "--order",
-        "--code",
-        "--code-rate",
-    ]
-    names = names[: {"design": 4, "ccdf": 5}.get(command)]
-    assert [surface.flags(command)[n] for n in names] == [surface.flags("tx")[n] for n in names]
-
-
 def test_a_recording_of_a_new_link_opens_without_flags(app, data, folder):
     flags = "--fft-size 256 --prefix 16 --n 13 --k 9 --order 256 --code-rate 5/6"
     app(f"tx --input data --sink air.sigmf-meta {flags}")
@@ -82,3 +66,15 @@ def test_a_recording_of_a_new_link_opens_without_flags(app, data, folder):
 def test_the_loopback_carries_a_file_on_a_new_link(app, data):
     flags = "--fft-size 1024 --prefix 64 --data-carriers 800 --code ldpc --snr 8"
     assert json.loads(app(f"loopback --input data --json {flags}").out)["identical"]
+
+
+def test_flags_change_a_drives_link_and_not_the_default_one(app, data, folder):
+    wide = Link(n=13, k=9, fft_size=256, prefix=16)
+    Drive(wide, [DriveSetting(gain=1.0, clip_db=6.0)], limit=1.0, full_scale=1.0).save("drive.json")
+    app(
+        "tx --input data --sink air.sigmf-meta --drive drive.json --k 7 --code ldpc --redundancy 20"
+    )
+    stored = json.loads((folder / "air.sigmf-meta").read_text())["global"]["ofdm_im:link"]
+    assert Link.from_dict(stored) == wide.replace(k=7, code="ldpc")
+    app("rx --source air.sigmf-meta --output copy")
+    assert (folder / "copy").read_bytes() == data

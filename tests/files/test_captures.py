@@ -330,3 +330,12 @@ def test_a_drive_is_sent_at_four_times_the_rate_with_its_own_link(app, data):
     assert Path("copy").read_bytes() == data
     too_slow = "tx --input data --sink air.cf32 --drive drive.json --radio-rate 7M"
     assert "from 8 MS/s" in app(too_slow, 2).err
+
+
+def test_a_sigmf_pair_may_be_named_in_capitals(app, folder, data):
+    app("tx --input data --sink AIR.SIGMF-META")
+    assert sorted(path.name for path in folder.glob("AIR*")) == ["AIR.SIGMF-DATA", "AIR.SIGMF-META"]
+    for name in ("AIR.SIGMF-META", "AIR.SIGMF-DATA"):
+        app(f"rx --source {name} --output copy")
+        assert (folder / "copy").read_bytes() == data
+        assert "being read" in app(f"rx --source AIR.SIGMF-META --output {name}", 2).err

@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 import pytest
-from gnuradio.ofdm_im.files.measurements import read_signals
+from gnuradio.ofdm_im.files.measurements import read_measured
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -18,7 +18,7 @@ TITLES = ["Messung Verstärker 3", "Sample rate{0}800000000", "", "Date{0}2024-0
 
 def read(tmp_path, contents, name="signal.csv"):
     (tmp_path / name).write_bytes(contents.encode() if isinstance(contents, str) else contents)
-    return read_signals(tmp_path / name)
+    return [each.samples for each in read_measured(tmp_path / name)]
 
 
 def lines(row, header=None):

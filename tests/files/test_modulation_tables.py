@@ -108,3 +108,11 @@ def test_any_text_is_read_or_refused(tmp_path_factory, text):
             assert len(read(path)).bit_count() == 1
         except ValueError as error:
             assert str(error).startswith(f"{path}: ")
+
+
+def test_an_array_with_a_damaged_header_is_refused_by_name(folder):
+    np.save("points.npy", [1, -1])
+    damaged = (folder / "points.npy").read_bytes().replace(b"), }", b" , {")
+    (folder / "points.npy").write_bytes(damaged)
+    with pytest.raises(ValueError, match=r"points\.npy: is damaged"):
+        read_points("points.npy")

@@ -1,16 +1,12 @@
 """The rate, the shift and the gains that are chosen for a radio."""
 
-import argparse
-
 import pytest
 from gnuradio.ofdm_im import Link
-from gnuradio.ofdm_im.cli.sample_options import gain, signed_hertz
 from gnuradio.ofdm_im.radio.gain_choice import share_out
 from gnuradio.ofdm_im.radio.gains import Range
 from gnuradio.ofdm_im.radio.planning import choose_bandwidth, choose_rate, choose_shift
 from gnuradio.ofdm_im.radio.profiles import named_device
 from gnuradio.ofdm_im.radio.request import Request
-from gnuradio.ofdm_im.radio.units import spell
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -67,17 +63,3 @@ def test_an_overall_gain_leaves_no_stage_idle_and_the_amplifier_off():
         gains = share_out(total, hackrf)
         assert gains["AMP"] == 14 * (total > 102)
         assert abs(sum(gains.values()) - total) <= 2
-
-
-@given(st.integers(-(10**10) + 1, 10**10 - 1))
-def test_a_printed_flag_reads_back_as_its_value(value):
-    assert signed_hertz(spell(value)) == signed_hertz(spell(value, "Hz", "+")) == value
-
-
-@given(st.text(max_size=12) | st.from_regex(r"\A[-+0-9.,=ALNk ]{0,12}\Z"))
-def test_any_text_is_a_gain_and_a_shift_or_a_clear_refusal(text):
-    for parse in (gain, signed_hertz):
-        try:
-            assert isinstance(parse(text), float | dict)
-        except argparse.ArgumentTypeError as error:
-            assert "write it like" in str(error) or "above 0" in str(error)

@@ -21,7 +21,16 @@ def told(folder):
 
 
 def test_every_packet_leaves_a_radio_that_sends_only_full_buffers(app, folder, data, soapy):
-    flags = ["--sink", f"{RADIO},buffer=131072", "--freq", "915M", "--channel", "1", "--ppm", "20"]
+    flags = [
+        "--sink",
+        f"{RADIO},buffer=131072",
+        "--freq",
+        "915M",
+        "--radio-channel",
+        "1",
+        "--ppm",
+        "20",
+    ]
     chosen = events(ofdm_im("tx", "--input", "data", *flags, "--json", env=soapy).stderr)
     settings = told(folder)
     assert (settings["rate"], chosen["settings"]["shift"]) == (6e6, 1.2e6)
@@ -57,7 +66,7 @@ def test_a_lone_packet_does_not_wait_in_the_radios_buffer(folder, soapy):
 
 def test_a_repeated_file_arrives_through_time_outs_and_overflows(app, folder, data, soapy):
     app("tx --input data --sink air.cf32 --repeat 8")
-    flags = ["--source", f"{RADIO},most=1000,hiccup=17", "--duration", "20", "--channel", "1"]
+    flags = ["--source", f"{RADIO},most=1000,hiccup=17", "--duration", "20", "--radio-channel", "1"]
     done = ofdm_im("rx", *flags, "--gain", "33dB", "--antenna", "AUX", *TUNED, "--json", env=soapy)
     assert done.stdout == data  # and none of what the driver prints
     summary = events(done.stderr)["summary"]
@@ -112,7 +121,7 @@ REFUSALS = {
     "--freq 1G --gain main=60": "MAIN must be from -10 to 50 dB",
     "--freq 1G --gain LNA=6": "Its stages are MAIN",
     "--freq 1G --antenna dish": "TX/RX, AUX",
-    "--freq 1G --channel 2": "cannot transmit on channel 2",
+    "--freq 1G --radio-channel 2": "cannot transmit on channel 2",
     "--freq 9G": "nearest is 6000000000",
     "--freq 1G --rate 90M": "it offers 100k to 20M",
     "--freq 1G --radio-rate 30M": "not --radio-rate 30M",

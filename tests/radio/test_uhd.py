@@ -95,7 +95,9 @@ def test_a_rate_that_the_clock_does_not_divide_to_is_resampled(app, data, usrp, 
         return 100e6 / round(100e6 / calls["set_samp_rate"][0])
 
     monkeypatch.setitem(ANSWERS, "get_samp_rate", divided)
-    done = app("tx --input data --sink uhd:type=n210 --freq 1G --rate 15M --raw --json --channel 1")
+    done = app(
+        "tx --input data --sink uhd:type=n210 --freq 1G --rate 15M --raw --json --radio-channel 1"
+    )
     assert events(done.err)["settings"]["radio_rate"] == 20e6
     assert usrp.sink.opened_with[1].channels == [1]
     samples = np.array(usrp.sink.data())

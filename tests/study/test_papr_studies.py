@@ -83,7 +83,7 @@ def test_a_recording_is_measured_between_its_samples_and_without_its_gaps(tmp_pa
         (["--oversampling", 9], "oversampling must be"),
         (["--trials", 0], "trials must be"),
         (["--trials", "many"], "whole number"),
-        (["--seed", -1], "seed must be"),
+        (["--seed", -1], "--seed: must be"),
         (["--recording", "absent.cf32"], "absent.cf32"),
         (["--out", __file__], "It is a file"),
     ],

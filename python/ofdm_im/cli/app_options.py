@@ -1,24 +1,17 @@
 """The flags that `tx`, `rx` and `loopback` share."""
 
 import argparse
-import os
 
-from ..errors import BadInput
-from .quantities import within
-
-
-def percent(text: str) -> float:
-    """A redundancy, with or without its sign."""
-    return within(float, 0, 500)(text.strip().removesuffix("%"))
+from .quantities import packet_size, percent, within
 
 
 def add_packet_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--packet-size",
-        type=within(int, 1, 4084),
+        type=packet_size,
         default=500,
         metavar="BYTES",
-        help="data in a packet, 1 to 4084 (500)",
+        help="the most data in a packet, 1 to 4095, of which a transfer fills 4084 at most (500)",
     )
     parser.add_argument(
         "--redundancy",
@@ -46,10 +39,3 @@ def add_app_arguments(parser: argparse.ArgumentParser) -> None:
         "--duration", type=within(float, 0, 1e9), metavar="SECONDS", help="stop after this long"
     )
     parser.add_argument("--json", action="store_true", help="report in JSON, one object a line")
-
-
-def check_different(read: str, written: str) -> None:
-    """Refuse to write over the file that is being read, or over the other half of a SigMF pair."""
-    names = [name.replace(".sigmf-meta", ".sigmf-data") for name in (read, written)]
-    if all(map(os.path.isfile, names)) and os.path.samefile(*names):
-        raise BadInput(f"{written} is also the file being read. Write to another name")

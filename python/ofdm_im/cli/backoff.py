@@ -5,6 +5,7 @@ import argparse
 from ..errors import BadInput
 from . import study_options as options
 from .link_options import add_link_arguments, link_from
+from .quantities import aclr, backoff, evm
 
 _MOST_LIMITS = 8
 
@@ -12,9 +13,11 @@ _MOST_LIMITS = 8
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--hpa", default="rapp", metavar="MODEL", help="rapp, saleh, limiter or a file (rapp)")
-    options.add_sweep_argument(parser, "--backoff", "at the input (default: to suit the limits)")
-    add("--evm", type=float, nargs="+", default=[-25, -35], metavar="DB", help="limits (-25 -35)")
-    add("--aclr", type=float, nargs="+", default=[40], metavar="DB", help="limits on leakage (40)")
+    options.add_sweep_argument(
+        parser, "--backoff", backoff, "at the input (default: to suit the limits)"
+    )
+    add("--evm", type=evm, nargs="+", default=[-25, -35], metavar="DB", help="limits (-25 -35)")
+    add("--aclr", type=aclr, nargs="+", default=[40], metavar="DB", help="limits on leakage (40)")
     add("--channel", choices=["awgn", "rayleigh"], default="awgn", help="(default: awgn)")
     add("--slm-only", action="store_true", help="leave out peak reduction and predistortion")
     options.add_packet_arguments(parser, "at each back-off")
@@ -23,8 +26,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from .. import checks
-    from ..fec.coding import MOST_BYTES
     from ..power.amplifiers import amplifier_model
     from ..study import stages
     from ..study.backoff import Limit, measure, suitable_backoffs
@@ -37,19 +38,16 @@ def run(args: argparse.Namespace) -> int:
     link, model = link_from(args), amplifier_model(args.hpa)
     if link.candidate_set().count == 1:
         raise BadInput("this compares SLM with no SLM, so --candidates must be 2 or more")
-    backoffs = args.backoff and options.sweep(args.backoff, "--backoff", -30, 100)
+    backoffs = options.swept(args.backoff, "--backoff")
     if backoffs and len(backoffs) < 2:
         raise BadInput("--backoff takes a range here, such as 0:12")
     if args.packets < FEWEST_PACKETS:
         raise BadInput(f"--packets must be {FEWEST_PACKETS} or more, to see a loss of 10%")
-    limits = [Limit("evm", checks.real("--evm", dB, -100, 0)) for dB in args.evm]
-    limits += [Limit("leakage", -abs(checks.real("--aclr", dB, -100, 100))) for dB in args.aclr]
+    limits = [Limit("evm", dB) for dB in args.evm]
+    limits += [Limit("leakage", -abs(dB)) for dB in args.aclr]
     if len(limits) > _MOST_LIMITS:
         raise BadInput(f"--evm and --aclr take at most {_MOST_LIMITS} values together")
-    setup = Setup(
-        link, checks.whole("--packet-size", args.packet_size, 1, MOST_BYTES), args.channel
-    )
-
+    setup = Setup(link, args.packet_size, args.channel)
     with options.study_runner(args) as runner:
         backoffs = backoffs or suitable_backoffs(runner, setup, model, limits)
         found = measure(runner, setup, model, backoffs, args.packets)

@@ -7,6 +7,7 @@ from ..errors import BadInput
 from . import study_options as options
 from .link_options import add_link_arguments, layout_from, link_from
 from .modulation_options import add_variant_arguments, flags_beyond_frames, modulation_from
+from .quantities import backoff, count, snr
 
 if TYPE_CHECKING:
     from ..dsp.candidates import CandidateSet
@@ -19,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     channels = ["awgn", "rayleigh"]
     add("--channel", nargs="+", choices=channels, default=channels, help="(default: both)")
-    options.add_sweep_argument(parser, "--snr", "(default: a range that suits the rate)")
+    options.add_sweep_argument(parser, "--snr", snr, "(default: a range that suits the rate)")
     add(
         "--snr-per",
         choices=["sample", "group", "bit"],
@@ -27,10 +28,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="whose energy is set against the noise; bit is Eb/N0 (default: sample)",
     )
     add("--hpa", default="none", metavar="MODEL", help="rapp, saleh, limiter or a file (none)")
-    add("--backoff", type=float, metavar="DB", help="at the amplifier's input (default: 6)")
+    add("--backoff", type=backoff, metavar="DB", help="at the amplifier's input (default: 6)")
     add(
         "--trials",
-        type=options.count,
+        type=count,
         metavar="N",
         help="uncoded blocks at each SNR, or 0 for none (default: 2e4, or fewer if they are wide)",
     )
@@ -42,8 +43,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from .. import checks
-    from ..fec.coding import MOST_BYTES
     from ..power.amplifiers import amplifier_model
     from ..study.ber import ErrorStudy, report
 
@@ -53,10 +52,9 @@ def run(args: argparse.Namespace) -> int:
     if args.hpa == "none" and args.backoff is not None:
         raise BadInput("--backoff needs an amplifier. Add --hpa rapp, or another model")
     model = None if args.hpa == "none" else amplifier_model(args.hpa)
-    backoff = checks.real("--backoff", 6 if args.backoff is None else args.backoff, -30, 100)
-    snrs = args.snr and options.sweep(args.snr, "--snr", -50, 100)
-    study = ErrorStudy(list(dict.fromkeys(args.channel)), snrs, args.snr_per, model, backoff)
-    size = checks.whole("--packet-size", args.packet_size, 1, MOST_BYTES)
+    backoff_db = 6.0 if args.backoff is None else args.backoff
+    snrs = options.swept(args.snr, "--snr")
+    study = ErrorStudy(list(dict.fromkeys(args.channel)), snrs, args.snr_per, model, backoff_db)
     link = link_from(args) if packets else None
     im, slm = (link.modulation, link.candidate_set()) if link else _blocks(args)
     trials = min(_BLOCKS, _BLOCKS * 64 // im.carriers) if args.trials is None else args.trials
@@ -68,9 +66,9 @@ def run(args: argparse.Namespace) -> int:
             curves += study.bit_errors(runner, im, slm, oversampling, trials)
             counts.append(f"{trials:,} uncoded blocks")
         if link:
-            curves += study.packet_loss(runner, link, size, packets)
-            counts.append(f"{packets:,} packets of {size} bytes")
-    amplifier = f"{options.short_name(args.hpa)} at an input back-off of {backoff:g} dB"
+            curves += study.packet_loss(runner, link, args.packet_size, packets)
+            counts.append(f"{packets:,} packets of {args.packet_size} bytes")
+    amplifier = f"{options.short_name(args.hpa)} at an input back-off of {backoff_db:g} dB"
     title = f"Errors with {amplifier if model else 'no amplifier'}\n{' and '.join(counts)} a point"
     return options.finish(args, report(args.out, title, curves, args.snr_per))
 

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 from ..errors import BadInput
 from . import study_options as options
 from .modulation_options import add_modulation_arguments, modulation_from
-from .quantities import SAMPLE_FORMATS
+from .quantities import SAMPLE_FORMATS, count, count_or_file, decibels
+from .result_files import output_folder
 
 if TYPE_CHECKING:
     from ..dsp.candidates import CandidateSet
@@ -21,13 +22,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     blocks = add_modulation_arguments(parser, symbols=True)
     add = blocks.add_argument
     add("--all-patterns", action="store_true", help="draw all C(n,k), not the mapper's 2^p1")
-    add("--trials", type=options.count, default=200_000, help="blocks a curve (default: 2e5)")
+    add("--trials", type=count, default=200_000, help="blocks a curve (default: 2e5)")
 
     add = parser.add_argument_group("selection").add_argument
     add(
         "--candidates",
+        type=count_or_file,
         nargs="+",
-        default=["4", "16"],
+        default=[4, 16],
         metavar="U|FILE",
         help="a curve for each count or saved set, beside no SLM (default: 4 16)",
     )
@@ -44,12 +46,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--select-at", type=int, metavar="L", help="the selector's own oversampling, if another")
 
     add = parser.add_argument_group("a recording, instead of random blocks").add_argument
-    add("--recording", type=Path, metavar="FILE", help=".cf32, .ci16, .ci8, .cu8 or SigMF")
+    add("--recording", type=Path, metavar="FILE", help="raw samples, IQ WAV or SigMF")
     add("--format", choices=SAMPLE_FORMATS, help="if the name does not show it")
     add("--stretch", type=int, default=80, metavar="SAMPLES", help="for each peak (default: 80)")
     add(
         "--squelch",
-        type=float,
+        type=decibels,
         default=20,
         metavar="DB",
         help="leave out the gaps: stretches this far under the signal (default: 20)",
@@ -68,7 +70,7 @@ def _blocks(args: argparse.Namespace) -> str:
     if args.all_patterns and args.patterns:
         raise BadInput("--all-patterns and --patterns exclude each other. Leave one out")
     im, curves = modulation_from(args), {}
-    words = dict.fromkeys(["1", *args.candidates])
+    words = dict.fromkeys([1, *args.candidates])
     if len(words) > _MOST_CURVES:
         raise BadInput(f"--candidates takes at most {_MOST_CURVES - 1} values")
     for word in words:
@@ -88,20 +90,19 @@ def _blocks(args: argparse.Namespace) -> str:
 
 
 def _candidates(
-    args: argparse.Namespace, im: "IndexModulation", word: str
+    args: argparse.Namespace, im: "IndexModulation", word: int | str
 ) -> tuple[str, "CandidateSet | RandomSets"]:
     from ..dsp.candidates import CandidateSet
     from ..study.peaks import RandomSets
 
-    if not word.removeprefix("-").isdecimal():
+    if isinstance(word, str):
         return word, CandidateSet.load(word)
-    count = int(word)
-    if count == 1:
+    if word == 1:
         return "no SLM", RandomSets(1)
     if args.set == "random":
-        label = f"U={count}, random {args.phases}{'' if args.no_permute else ', permuted'}"
-        return label, RandomSets(count, args.phases, not args.no_permute)
-    return f"U={count}, {args.set}", getattr(CandidateSet, args.set)(im, count)
+        label = f"U={word}, random {args.phases}{'' if args.no_permute else ', permuted'}"
+        return label, RandomSets(word, args.phases, not args.no_permute)
+    return f"U={word}, {args.set}", getattr(CandidateSet, args.set)(im, word)
 
 
 def _recording(args: argparse.Namespace) -> str:
@@ -114,7 +115,7 @@ def _recording(args: argparse.Namespace) -> str:
     recording = open_recording(args.recording, args.format)
     if not recording.path.is_file() and not recording.path.is_fifo():
         raise BadInput(f"{args.recording} is a device, which may never end. Record to a file")
-    folder = options.output_folder(args.out)
+    folder = output_folder(args.out)
     with tqdm(
         recording.chunks(), unit=" chunks", disable=args.quiet, leave=False, delay=1
     ) as chunks:

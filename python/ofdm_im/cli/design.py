@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from .modulation_options import add_modulation_arguments, modulation_from
-from .study_options import check_output_file
+from .result_files import check_results
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
     from ..study.theory import worst_covariance, worst_mu
 
     im = modulation_from(args)
-    check_output_file(args.out)
+    check_results([args.out], read=[])
     if sys.stderr.isatty():
         print("Designing. Large sets and a high --effort take minutes", file=sys.stderr)
     designed = CandidateSet.designed(im, args.candidates, args.effort)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from ..errors import BadInput
 from .quantities import SAMPLE_FORMATS, hertz
-from .study_options import check_output_file
+from .result_files import check_results
 
 if TYPE_CHECKING:
     from ..study.bench import Pair
@@ -88,13 +88,3 @@ def _read_pair(paths: list[Path], args: argparse.Namespace) -> "Pair":
             "delimiters and decimal marks, save the file with semicolons"
         )
     return at_one_rate(signals[0], signals[1], args.rate, args.radio_rate)
-
-
-def check_results(paths: list[Path | None], read: list[Path]) -> None:
-    """Refuse results that cannot be written, or that would replace a file in use."""
-    taken = list(read)
-    for path in filter(None, paths):
-        if any(path.resolve() == other.resolve() for other in taken):
-            raise BadInput(f"{path} would be overwritten. Give the result a name of its own")
-        check_output_file(path)
-        taken.append(path)

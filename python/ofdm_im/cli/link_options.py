@@ -6,19 +6,17 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from ..errors import BadInput
+from .quantities import count_or_file
 
 if TYPE_CHECKING:
     from ..link.settings import Link
+    from ..power.drive import Drive
 
 LAYOUT_FLAGS = ("layout", "fft_size", "prefix", "data_carriers")
 BLOCK_ORDERS = (1, 8)  # the studies' blocks can have these, and frames cannot
 _ORDER_NAMES = {"bpsk": 2, "qpsk": 4, "8psk": 8, "psk8": 8} | {
     name: size for size in (2, 4, 16, 64, 256) for name in (f"{size}qam", f"qam{size}")
 }
-
-
-def _count_or_file(text: str) -> int | str:
-    return int(text) if text.lstrip("+-").isdecimal() else text
 
 
 def order(text: str) -> int:
@@ -43,8 +41,9 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "order": {
         "type": order,
         "choices": [1, 2, 4, 8, 16, 64, 256],
-        "help": "points in the constellation, or a name such as QPSK or 16-QAM (4); "
-        "1 (index bits alone) and 8 (PSK) are for the blocks of ber and ccdf",
+        "metavar": "M",
+        "help": "2, 4, 16, 64 or 256 points in the constellation, or a name such as 16-QAM (4); "
+        "the blocks of ber and ccdf may also have 1 (index bits alone) or 8 (PSK)",
     },
     "code": {"type": str.lower, "choices": ["convolutional", "ldpc"], "help": "(convolutional)"},
     "rate": {
@@ -52,7 +51,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "help": "of the code (2/3); 5/6 is always LDPC",
     },
     "candidates": {
-        "type": _count_or_file,
+        "type": count_or_file,
         "metavar": "U|FILE",
         "help": "1 to 256 built-in candidates, or a saved set (16; 1 is no SLM)",
     },
@@ -117,3 +116,14 @@ def link_from(args: argparse.Namespace, stored: "Link | None" = None) -> "Link":
     if stored.k > changes.get("n", stored.n):
         changes.setdefault("k", None)
     return stored.replace(**changes)
+
+
+def link_and_drive_from(args: argparse.Namespace) -> tuple["Link", "Drive | None"]:
+    """For a command with --drive. The flags then change the link that the drive was tuned for."""
+    if args.drive is None:
+        return link_from(args), None
+    from ..power.drive import Drive
+
+    drive = Drive.load(args.drive)
+    drive.check_link(link := link_from(args, drive.link))
+    return link, drive

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, BinaryIO
 
 from ..errors import BadInput
 from .app_options import add_packet_arguments
-from .link_options import add_link_arguments
-from .loopback_air import Air, add_amplifier_arguments
-from .quantities import decibels, within
+from .link_options import add_link_arguments, link_and_drive_from
+from .quantities import backoff, seed, snr, within
 from .signals import stopping_on_signals
 
 if TYPE_CHECKING:
-    from ..link.settings import Link
+    from ..blocks.simulated_air import SimulatedAir
 
+_BACKOFF_DB = 6.0
 _MEASURED_PACKETS = 100  # PAPR is measured on this many, with and without SLM
 _LEVELS = ("snr_db", "evm_db")
 _REPORT = """\
@@ -26,14 +26,19 @@ data     {bytes} bytes, {verdict}
 SNR      {snr}
 EVM      {evm}
 PAPR     {papr_db} dB with SLM, {papr_without_slm_db} dB without"""
+_DRIVE_REPORT = "\ndrive    {output_backoff_db} dB of output back-off, with an ACLR of {aclr_db} dB"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--input", metavar="FILE", help="what to send, or - for a pipe (50 kB of built-in data)")
     add("--output", metavar="FILE", help="where to put the copy (nowhere)")
-    add("--snr", type=decibels, default=20.0, metavar="DB", help="over the sampled band (20)")
-    add_amplifier_arguments(parser)
+    add("--snr", type=snr, default=20.0, metavar="DB", help="over the sampled band (20)")
+    add(
+        "--hpa", metavar="MODEL", help="rapp, saleh, limiter, none or a file (rapp, or the drive's)"
+    )
+    add("--backoff", type=backoff, metavar="DB", help="at the amplifier's input (6)")
+    add("--drive", metavar="FILE", help="from `ofdm-im tune`; it sets the back-off, and the link")
     add(
         "--offset",
         type=within(float, -32, 32),
@@ -41,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SPACINGS",
         help="of the carrier, in carrier spacings (0.2)",
     )
-    add("--seed", type=within(int, 0, 2**31 - 2), default=0, metavar="N", help="of the noise (0)")
+    add("--seed", type=seed, default=0, metavar="N", help="of the noise (0)")
     add("--json", action="store_true", help="report in JSON")
     add_packet_arguments(parser)
     add_link_arguments(parser)
@@ -58,18 +63,21 @@ def _built_in_data() -> BinaryIO:
     return file
 
 
-def _papr_db(payloads: list[bytes], link: "Link") -> float:
-    import numpy as np
+def _air_from(args: argparse.Namespace) -> "SimulatedAir":
+    from ..blocks.simulated_air import SimulatedAir
+    from ..power.amplifiers import amplifier_model
 
-    from ..dsp.papr import stream_papr_db
-    from ..link.modulator import modulate
-
-    frames, samples = [], 0
-    for payload in payloads:
-        if samples < 2**20:
-            frames.append(modulate(payload, link))
-            samples += len(frames[-1])
-    return round(stream_papr_db(np.concatenate(frames)), 2)
+    link, drive = link_and_drive_from(args)
+    if drive and args.backoff is not None:
+        raise BadInput("--drive sets the back-off, so leave out --backoff")
+    if drive and args.hpa is None:
+        if (model := drive.amplifier) is None:
+            raise BadInput(f"{args.drive} does not hold its amplifier. Give --hpa")
+    else:
+        name = "rapp" if args.hpa is None else args.hpa
+        model = None if name == "none" else amplifier_model(name)
+    backoff_db = _BACKOFF_DB if args.backoff is None else args.backoff
+    return SimulatedAir(link, drive, model, backoff_db, args.snr, args.offset, args.seed)
 
 
 @stopping_on_signals()
@@ -83,8 +91,7 @@ def run(args: argparse.Namespace) -> int:
 
     if any(udp_address(name or "") for name in (args.input, args.output)):
         raise BadInput("the loopback takes files and pipes. For UDP, use tx and rx")
-    air, progress = Air(args), Progress(as_json=False)
-    link = air.link
+    air, progress = _air_from(args), Progress(as_json=False)
     source = _built_in_data() if args.input is None else args.input
     data = DataInput(source, args.packet_size, progress.warn, redundancy=args.redundancy)
     measured: list[bytes] = []
@@ -100,7 +107,7 @@ def run(args: argparse.Namespace) -> int:
     with output as copy, contextlib.closing(data):
         assert isinstance(copy, Collector)
         with private_stdout(), contextlib.closing(progress):
-            loop = Loopback(link, args.gap, air.blocks())
+            loop = Loopback(air.link, args.gap, air.blocks(args.packet_size))
             statistics = LinkStatistics(loop.receiver.counters)
             with loop.running():
                 for packets in loop.carry(payloads()):
@@ -117,15 +124,13 @@ def run(args: argparse.Namespace) -> int:
             "identical": copy.verified,
             "missing": copy.missing(),
             **{k: v for k, v in statistics.fields().items() if k != "packets"},
-            "papr_db": _papr_db(measured, link),
-            "papr_without_slm_db": _papr_db(measured, link.replace(candidates=1)),
-            **air.drive_fields(measured),
+            **air.measure(measured),
         }
         verdict = "identical" if report["identical"] else f"of which {copy.received} arrived"
-        snr, evm = (f"{report[k]} dB" if statistics.counters.packets else "-" for k in _LEVELS)
+        heard, evm = (f"{report[k]} dB" if statistics.counters.packets else "-" for k in _LEVELS)
         repaired = f", {copy.repaired} repaired" if args.redundancy else ""
-        text = _REPORT.format(**report, verdict=verdict, repaired=repaired, snr=snr, evm=evm)
-        text += air.drive_text(report)
+        text = _REPORT.format(**report, verdict=verdict, repaired=repaired, snr=heard, evm=evm)
+        text += _DRIVE_REPORT.format(**report) if "aclr_db" in report else ""
         if not report["identical"]:
             text += f"\nreceiver {statistics.text().partition(';')[0]}."
             text += f" Raise --snr{', --backoff' * (not args.drive)} or --redundancy"

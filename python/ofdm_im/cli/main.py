@@ -7,6 +7,7 @@ the one that is asked for is imported, and it loads NumPy and GNU Radio no soone
 import argparse
 import io
 import json
+import re
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -40,6 +41,8 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        # Before Python 3.14, argparse would take -300k, -25dB or -4:8 for an unknown flag.
+        command._negative_number_matcher = re.compile(r"-\.?\d")
         if name in argv[:1]:
             module = import_module(f".{name.replace('-', '_')}", __package__)
             module.add_arguments(command)

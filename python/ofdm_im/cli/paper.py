@@ -2,7 +2,8 @@
 
 import argparse
 
-from .study_options import add_study_arguments, count, finish, study_runner
+from .quantities import count
+from .study_options import add_study_arguments, finish, study_runner
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

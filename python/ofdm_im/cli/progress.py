@@ -107,7 +107,10 @@ class LinkStatistics:
             means["snr_db"] = round(-10 * math.log10(self._noise / self._count), 1)
             means["evm_db"] = round(10 * math.log10(self._error / self._count), 1)
             means["carrier_offset"] = round(self._offset / self._count, 3) + 0.0
-        return {**dataclasses.asdict(self.counters), **means}
+        counts = dataclasses.asdict(self.counters)
+        # A frame that is still arriving is left out, or it would look like one that was lost.
+        counts["frames"] = counts["packets"] + counts["bad_headers"] + counts["bad_crcs"]
+        return {**counts, **means}
 
     def text(self) -> str:
         text = "{frames} frames: {packets} packets, {bad_headers} bad headers, {bad_crcs} bad CRCs"

@@ -108,8 +108,9 @@ def _foreign_signal(centre: float, width: float, tuning: Tuning, is_radio: bool)
         abs(width / current.width - 1) < _WIDTH_ERROR and abs(centre - current.shift) < width / 8
     )
     if is_here or not current.radio_rate / 1000 <= rate <= current.radio_rate:
-        return f"{text} It may be another kind of signal, or too weak."
-    return f"{text} If it is the right one, try {_flags(rate, shift, tuning, is_radio)}"
+        return f"{text} It may have another --layout, be another kind of signal, or be too weak."
+    flags = _flags(rate, shift, tuning, is_radio)
+    return f"{text} If it is the right one, check --layout, or try {flags}"
 
 
 def _place(centre: float, width: float) -> str:

@@ -6,9 +6,10 @@ import time
 from pathlib import Path
 
 from ..errors import Interrupted
-from .app_options import add_app_arguments, check_different
+from .app_options import add_app_arguments
 from .link_options import add_link_arguments
 from .quantities import within
+from .result_files import check_different
 from .sample_options import add_source_arguments, is_radio
 from .signals import stopping_on_signals
 
@@ -72,8 +73,10 @@ def run(args: argparse.Namespace) -> int:
                             break
                     output.flush()
                 finally:
-                    text = f"received {output.received} bytes in {statistics.text()}{source.text()}"
-                    progress.finish({**fields(), **output.summary()}, text)
+                    summary = {**fields(), **output.summary()}
+                    amount = f"{output.received} bytes{', verified,' * summary.get('verified', 0)}"
+                    text = f"received {amount} in {statistics.text()}{source.text()}"
+                    progress.finish(summary, text)
         except Incomplete as error:
             raise Incomplete(f"{error} {advice()}".strip()) from None
         except Interrupted as stop:

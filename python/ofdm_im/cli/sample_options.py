@@ -1,11 +1,9 @@
 """The flags that say where the samples of `tx` and `rx` go or come from."""
 
 import argparse
-import re
 from typing import TYPE_CHECKING
 
-from ..radio.gains import parse_gain
-from .quantities import SAMPLE_FORMATS, decibels, hertz, within
+from .quantities import SAMPLE_FORMATS, decibels, gain, hertz, signed_hertz, within
 
 if TYPE_CHECKING:
     from ..link.settings import Link
@@ -21,25 +19,6 @@ _SETTINGS = (
 
 def is_radio(place: str) -> bool:
     return place.lower().startswith(("soapy:", "uhd:"))
-
-
-def signed_hertz(text: str) -> float:
-    """A difference of frequencies.
-
-    >>> signed_hertz("-300k"), signed_hertz("+1.2 MHz"), signed_hertz("0")
-    (-300000.0, 1200000.0, 0.0)
-    """
-    if re.fullmatch(r"\s*[-+−]?0+\.?0*\s*[kmg]?(hz)?\s*", text.lower()):
-        return 0.0
-    size = re.sub(r"^\s*[-−]", "", text)
-    return hertz(size) if size == text else -hertz(size)
-
-
-def gain(text: str) -> float | dict[str, float] | None:
-    try:
-        return parse_gain(text) if "=" in text else decibels(text)
-    except ValueError as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def add_sink_arguments(parser: argparse.ArgumentParser) -> None:
@@ -65,8 +44,6 @@ def add_source_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_shared_arguments(parser: argparse.ArgumentParser, default_gain: str) -> None:
-    # Left to itself, argparse takes the -300k of `--shift -300k` for a flag.
-    parser._negative_number_matcher = re.compile(r"-\.?\d")
     parser.add_argument(
         "--format",
         choices=SAMPLE_FORMATS,
@@ -100,7 +77,14 @@ def _add_shared_arguments(parser: argparse.ArgumentParser, default_gain: str) ->
     add = parser.add_argument_group("radio").add_argument
     add("--gain", type=gain, metavar="DB", help=f"or by stage, as LNA=16,VGA=20 ({default_gain})")
     add("--antenna", metavar="NAME", help="(the driver's choice)")
-    add("--channel", type=within(int, 0, 15), default=0, metavar="N", help="counted from 0 (0)")
+    add(
+        "--radio-channel",
+        dest="channel",
+        type=within(int, 0, 15),
+        default=0,
+        metavar="N",
+        help="counted from 0 (0)",
+    )
     add("--bandwidth", type=hertz, metavar="HZ", help="of its analog filter (3/4 of its rate)")
 
 

@@ -12,13 +12,13 @@ from ..link.settings import Link
 from ..radio.devices import Radio
 from ..radio.request import tune_file
 from ..radio.sending import BurstMaker
-from .link_options import link_from
 from .progress import Fields, Progress
 from .radio_reports import counted, report_file, report_radio
 from .sample_options import is_radio, request_from
 
 if TYPE_CHECKING:
     from ..blocks.radio_streams import RadioWriter
+    from ..power.drive import Drive
 
 
 class FileSink:
@@ -71,16 +71,11 @@ class RadioSink:
 
 @contextlib.contextmanager
 def open_sink(
-    args: argparse.Namespace, link: Link, progress: Progress
+    args: argparse.Namespace, link: Link, tuned: "Drive | None", progress: Progress
 ) -> Iterator[FileSink | RadioSink]:
     """The sink that the flags describe. When the context ends well, all has been sent."""
-    request, drive = request_from(args, link), None
-    if args.drive:
-        from ..power.drive import Drive
-
-        tuned = Drive.load(args.drive)
-        tuned.check_link(link := link_from(args, tuned.link))
-        request, drive = request_from(args, link, tuned.interpolation), tuned.radio_stream()
+    request = request_from(args, link, tuned.interpolation if tuned else 1)
+    drive = tuned.radio_stream() if tuned else None
     if is_radio(args.sink):
         from ..blocks.radio_streams import RadioWriter
 

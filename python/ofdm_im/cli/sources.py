@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
@@ -17,10 +16,10 @@ from ..radio.diagnosis import clipped_share, diagnose
 from ..radio.listening import Listener, open_recorder
 from ..radio.request import Tuning, stored_link, tune_file
 from ..rx.demodulator import Packet
-from .app_options import check_different
 from .link_options import link_from
 from .progress import Fields, Progress
 from .radio_reports import counted, explain, explain_clipping, report_file, report_radio
+from .result_files import check_different, is_same_file
 from .sample_options import is_radio, request_from
 
 if TYPE_CHECKING:
@@ -165,7 +164,5 @@ def _open_file(args: argparse.Namespace, progress: Progress, stack: contextlib.E
 
 def _check_record(args: argparse.Namespace) -> None:
     check_different(args.source, args.record)
-    paths = map(os.path.realpath, (args.record, args.output))
-    record, output = (path.replace(".sigmf-meta", ".sigmf-data") for path in paths)
-    if args.record == "-" or record == output:
+    if args.record == "-" or is_same_file(args.record, args.output):
         raise BadInput("--record needs a file of its own, such as capture.sigmf-meta")

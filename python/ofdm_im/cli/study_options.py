@@ -2,70 +2,49 @@
 
 import argparse
 import contextlib
-import math
-import re
 import sys
-import tempfile
-from collections.abc import Iterator
-from decimal import Decimal, InvalidOperation
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import BadInput
+from .quantities import MOST_POINTS, count, packet_size, seed, sweep
+from .result_files import output_folder
 from .signals import stopping_on_signals
 
 if TYPE_CHECKING:
     from ..study.runner import Runner
 
-MOST_POINTS = 200
 PACKETS = 400
 
 
-def count(text: str) -> int:
-    """A number of trials, as 50000000, 5e7 or 50_000_000."""
-    with contextlib.suppress(InvalidOperation):
-        number = Decimal(text)
-        if 0 <= number <= 10**12 and number % 1 == 0:
-            return int(number)
-    raise argparse.ArgumentTypeError(f"must be a whole number up to 1e12, not {text!r}")
+def add_sweep_argument(
+    parser: argparse.ArgumentParser, flag: str, parse: Callable[[str], float], text: str
+) -> None:
+    """Add a flag for `swept`. `parse` reads each of its values."""
+    text = f"values or FIRST:LAST:STEP {text}"
+    parser.add_argument(flag, type=sweep(parse), nargs="+", metavar="DB", help=text)
 
 
-def add_sweep_argument(parser: argparse.ArgumentParser, flag: str, text: str) -> None:
-    """Add an option for `sweep`."""
-    parser.add_argument(flag, nargs="+", metavar="DB", help=f"values or FIRST:LAST:STEP {text}")
-    # Before Python 3.13, argparse takes a range that starts with a minus for an unknown option.
-    parser._negative_number_matcher = re.compile(r"-\.?\d")
-
-
-def sweep(words: list[str], flag: str, low: float, high: float) -> tuple[float, ...]:
-    """The ascending values of words such as 3, 1,2,5 or 0:20:2.5, which includes the 20.
-
-    >>> sweep(["0:10:5", "-3"], "--snr", -10, 10)
-    (-3.0, 0.0, 5.0, 10.0)
-    """
-    values: set[float] = set()
-    for word in ",".join(words).split(","):
-        try:
-            first, *rest = (float(part) for part in word.split(":"))
-            last, step = [*rest, 1.0][:2] if rest else (first, 1.0)
-        except ValueError:
-            first = last = step = math.nan
-        if not (low <= first <= last <= high and 0 < step < math.inf and word.count(":") < 3):
-            raise BadInput(
-                f"{flag} takes numbers from {low:g} to {high:g}, or FIRST:LAST:STEP, not {word!r}"
-            )
-        steps = int(min((last - first) / step + 1e-9, MOST_POINTS))
-        values.update(round(first + i * step, 9) for i in range(steps + 1))
+def swept(words: list[list[float]] | None, flag: str) -> list[float] | None:
+    """The ascending values of a sweep, or None if the flag was not given."""
+    values = sorted({value for word in words or [] for value in word})
     if len(values) > MOST_POINTS:
         raise BadInput(f"{flag} takes at most {MOST_POINTS} values. Use a larger step")
-    return tuple(sorted(values))
+    return values or None
 
 
 def add_packet_arguments(parser: argparse.ArgumentParser, text: str) -> None:
     """Add the number of packets and their size."""
     add = parser.add_argument
     add("--packets", type=count, default=PACKETS, metavar="N", help=f"{text} (default: {PACKETS})")
-    add("--packet-size", type=int, default=100, metavar="BYTES", help="1 to 4095 (default: 100)")
+    add(
+        "--packet-size",
+        type=packet_size,
+        default=100,
+        metavar="BYTES",
+        help="1 to 4095 (default: 100)",
+    )
 
 
 def short_name(hpa: str) -> str:
@@ -83,30 +62,13 @@ def add_study_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="the folder for plots, CSV files and finished chunks (default: results)",
     )
-    group.add_argument("--seed", type=int, default=0, help="of the random data (default: 0)")
+    group.add_argument(
+        "--seed", type=seed, metavar="N", default=0, help="of the random data (default: 0)"
+    )
     where = group.add_mutually_exclusive_group()
     where.add_argument("--workers", type=int, metavar="N", help="processes (default: one a core)")
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     group.add_argument("--quiet", action="store_true", help="show no progress")
-
-
-def output_folder(folder: Path) -> Path:
-    """`folder`, made if need be, and tried before any time is spent."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        reason = "It is a file" if folder.is_file() else error.strerror
-        raise BadInput(f"cannot write in {folder}: {reason}. Choose another --out") from None
-    return folder
-
-
-def check_output_file(path: Path) -> None:
-    """Make the file's folder if need be, and try it before any time is spent."""
-    if path.is_dir():
-        raise BadInput(f"{path} is a folder. Give --out the name of a file")
-    if not path.exists():
-        output_folder(path.parent)
 
 
 @contextlib.contextmanager

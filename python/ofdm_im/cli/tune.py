@@ -6,11 +6,11 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .fit_hpa import check_results
 from .link_options import add_link_arguments, link_from
-from .quantities import decibels
+from .quantities import aclr, count, evm
+from .result_files import check_results
 from .signals import stopping_on_signals
-from .study_options import count, short_name
+from .study_options import short_name
 
 if TYPE_CHECKING:
     from ..power.amplifiers import AmplifierModel
@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--hpa", default="rapp", metavar="MODEL", help="rapp, saleh, limiter or a file (rapp)")
-    add("--aclr", type=decibels, default=40.0, metavar="DB", help="the least ACLR (40)")
-    add("--evm", type=decibels, metavar="DB", help="the most EVM, such as -20 (no limit)")
+    add("--aclr", type=aclr, default=40.0, metavar="DB", help="the least ACLR (40)")
+    add("--evm", type=evm, metavar="DB", help="the most EVM, such as -20 (no limit)")
     add("--no-predistortion", action="store_true", help="only reduce peaks and set the gain")
     add(
         "--full-scale",
@@ -47,8 +47,7 @@ def run(args: argparse.Namespace) -> int:
     from ..study.tuning import FEWEST_PACKETS
 
     link, amplifier = link_from(args), amplifier_model(args.hpa)
-    evm_db = None if args.evm is None else checks.real("--evm", args.evm, -200, 0)
-    limits = Limits(checks.real("--aclr", abs(args.aclr), 0, 200), evm_db)
+    limits = Limits(abs(args.aclr), args.evm)
     checks.whole("--packets", args.packets, FEWEST_PACKETS, 10**6)
     check_results([args.out], read=[Path(args.hpa)])
     plot = args.plot or args.out.with_suffix(".png")

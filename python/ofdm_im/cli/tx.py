@@ -5,9 +5,10 @@ import contextlib
 import itertools
 
 from ..errors import BadInput, JobFailed
-from .app_options import add_app_arguments, add_packet_arguments, check_different
-from .link_options import add_link_arguments, link_from
+from .app_options import add_app_arguments, add_packet_arguments
+from .link_options import add_link_arguments, link_and_drive_from
 from .quantities import within
+from .result_files import check_different
 from .sample_options import add_sink_arguments, is_radio
 from .signals import stopping_on_signals
 
@@ -46,12 +47,12 @@ def run(args: argparse.Namespace) -> int:
     from .sinks import open_sink
 
     check_different(args.input, args.sink)
-    link, endless = link_from(args), args.repeat == 0
+    (link, drive), endless = link_and_drive_from(args), args.repeat == 0
     progress = Progress(args.json, is_radio(args.sink))
     to_disk = is_plain_file(args.sink) and not is_radio(args.sink)
     if endless and args.duration is None and to_disk:
         raise BadInput("--repeat without a number would fill the disk. Write --repeat 3")
-    opening = open_sink(args, link, progress)
+    opening = open_sink(args, link, drive, progress)
     data = DataInput(
         args.input,
         args.packet_size,

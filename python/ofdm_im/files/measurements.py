@@ -1,15 +1,14 @@
 """Reads measured signals from CSV, .npy, raw and SigMF files."""
 
-import io
 import itertools
 import re
-from tokenize import TokenError
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Samples
 from .documents import FilePath, checked_path, decode_text, read_bytes
+from .npy_files import is_npy, parse_npy
 from .sample_files import is_recording, open_recording
 from .sample_formats import Description, Recording
 from .spreadsheets import Table, parse_table
@@ -40,18 +39,14 @@ class Measured(NamedTuple):
     start: int = 0
 
 
-def read_signals(path: FilePath, sample_format: str | None = None) -> list[Samples]:
-    """The signals in a file: one, or an input and then an output.
-
-    Each is a column of complex numbers, or a column of I and one of Q. Times are left out.
-    """
-    return [measured.samples for measured in read_measured(path, sample_format)]
-
-
 def read_measured(
     path: FilePath, sample_format: str | None = None, excerpt: bool = False
 ) -> list[Measured]:
-    """`read_signals`, with descriptions. `excerpt` takes a long recording's loudest part."""
+    """The signals in a file: one, or an input and then an output.
+
+    Each is a column of complex numbers, or a column of I and one of Q. Times are left out.
+    `excerpt` takes a long recording's loudest part.
+    """
     path = checked_path(path)
     if is_recording(path) or (sample_format and path.suffix.lower() not in _TABLE_ENDINGS):
         recording = open_recording(path, sample_format)
@@ -62,7 +57,7 @@ def read_measured(
         return [Measured(recording.read(), recording.description)]
     raw = read_bytes(path, 16 * MOST_SAMPLES + 4096 if path.suffix == ".npy" else _MOST_TEXT_BYTES)
     try:
-        table = _array_table(raw) if raw.startswith(b"\x93NUMPY") else _text_table(raw)
+        table = _array_table(raw) if is_npy(raw) else _text_table(raw)
         return [Measured(samples) for samples in _signals(table)]
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
@@ -87,15 +82,12 @@ def _text_table(raw: bytes) -> Table:
 
 
 def _array_table(raw: bytes) -> Table:
-    try:
-        array = np.squeeze(np.load(io.BytesIO(raw), allow_pickle=False))
-    except (ValueError, EOFError, MemoryError, OverflowError, SyntaxError, TokenError, TypeError):
-        raise ValueError("is damaged or holds Python objects. Save an array of numbers") from None
-    if array.dtype.kind not in "iufc" or array.ndim not in (1, 2) or not array.size:
-        raise ValueError(f"must hold a row of complex samples, not {array.dtype} {array.shape}")
+    array = np.squeeze(parse_npy(raw))
+    if array.ndim not in (1, 2):
+        raise ValueError(f"must hold a row of complex samples, not the shape {array.shape}")
     columns = array.reshape(len(array), -1)
     columns = columns.T if len(columns) < columns.shape[1] else columns
-    return Table([""] * columns.shape[1], columns.astype(complex))
+    return Table([""] * columns.shape[1], columns)
 
 
 def _signals(table: Table) -> list[Samples]:

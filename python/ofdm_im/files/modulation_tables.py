@@ -1,6 +1,5 @@
 """Reads a user's table of patterns or constellation: CSV, a typed list or matrix, or `.npy`."""
 
-import io
 import re
 from typing import NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from ..arrays import Integers, Samples
 from .documents import FilePath, decode_text, read_bytes
+from .npy_files import is_npy, parse_npy
 from .spreadsheets import Table, parse_table
 
 _MOST_BYTES = 32 << 20
@@ -99,7 +99,7 @@ def _without_labels(table: Table, is_sure: bool = False) -> Table:
 
 def _read_table(path: FilePath) -> Table:
     raw = read_bytes(path, _MOST_BYTES)
-    if raw.startswith(np.lib.format.MAGIC_PREFIX):
+    if is_npy(raw):
         return _array_table(raw)
     text = _as_rows(decode_text(raw))
     names, values = parse_table(text, is_short=True)
@@ -109,11 +109,8 @@ def _read_table(path: FilePath) -> Table:
 
 
 def _array_table(raw: bytes) -> Table:
-    try:
-        array = np.load(io.BytesIO(raw), allow_pickle=False).astype(complex)
-    except (ValueError, TypeError, EOFError, MemoryError):
-        array = np.empty(0, complex)
-    if array.ndim not in (1, 2) or not array.size or not np.all(np.isfinite(array)):
+    array = parse_npy(raw)
+    if array.ndim not in (1, 2) or not np.all(np.isfinite(array)):
         raise ValueError("must hold a row or a table of finite numbers. Save it with numpy.save")
     values = array.reshape(len(array), -1)
     return Table([""] * values.shape[1], values)

@@ -10,7 +10,7 @@ from .. import __version__
 from ..arrays import Samples
 from .sample_files import stream_format
 from .sample_formats import Description, SampleFormat
-from .sigmf_files import EXTENSION, PAIR_ENDINGS, is_sigmf
+from .sigmf_files import EXTENSION, PAIR_ENDINGS, is_sigmf, with_ending
 from .streams import open_output
 from .wav_files import wav_header, wav_trailer
 
@@ -118,10 +118,10 @@ def _open_wav(
 def _open_sigmf(
     name: str, sample_format: SampleFormat, description: Description
 ) -> Iterator[SampleWriter]:
-    stem = name[: name.lower().rindex(".sigmf")]
-    meta, data = (stem + ending for ending in PAIR_ENDINGS)
     if not name.lower().endswith(PAIR_ENDINGS):
-        raise ValueError(f"SigMF archives are only read. Write to {meta}")
+        stem = name[: name.lower().rindex(".sigmf")]
+        raise ValueError(f"SigMF archives are only read. Write to {stem}.sigmf-meta")
+    meta, data = (str(with_ending(Path(name), ending)) for ending in PAIR_ENDINGS)
     with open_output(meta) as meta_file, open_output(data) as file:
         yield (writer := _SigmfWriter(file, sample_format))
         meta_file.write(writer.metadata(description))

@@ -8,13 +8,14 @@ import functools
 import hashlib
 import json
 from pathlib import Path, PurePath, PurePosixPath
-from typing import Any
+from typing import Any, TypeVar
 
 from .. import checks
 from .archives import Archive
 from .documents import MOST_DOCUMENT_BYTES, FilePath, decode_text, read_bytes
 from .sample_formats import Description, Opener, Recording, SampleFormat, check_readable
 
+AnyPath = TypeVar("AnyPath", bound=PurePath)
 EXTENSION = "ofdm_im"
 PAIR_ENDINGS = (".sigmf-meta", ".sigmf-data")
 SIGMF_ENDINGS = (*PAIR_ENDINGS, ".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
@@ -22,6 +23,13 @@ SIGMF_ENDINGS = (*PAIR_ENDINGS, ".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip"
 
 def is_sigmf(path: FilePath) -> bool:
     return Path(path).name.lower().endswith(SIGMF_ENDINGS)
+
+
+def with_ending(path: AnyPath, ending: str) -> AnyPath:
+    """One half of a pair, from either. A memory card may have turned both into capitals."""
+    if path.suffix.lower() == ending:
+        return path
+    return path.with_suffix(ending.upper() if path.suffix.isupper() else ending)
 
 
 def open_sigmf(path: Path) -> Recording:
@@ -48,11 +56,11 @@ def description_in(fields: Any, frequency: Any) -> Description:
 def _data_name(meta: PurePath, document: Any) -> str:
     """The samples lie beside the metadata, whatever path it may name."""
     named = document["global"].get("core:dataset")
-    return PurePath(named).name if named else meta.with_suffix(".sigmf-data").name
+    return PurePath(named).name if named else with_ending(meta, ".sigmf-data").name
 
 
 def _open_pair(path: Path) -> Recording:
-    meta = path if path.suffix.lower() == ".sigmf-meta" else path.with_suffix(".sigmf-meta")
+    meta = with_ending(path, ".sigmf-meta")
     document = json.loads(decode_text(read_bytes(meta)))
     data = meta.with_name(_data_name(meta, document))
     check_readable(data)

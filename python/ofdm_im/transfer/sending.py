@@ -48,7 +48,7 @@ class DataInput:
         redundancy = checks.real("redundancy", redundancy, 0, MOST_REDUNDANCY)
         repair_delay = checks.real("repair_delay", repair_delay, *DELAY_RANGE)
         self._most = MOST_BYTES if raw else MOST_PROTECTED_DATA if redundancy else MOST_DATA
-        self._packet_size = min(checks.whole("packet_size", packet_size, 1, MOST_DATA), self._most)
+        self._packet_size = min(checks.whole("packet_size", packet_size, 1, MOST_BYTES), self._most)
         self._repeat = checks.whole("repeat", repeat, 0, 2**31)
         self._warn, self._raw, self._duration = warn, raw, duration
         if redundancy and raw:
