@@ -37,8 +37,8 @@ LOOP_GAIN = 0.3  # the share of each symbol's phase error that is corrected
 MOST_PATTERNS = 4096  # that are worth trying one by one
 
 
-def detect(x: Samples, layout: Layout) -> list[tuple[int, complex]]:
-    """Where preambles start, each with its correlation R.
+def repetition(x: Samples, layout: Layout) -> tuple[Samples, Floats]:
+    """The correlation R of a preamble at each sample d, and its size from 0 to 1.
 
     The preamble repeats one symbol L times, each time multiplied by a known cover c. So
 
@@ -52,11 +52,14 @@ def detect(x: Samples, layout: Layout) -> list[tuple[int, complex]]:
     products = np.convolve(x[period:] * x[:-period].conj(), box, "valid")
     energies = np.convolve(abs(x) ** 2, box, "valid")
     steps = enumerate(cover[:-1] * cover[1:].conj())
-    correlation = sum(step * products[s * period :][:places] for s, step in steps)
+    correlation = np.sum([step * products[s * period :][:places] for s, step in steps], axis=0)
     energy = np.mean([energies[s * period :][:places] for s in range(len(cover))], axis=0)
-    coefficient = abs(correlation) / ((len(cover) - 1) * energy + 1e-30)
+    return correlation, abs(correlation) / ((len(cover) - 1) * energy + 1e-30)
 
-    found = []
+
+def detect(x: Samples, layout: Layout) -> list[tuple[int, complex]]:
+    """Where preambles start, each with its R: the peaks of `repetition` that pass the threshold."""
+    (correlation, coefficient), period, found = repetition(x, layout), layout.period, []
     while coefficient[start := int(coefficient.argmax())] > THRESHOLD:
         found.append((start, complex(correlation[start])))
         coefficient[max(0, start - 3 * period) : start + 3 * period] = 0  # the same preamble
