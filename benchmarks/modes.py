@@ -10,7 +10,7 @@ from gnuradio.ofdm_im.dsp import channel
 from gnuradio.ofdm_im.link.header import opening_symbols
 from sensitivity import snr_for
 
-RATE, PACKETS = 2e6, 300
+RATE, PACKETS, REPEATS = 2e6, 300, 10  # 30 frames, each sent ten times with new noise
 
 
 def plain(order: int, rate: str, code: str = "ldpc", **more: int) -> Link:
@@ -21,13 +21,13 @@ def plain(order: int, rate: str, code: str = "ldpc", **more: int) -> Link:
 def _stream(link: Link, size: int) -> np.ndarray:
     """Each frame has its own delay, also between samples, its own phase and its own offset."""
     rng, bursts = np.random.default_rng(2), []
-    for frame in frames_of(link, payloads(size, PACKETS)):
+    for frame in frames_of(link, payloads(size, PACKETS // REPEATS)):
         burst, offset = (
             np.pad(frame, (rng.integers(80, 400), 30)),
             rng.uniform(-3, 3) / link.fft_size,
         )
         bursts.append(channel.shift_frequency(burst, offset, rng.uniform(0, 7)))
-    return channel.resample(np.concatenate(bursts), ppm=5)
+    return np.tile(channel.resample(np.concatenate(bursts), ppm=5), REPEATS)
 
 
 def loss(link: Link, size: int, snr_db: float, seed: int = 3) -> float:
@@ -72,8 +72,8 @@ def codes() -> None:
             link = plain(order, rate)
             snrs = needed(plain(order, rate, "convolutional"), 1500, old), needed(link, 1500, new)
             above = float(snrs[1]) + 0.7
-            lost = sum(round(PACKETS * loss(link, 1500, above, seed)) for seed in range(20))
-            yield [str(link.mode), *snrs, f"{lost} of {20 * PACKETS} at {above:.1f} dB"]
+            lost = sum(round(PACKETS * loss(link, 1500, above, seed)) for seed in range(15))
+            yield [str(link.mode), *snrs, f"{lost} of {15 * PACKETS} at {above:.1f} dB"]
 
     table("SNR for 10% loss of 1,500 bytes", ["mode", "convolutional", "LDPC", "lost"], rows())
 

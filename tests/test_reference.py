@@ -10,7 +10,6 @@ from gnuradio.ofdm_im.fec.codes import payload_code
 from gnuradio.ofdm_im.fec.coding import protect
 from gnuradio.ofdm_im.link import header, preamble, side_information
 from gnuradio.ofdm_im.link.header_fields import Header
-from gnuradio.ofdm_im.link.modulator import Modulator
 from gnuradio.ofdm_im.rx import decoder
 from gnuradio.ofdm_im.rx.side_information import SideInformation
 
@@ -98,7 +97,7 @@ def test_both_trackers_give_the_same_soft_bits(rng, monkeypatch):
     x = channel.add_noise(channel.add_phase_noise(x, 2e-6, rng), 7, FRAME_POWER, rng)
     assert demodulate(x)[0].payload == payload
     known = header.opening(link.grid, Header(600, link.mode))
-    seen = reference.to_carriers(x, link.grid, 496, 0.0, len(Modulator(link).symbols(payload)[0]))
+    seen = reference.to_carriers(x, link.grid, 496, 0.0, link.frame_samples(600) // 80)
     plain = reference.track(seen[7:], *reference.estimate_channel(seen[:7], known), link).ravel()
     assert np.corrcoef(plain.clip(-24, 24), jobs[0].soft[: len(plain)])[0, 1] > 0.96
 

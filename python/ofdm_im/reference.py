@@ -32,7 +32,7 @@ from .link.layout import Layout
 from .link.settings import Link, checked_link
 
 THRESHOLD = 0.3  # of the correlation coefficient. A preamble reaches it at an SNR of −3.7 dB
-ALIASES = range(-8, 9)  # whole turns in a symbol that the carrier offset may have
+ALIASES = range(-8, 9)  # whole cycles in a symbol that the carrier offset may have
 LOOP_GAIN = 0.3  # the share of each symbol's phase error that is corrected
 MOST_PATTERNS = 4096  # that are worth trying one by one
 
@@ -180,8 +180,8 @@ def find_candidate(
 
     Candidate u moved data carrier i to d(i) and multiplied it by a phase, which acts as a part of
     the channel. It also set the last carriers to known[u]. The likeliest u explains both best.
-    Kim, "On the phase sequences and permutation functions in the SLM scheme for OFDM-IM systems",
-    and for the detector Jayalath and Tellambura, "SLM and PTS peak-power reduction of OFDM signals
+    Kim, "On the phase sequences and permutation functions in the SLM scheme for OFDM-IM systems".
+    For the detector Jayalath and Tellambura, "SLM and PTS peak-power reduction of OFDM signals
     without side information", 2005.
     """
     data, tried = im.carriers, []

@@ -122,13 +122,15 @@ def test_costly_input_gets_a_fraction_of_the_work_and_hides_no_good_frame(
     assert sum(demappings) - bounded > 3 * bounded
 
 
-def test_the_shortcut_for_clean_frames_changes_no_result(rng, monkeypatch):
+def test_the_shortcut_for_error_free_frames_changes_no_result(rng, monkeypatch):
     sizes, levels = [40] * 30 + [41, 41, 7] * 3, [1] * 12 + [0.1] * 3 + [1] * 24
     frames = [modulate(rng.bytes(n)) * level for n, level in zip(sizes, levels, strict=True)]
     frames[20] = frames[20][:900]
     x, taken = channel.add_noise(np.concatenate(frames), 25, FRAME_POWER, rng), []
-    take = demodulator.Demodulator._take_clean
-    monkeypatch.setattr(Demodulator, "_take_clean", lambda *a: taken.append(take(*a)) or taken[-1])
+    take = demodulator.Demodulator._take_error_free
+    monkeypatch.setattr(
+        Demodulator, "_take_error_free", lambda *a: taken.append(take(*a)) or taken[-1]
+    )
     quick, plain = Demodulator(), Demodulator(details=True)
     assert quick.feed(x) + quick.flush() == plain.feed(x) + plain.flush()
     assert (quick.counters, vars(quick._budget)) == (plain.counters, vars(plain._budget))

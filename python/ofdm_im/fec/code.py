@@ -15,9 +15,8 @@ class Decoder(abc.ABC):
     Soft bits are log P(0)/P(1), in the order of `Code.places`.
     """
 
-    #  What decoding has cost since this was last set to 0, in nanoseconds on a typical processor.
-    # It is counted from the
-    #: steps taken, never timed, so that a limit on it gives the same results everywhere.
+    # What decoding has cost since this was last set to 0, in nanoseconds on a typical processor.
+    # It is counted and never timed, so that a limit on it gives the same results everywhere.
     work = 0.0
 
     @abc.abstractmethod

@@ -87,8 +87,7 @@ def _levelled(low: Lanes, high: Lanes) -> tuple[Lanes, Lanes]:
 def best_path(word: Array, from_high: Array, message: Array) -> None:
     """Write the most likely bytes for the soft code word to `message` (Viterbi, 1967).
 
-    `from_high` has an int64 for each step, in which bit i is for state 2i and bit 32 + i for 2i +
-    1.
+    `from_high` has an int64 for each step: bit i is for state 2i, and bit 32 + i for the next.
     """
     steps = len(word) // 2
     low, high = load(_IN_STATE_ZERO, 0), load(_IN_STATE_ZERO, 32)
@@ -143,9 +142,9 @@ def _backward(
 def refine(word: Array, forward: Array, posterior: Array) -> None:
     """The soft code word again, now with all that the code says of each bit.
 
-    This is the max-log form of the algorithm of Bahl, Cocke, Jelinek and Raviv (1974). `forward`
-    has 64 shorts for each step and `posterior` two, in whole sixteens of steps. Its values are
-    doubled.
+    This is the max-log form of the algorithm of Bahl, Cocke, Jelinek and Raviv (1974).
+    `forward` has 64 shorts for each step and `posterior` has two, with the steps rounded up to a
+    multiple of 16. The values of `posterior` are doubled.
     """
     steps = len(word) // 2
     low, high = load(_IN_STATE_ZERO, 0), load(_IN_STATE_ZERO, 32)

@@ -13,9 +13,8 @@ from ..arrays import Floats, Integers, Samples
 OVERHEAD = 8  # carriers: six that name the symbol's candidate, and two pilots
 FFT_SIZES = (64, 128, 256, 512, 1024, 2048)
 MOST_DATA_CARRIERS = 3576  # without a frame around them, these fill an FFT of 4096
-_DATA_PER_OVERHEAD = (
-    13  # where there is room, a layout has a pilot or the like for this many others
-)
+# Where there is room, a layout has a pilot or the like for this many others.
+_DATA_PER_OVERHEAD = 13
 
 
 @dataclass(frozen=True, init=False)

@@ -41,8 +41,7 @@ def _acquire(
     """Search from `s.behind` to before `last`, or take the `given` lock if it has a scale.
 
     Each frame is trained on its preamble, its header is read, and it is trained again on both. It
-    gets a row of `out`. Returns how many there are, and
-    where the search goes on.
+    gets a row of `out`. Returns how many there are, and where the search goes on.
     """
     g, reader, preamble, rows = s.geometry, s.reader, len(s.geometry.cover), out.estimates
     s.searcher.tile.count = 0
@@ -100,7 +99,7 @@ class Acquirer:
         """`frame` acquired again, less one tone after another while its noise is uneven."""
         samples = samples[: self.behind + self.ahead].copy()
         found: list[Tone] = []
-        while frame.quality.is_uneven and len(found) < MOST_TONES:
+        while frame.found.is_uneven and len(found) < MOST_TONES:
             found.append(tones.strongest_tone(self._geometry, samples, frame.lock))
             tones.cancel(samples, frame.lock, found[-1])
             frame = self.at(samples, frame.lock)

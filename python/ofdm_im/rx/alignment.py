@@ -18,9 +18,8 @@ from .loops import PHASE_WANDER, expected_clock_rate, frequency_spread
 from .opening_fit import Fit
 from .spectrum import magnitude, rotate
 
-_GAIN_CHANGE = (
-    5.0  # gains that scatter by this many times their variance are real: 1 in 10⁴ is noise
-)
+# Gains that scatter by this many times their variance are real: 1 in 10⁴ is noise.
+_GAIN_CHANGE = 5.0
 
 
 class Alignment:

@@ -14,6 +14,7 @@ from ..dsp.mapper import Alphabet
 from ..dsp.shortlist import LONGEST
 from ..link.layout import Layout
 from ..simd.vector_types import LANES
+from .passes import Outcome
 
 WORK_A_SAMPLE = 250.0  # 4 MS/s, so that a processor half as fast still keeps up with 2 MS/s
 _SAVED_SAMPLES = 1 << 17  # an idle receiver saves up the budget of so many samples, or of one frame
@@ -86,6 +87,9 @@ class PassCost(NamedTuple):
     def affordable_votes(self, budget: Budget, symbols: int) -> float:
         """`votes_a_symbol`, or more where the budget has been saved up."""
         return max(self.votes_a_symbol, _SAVINGS_SHARE * budget.balance / (symbols * self.vote))
+
+    def of_pass(self, outcome: Outcome, tracks: bool = True) -> float:
+        return self.total(outcome.demappings, outcome.votes, tracks)
 
     def total(self, demappings: int, votes: int, tracks: bool = True) -> float:
         return (

@@ -137,8 +137,7 @@ def _correlate(d: Detector, u: int, first: int, last: int) -> complex:
 def _rank(d: Detector, reference: complex, polarity: float) -> None:
     """Each candidate's log-likelihood from the overhead carriers, at the phase that suits it best.
 
-    `reference` is what else is known of the common phase: its angle, and 1/(2·variance) as its
-    size.
+    `reference` is what else is known of the common phase: its angle, with a size of 1/(2·variance).
     """
     t, padded, size = d.tables, len(d.likelihood), magnitude(reference) + 1e-30
     for u in range(0, padded, LANES):

@@ -1,6 +1,7 @@
 """From a frame's samples to its payload."""
 
 import functools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +17,14 @@ from ..link.header_fields import Header
 from ..link.mode import Mode
 from ..link.settings import Link
 from ..simd.jit import Array
-from ..simd.records import new_records
+from ..simd.records import new_records, read_records
 from ..simd.vector_types import LANES
 from .budget import MODULATION_WORK, PLAN_WORK, Budget, PassCost
 from .candidate import Detector, new_detector
 from .frames import Frame, Frames
 from .geometry import geometry_of
 from .passes import Outcome, make_passes
+from .rounds import Rounds
 from .soft_bits import Job, Kept
 from .tracker import new_tracker
 
@@ -30,23 +32,15 @@ NOT_TOLD = np.zeros(0, np.int64)
 DAMPING = 0.75  # max-log decoders are overconfident by about this much
 _NO_PRIOR = np.zeros(0, np.float32)
 _PUNCTURED = 2
-_PROGRESS = 1.01  # a round that makes the decoder less than this much surer has stalled
-_MOST_STALLS = 2  # in rounds that track. After the first, a long frame often still mends one symbol
-# Tracking again with the decoder's help is worth its cost once in so many rounds, and in every
-# round if the payload's error is this many times the opening's noise.
-_TRACKING_ROUNDS, _UNSTEADY = 3, 1.3
 _MOST_PLANS = 32
 _MOST_DETECTORS = 640  # as many modulations as the default layout's header can name
 
 
 class Decoded(NamedTuple):
     payload: bytes | None  # None if the CRC fails
-    was_clean: bool  # the signs of its first soft bits were enough
-    measured: tuple[float, float, float, int]  # the first fields of an `Outcome`
-    excess: float
-    moved: int
-    carrier_lost: bool
+    outcome: Outcome  # of the last pass
     work: float  # of the last round
+    was_error_free: bool  # the signs of its first soft bits were enough
     constellation: Samples | None
 
 
@@ -71,13 +65,13 @@ class PayloadDecoder:
 
     def __init__(self, link: Link, iterations: int, budget: Budget) -> None:
         self._link, self._iterations, self._budget = link, iterations, budget
-        self._geometry, self._trained = geometry_of(link.grid), opening_symbols(link.grid)
+        self._geometry, self._known_symbols = geometry_of(link.grid), opening_symbols(link.grid)
         self._tracker = new_tracker(self._geometry)
         self._modulation = functools.lru_cache(_MOST_DETECTORS)(self._new_modulation)
         self._plan = functools.lru_cache(_MOST_PLANS)(self._new_plan)
 
     def first_pass_work(self, frame: Frame) -> float:
-        """About what a frame costs if it is clean."""
+        """About what a frame costs if it has no error."""
         assert frame.header
         mode = frame.header.mode
         cost = self._modulation(mode.n, mode.k, mode.order)[1][0]
@@ -89,55 +83,43 @@ class PayloadDecoder:
         """Decode `frame`. `told` gives each symbol's candidate, to measure what detection costs."""
         assert frame.header
         plan, outcomes = self._plan(frame.header), new_records(Outcome, 1)
-        job, decoder, confidence, tracks = self._new_job(plan, told), None, 0.0, True
-        stalls = 0
-        for round_ in range(plan.rounds):
-            payloads = self._make_passes(plan, samples, frame.packed, job, tracks, outcomes)
-            *measured, excess, moved, carrier_lost, demappings, votes = outcomes.item()
-            payload, before = payloads[0] if payloads else None, confidence
-            work = plan.costs[round_ > 0].total(demappings, votes, tracks)
-            next_work = plan.costs[1].total(demappings, votes)
-            if payload is None and not carrier_lost:
-                decoder = decoder or plan.code.decoder()
-                decoder.work = 0.0
-                payload = verify(decoder.decode(job.soft))
-                if payload is None and round_ + 1 < plan.rounds:
-                    prior, confidence = decoder.extrinsic(DAMPING)
-                    job = job._replace(
-                        prior=prior,
-                        votes_a_symbol=plan.costs[1].affordable_votes(
-                            self._budget, plan.code.symbols
-                        ),
-                    )
-                work, next_work = work + decoder.work, next_work + decoder.work
+        job, rounds, decoder = self._new_job(plan, told), Rounds(plan.rounds), None
+        while True:
+            payloads = self._make_passes(plan, samples, frame.packed, job, rounds.tracks, outcomes)
+            payload, [outcome] = payloads[0] if payloads else None, read_records(Outcome, outcomes)
+            work = plan.costs[rounds.number > 0].of_pass(outcome, rounds.tracks)
             self._budget.spend(work)
-            has_stalled = not confidence > _PROGRESS * before
-            stalls += has_stalled and tracks
-            is_over = payload or carrier_lost or stalls == _MOST_STALLS
-            if is_over or not self._budget.allows(next_work):
+            if payload or outcome.carrier_lost:
                 break
-            tracks = has_stalled or excess > _UNSTEADY or (round_ + 1) % _TRACKING_ROUNDS == 0
-        points = _constellation(job, plan.detector, frame.header.mode) if constellation else None
-        was_clean = payload is not None and decoder is None
-        return Decoded(
-            payload, was_clean, tuple(measured), excess, moved, carrier_lost, work, points
-        )  # type: ignore[arg-type]
 
-    def decode_clean(
+            decoder = decoder or plan.code.decoder()
+            decoder.work = 0.0
+            payload = verify(decoder.decode(job.soft))
+            if not (is_over := payload or rounds.is_last):
+                prior, confidence = decoder.extrinsic(DAMPING)
+                is_over = not rounds.go_on(confidence, outcome.excess)
+            self._budget.spend(decoder.work)
+            work = plan.costs[1].of_pass(outcome) + decoder.work
+            if is_over or not self._budget.allows(work):
+                break
+            votes = plan.costs[1].affordable_votes(self._budget, plan.code.symbols)
+            job = job._replace(prior=prior, votes_a_symbol=votes)
+        points = _constellation(job, plan.detector, frame.header.mode) if constellation else None
+        return Decoded(payload, outcome, work, bool(payload) and decoder is None, points)
+
+    def decode_error_free(
         self, samples: Samples, frames: Frames, header: Header
-    ) -> list[tuple[bytes, tuple[float, float, float, int], float]]:
+    ) -> Iterator[tuple[bytes, Outcome, float]]:
         """In one call, the frames up to the first that needs more than the signs of its soft bits.
 
-        Each gives the payload, `measured` and work that calling this decoder would. None is spent.
+        Each gives its payload, its outcome, and its work, which is left for the caller to spend.
         """
         plan, outcomes = self._plan(header), new_records(Outcome, len(frames.found))
         payloads = self._make_passes(plan, samples, frames, self._new_job(plan), True, outcomes)
-        results, work = [], plan.costs[0].total
-        for payload, row in zip(payloads, outcomes.tolist(), strict=False):
+        for payload, outcome in zip(payloads, read_records(Outcome, outcomes), strict=False):
             if payload is None:
-                break
-            results.append((payload, row[:4], work(*row[-2:])))
-        return results
+                return
+            yield payload, outcome, plan.costs[0].of_pass(outcome)
 
     def _make_passes(
         self, plan: _Plan, samples: Samples, frames: Frames, job: Job, tracks: bool, outcomes: Array
@@ -145,7 +127,7 @@ class PayloadDecoder:
         """The payloads of the frames up to the first with a doubtful bit, or None for a bad CRC."""
         code, words = plan.code, np.empty((len(outcomes), plan.code.word_size), np.uint8)
         words.fill(_PUNCTURED)
-        clean = make_passes(
+        count = make_passes(
             self._geometry,
             plan.detector,
             self._tracker,
@@ -157,12 +139,12 @@ class PayloadDecoder:
             words,
             outcomes,
         )
-        return verify_each(code.messages_of(words[:clean])) if clean else []
+        return verify_each(code.messages_of(words[:count])) if count else []
 
     def _new_job(self, plan: _Plan, told: Integers = NOT_TOLD) -> Job:
         shape = plan.code.symbols, self._link.grid.used
         return Job(
-            self._trained,
+            self._known_symbols,
             plan.code.most_erased,
             plan.costs[0].votes_a_symbol,
             plan.polarity,

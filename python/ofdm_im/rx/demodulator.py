@@ -15,18 +15,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import Samples
 from ..fec.codes import CODES, payload_code
 from ..link.header import opening_symbols
+from ..link.header_fields import Header
 from ..link.modulator import modulate
 from ..link.settings import FRAME_POWER, Link, checked_link
+from ..simd.records import read_records
 from . import clean
 from .acquisition import Acquirer
 from .budget import ACQUISITION_WORK, Budget
 from .decoder import Decoded, PayloadDecoder
-from .frames import Frame, Frames
+from .frames import Found, Frame, Frames
 from .geometry import geometry_of
-from .header_reader import BAD_HEADER
+from .passes import Outcome
 from .recovery import Attempt, Recovery
 from .reports import Counters, LostFrame, Packet
 from .sample_buffer import SampleBuffer
@@ -56,7 +57,7 @@ class Demodulator:
         self.details, self.on_lost = details, on_lost
         iterations = checks.whole("iterations", iterations, 0, 100)
         layout = self._layout = self.link.grid
-        self._geometry, self._opening = geometry_of(layout), opening_symbols(layout)
+        self._slack, self._opening = geometry_of(layout).slack, opening_symbols(layout)
         more_votes = max(1, self.link.candidate_set().count / _USUAL_CANDIDATES)
         self._budget = Budget(more_votes * max(1, (1 + iterations) / (1 + ITERATIONS)))
         self._acquirer = Acquirer(layout)
@@ -66,7 +67,7 @@ class Demodulator:
         self._behind, self._ahead = self._acquirer.behind, self._acquirer.ahead
         self._opening_reach = self._behind + self._ahead  # from a frame's first sample
         self._acquisition_work = ACQUISITION_WORK * self._opening * layout.period
-        self._clean_header = BAD_HEADER
+        self._easy_header: int | None = None  # that of the last frame, if it had no bit error
         self._buffer = SampleBuffer(2 * self._behind, clean.whitening_threshold(layout))
         self._position = -self._behind  # where the search goes on
         self._waiting: list[Attempt] = []
@@ -90,7 +91,10 @@ class Demodulator:
         return packets
 
     def flush(self) -> list[Packet]:
-        """Decode what can be, as the stream has ended. Missing samples count as silence."""
+        """Decode what can be, as the stream has ended. Missing samples count as silence.
+
+        Samples that are fed after this count as coming after a short gap.
+        """
         packets = self.feed(np.zeros(self._ahead, np.complex64))
         while self._waiting:
             self._finish(self._waiting[0].end, packets)
@@ -104,65 +108,37 @@ class Demodulator:
             origin = self._position - self._behind
             samples, whitened = buffer.view(origin, buffer.end), buffer.whitened(origin)
             frames, searched = self._acquirer.search(samples, whitened, last - origin)
-            self._position, firsts, index = origin + searched, frames.found["first"].tolist(), 0
-            while index < len(firsts):
-                self._finish(origin + firsts[index] + self._opening_reach, packets)
-                clean = self._take_clean(origin, samples, frames.part(index, len(firsts)), packets)
-                if not clean:
-                    self._admit(origin + firsts[index], self._acquirer.frame(frames, index))
-                index += clean or 1
+            self._position, found, index = origin + searched, read_records(Found, frames.found), 0
+            while index < len(found):
+                first, taken = origin + found[index].first, 0
+                self._finish(first + self._opening_reach, packets)
+                if found[index].header == self._easy_header and not (self._waiting or self.details):
+                    rest = frames.part(index, len(found))
+                    taken = self._take_error_free(origin, rest, found[index:], packets)
+                if not taken:
+                    self._admit(first, self._acquirer.frame(frames, index))
+                index += taken or 1
 
-    def _take_clean(
-        self, origin: int, samples: Samples, frames: Frames, packets: list[Packet]
-    ) -> int:
-        """A shortcut for a strong signal, with the same results. Returns how many frames it took.
+    def _end_of(self, found: Found, symbols: int) -> int:
+        """Where the last FFT window of a frame ends, counting from its own first sample.
 
-        Those are the first of `frames`, as long as each is clean, has the header of the last frame
-        that was, and is over before the next one's opening is.
+        Waiting no longer than that, a frame arrives even if the stream pauses short of its end.
         """
-        found, (header, symbols) = frames.found, self._acquirer.announced(self._clean_header)
-        if self._waiting or self.details or not header or found["header"][0] != self._clean_header:
-            return 0
-        size, firsts = (self._opening + symbols) * self._geometry.period, found["first"]
-        ends = firsts + found["start"] + (size - self._geometry.slack)
-        next_firsts = np.append(firsts[1:], self._position - self._behind - origin)
-        is_next = (found["header"] == self._clean_header) & (ends <= len(samples))
-        is_next &= ends <= next_firsts + self._opening_reach
-        if not (count := int(np.argmin(np.append(is_next, False)))):
-            return 0
-        found["end"] = ends
-        results = self._decode.decode_clean(samples, frames.part(0, count), header)
-        for (payload, measured, work), first, end in zip(
-            results, firsts.tolist(), ends.tolist(), strict=False
-        ):
-            self._budget.earn(origin + first + self._opening_reach, spent=self._acquisition_work)
-            self._budget.earn(origin + end, end - first, spent=work)
-            packets.append(Packet(payload, *measured[:3], header.mode, origin + measured[3], size))
-        self.counters.frames += len(results)
-        self.counters.packets += len(results)
-        self._clean_header = self._clean_header if len(results) == count else BAD_HEADER
-        return len(results)
+        return found.start + (self._opening + symbols) * self._layout.period - self._slack
 
     def _admit(self, first: int, frame: Frame) -> None:
         """Have a frame wait for its last sample, if its header holds."""
         self.counters.frames += 1
-        period, opening_end = self._geometry.period, first + self._opening_reach
+        opening_end = first + self._opening_reach
         self._budget.earn(opening_end, spent=self._acquisition_work)
         if frame.header is None:
             frame = self._recovery.without_tones(self._buffer.view(first, opening_end), frame)
         if frame.header is None:
             self.counters.bad_headers += 1
             return
-        # The last window ends before the frame does. Waiting no longer than that, a frame is
-        # delivered even if the stream pauses a few samples short of its end.
-        end = (
-            first
-            + frame.lock.start
-            + (self._opening + frame.symbols) * period
-            - self._geometry.slack
-        )
         for earlier in self._waiting:
             earlier.is_overrun = True
+        end = first + self._end_of(frame.found, frame.symbols)
         bisect.insort(self._waiting, Attempt(end, first, frame))
         if len(self._waiting) > _MOST_OVERLAPPING:
             self._waiting.remove(min(self._waiting, key=lambda attempt: attempt.first))
@@ -170,19 +146,16 @@ class Demodulator:
 
     def _finish(self, until: int, packets: list[Packet]) -> None:
         """Decode the frames that end by the sample `until`."""
+        budget, decode = self._budget, self._decode
         while self._waiting and self._waiting[0].end <= until:
             attempt = self._waiting.pop(0)
-            self._budget.earn(min(attempt.end, self._buffer.end), attempt.end - attempt.first)
-            if attempt.is_overrun and not self._budget.allows(
-                self._decode.first_pass_work(attempt.frame)
-            ):
+            samples, frame = self._buffer.view(attempt.first, attempt.end), attempt.frame
+            budget.earn(attempt.first + len(samples), attempt.end - attempt.first)
+            if attempt.is_overrun and not budget.allows(decode.first_pass_work(frame)):
                 self.counters.bad_crcs += 1
                 continue
-            samples, frame = self._buffer.view(attempt.first, attempt.end), attempt.frame
-            decoded = self._decode(self._recovery.cleaned(attempt, samples), frame, self.details)
-            self._clean_header = (
-                frame.packed.found["header"].item() if decoded.was_clean else BAD_HEADER
-            )
+            decoded = decode(self._recovery.filtered(attempt, samples), frame, self.details)
+            self._easy_header = frame.found.header if decoded.was_error_free else None
             if decoded.payload is not None:
                 self.counters.packets += 1
                 packets.append(Packet(decoded.payload, *self._report(attempt, decoded)))
@@ -193,15 +166,60 @@ class Demodulator:
                 if self.on_lost:
                     self.on_lost(LostFrame(*self._report(attempt, decoded)))
 
+    def _take_error_free(
+        self, origin: int, frames: Frames, found: list[Found], packets: list[Packet]
+    ) -> int:
+        """`_admit` and `_finish` for many frames of a strong signal at once, with the same results.
+
+        It takes `frames` for as long as they have one header and no bit error. Returns how many.
+        """
+        header, symbols = self._acquirer.announced(found[0].header)
+        if not (header and (ends := self._ends_in_turn(origin, found, symbols))):
+            return 0
+        run, before, budget = frames.part(0, len(ends)), len(packets), self._budget
+        run.found["end"] = ends
+        samples = self._buffer.view(origin, origin + ends[-1])
+        results = self._decode.decode_error_free(samples, run, header)
+        for (payload, outcome, work), each, end in zip(results, found, ends, strict=False):
+            budget.earn(origin + each.first + self._opening_reach, spent=self._acquisition_work)
+            budget.earn(origin + end, end - each.first, spent=work)
+            packets.append(Packet(payload, *self._measured(origin, outcome, header, symbols)))
+        taken = len(packets) - before
+        self.counters.frames += taken
+        self.counters.packets += taken
+        if taken < len(ends):
+            self._easy_header = None
+        return taken
+
+    def _ends_in_turn(self, origin: int, found: list[Found], symbols: int) -> list[int]:
+        """The ends of the first frames that share a header, and are each over before the next."""
+        ends, arrived = [], self._buffer.end - origin
+        nexts = [*(each.first for each in found[1:]), self._position - self._behind - origin]
+        for each, next_first in zip(found, nexts, strict=True):
+            end = each.first + self._end_of(each, symbols)
+            if each.header != found[0].header or end > min(
+                next_first + self._opening_reach, arrived
+            ):
+                break
+            ends.append(end)
+        return ends
+
+    def _measured(
+        self, first: int, outcome: Outcome, header: Header, symbols: int
+    ) -> tuple[Any, ...]:
+        """The fields of a `LostFrame` that need no `details`."""
+        place = first + outcome.sample_offset, (self._opening + symbols) * self._layout.period
+        return outcome.snr_db, outcome.evm_db, outcome.carrier_offset, header.mode, *place
+
     def _report(self, attempt: Attempt, decoded: Decoded) -> tuple[Any, ...]:
-        """The fields of a `LostFrame`."""
+        """All the fields of a `LostFrame`."""
         layout, frame, channel = self._layout, attempt.frame, None
         assert frame.header
         if self.details:
             sent = math.sqrt(FRAME_POWER * layout.fft_size / layout.used)
-            channel = frame.packed.estimates.channel[0] / np.float32(frame.lock.scale * sent)
-        place = attempt.first + decoded.measured[3], (self._opening + frame.symbols) * layout.period
-        return *decoded.measured[:3], frame.header.mode, *place, decoded.constellation, channel
+            channel = frame.packed.estimates.channel[0] / np.float32(frame.found.scale * sent)
+        measured = self._measured(attempt.first, decoded.outcome, frame.header, frame.symbols)
+        return *measured, decoded.constellation, channel
 
 
 @functools.cache

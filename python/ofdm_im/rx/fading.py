@@ -97,8 +97,7 @@ def _split_error(
 ) -> tuple[complex, float, float, float]:
     """Leave the echoes' error in f.error, and return the relative error of the common gain.
 
-    Also returns the channel's energy, the error's noise, and how much of a full symbol's power took
-    part.
+    Also returns the channel's energy, the error's noise, and the share of the power that took part.
     """
     along, energy, error_noise, heard = splat(0j), splat(1e-30), splat(0.0), splat(0.0)
     trust = min(1.0, _BURST / (symbol.match.residual + 1e-30))

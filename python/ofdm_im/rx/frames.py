@@ -2,10 +2,9 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ..link.header_fields import Header
 from ..simd.jit import Array, inline
+from ..simd.records import read_records
 from .spectrum import Lock
 from .tones import Tone
 from .training import Estimate, Quality
@@ -51,25 +50,29 @@ class Frame(NamedTuple):
 
     header: Header | None  # None if its check fails
     symbols: int  # of the payload
-    lock: Lock
-    quality: Quality
+    found: Found
     packed: Frames  # the same for the kernels
     tones: tuple[Tone, ...] = ()  # which must be cancelled for all this to hold
 
     @classmethod
     def of(cls, frames: Frames, index: int, header: Header | None, symbols: int) -> "Frame":
-        found, estimates = frames.part(index, index + 1)
-        row = found.item()
-        alone = np.array([(0, UNKNOWN_END, *row[2:])], found.dtype)
-        return cls(header, symbols, Lock(*row[3:8]), Quality(*row[8:]), Frames(alone, estimates))
+        records, estimates = frames.part(index, index + 1)
+        alone = records.copy()
+        alone["first"], alone["end"] = 0, UNKNOWN_END
+        return cls(header, symbols, read_records(Found, alone)[0], Frames(alone, estimates))
+
+    @property
+    def lock(self) -> Lock:
+        return lock_of.py_func(self.found)  # type: ignore[attr-defined]
 
 
 @inline
 def write_found(found: Found, first: int, header: int, lock: Lock, q: Quality) -> None:
     found.first, found.end, found.header = first, UNKNOWN_END, header
     found.start, found.delay, found.offset, found.dc, found.scale = lock
-    found.signal, found.noise, found.is_uneven, found.is_ramped = q[:4]
-    found.wander, found.clock_rate, found.clock_variance, found.fine_delay = q[4:]
+    found.signal, found.noise, found.is_uneven = q.signal, q.noise, q.is_uneven
+    found.is_ramped, found.wander, found.fine_delay = q.is_ramped, q.wander, q.delay
+    found.clock_rate, found.clock_variance = q.clock_rate, q.clock_variance
 
 
 @inline

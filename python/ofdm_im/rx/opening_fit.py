@@ -28,9 +28,8 @@ _CONCENTRATED = 6.0
 # 56 carriers, white noise does that in about one frame of 200, which costs that frame little.
 _DAMAGED = 1.9
 _REFERENCE_SYMBOLS = 3
-_RAMP_LEAKAGE = (
-    4 / 12
-)  # a ramp's variance in a symbol, over the square of its rise, in four symbols
+# A ramp's variance in a symbol, over the square of its rise, in four symbols.
+_RAMP_LEAKAGE = 4 / 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,8 +111,7 @@ def fit_channel(f: Fit, known: Array, may_move: bool) -> tuple[float, bool]:
 def measure_noise(f: Fit, known: Array, is_moving: bool) -> float:
     """Write each carrier's and each symbol's noise. Returns a carrier's degrees of freedom.
 
-    The fit absorbs a share of each value's noise, its leverage, so the residual counts for the
-    rest.
+    The fit absorbs a share of each value's noise, its leverage, and the residual holds the rest.
     """
     (count, carriers), symbols = known.shape, f.symbols
     for c in range(0, carriers, LANES):

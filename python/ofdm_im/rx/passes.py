@@ -38,7 +38,7 @@ def _decibels(ratio: float) -> float:
 
 
 @inline
-def _report(g: Geometry, t: Tracker, f: Found, bearable: int, out: Outcome) -> None:
+def _report(g: Geometry, t: Tracker, f: Found, most_erased: int, out: Outcome) -> None:
     p, snr = t.progress, f.signal / f.noise
     at_end = mean_power(t.channel, t.noise.weights) / t.noise.state.typical
     if f.is_ramped and at_end > max(snr, _RELIABLE_SNR):  # a ramp makes the opening look noisy
@@ -50,7 +50,7 @@ def _report(g: Geometry, t: Tracker, f: Found, bearable: int, out: Outcome) -> N
     out.carrier_offset = f.offset * g.fft_size / (2 * np.pi)
     out.sample_offset = f.first + f.start + round(f.fine_delay) + g.taper
     out.excess = p.error_energy / p.energy * f.signal / f.noise
-    out.moved, out.carrier_lost = p.moved, p.silent > bearable
+    out.moved, out.carrier_lost = p.moved, p.silent > most_erased
 
 
 @inline
@@ -104,7 +104,7 @@ def make_passes(
             own = samples[found.first : found.end]
             estimate = Estimate(rows.channel[index], rows.trend[index], rows.weights[index])
             track(g, d, t, own, lock_of(found), estimate, quality_of(found), job)
-            _report(g, t, found, job.bearable, outcome)
+            _report(g, t, found, job.most_erased, outcome)
         else:
             _detect_again(d, job)
         outcome.demappings, outcome.votes = v.demappings, v.votes

@@ -1,7 +1,8 @@
 """What is tried when a header or a payload fails its check.
 
-An `Attempt` says which samples to decode, and how to clean them. Each remedy looks at the failure,
-and if it may help, changes the attempt. The frame is then decoded again, so the remedies add up.
+An `Attempt` says which samples to decode, and what to filter out of them. Each remedy looks at the
+failure, and if it may help, changes the attempt. The frame is then decoded again, so the remedies
+add up.
 """
 
 from collections.abc import Callable
@@ -45,19 +46,19 @@ class Recovery:
 
     def retry(self, attempt: Attempt, samples: Samples, failure: Decoded) -> bool:
         """Apply the next remedy that suits the `failure`. Returns whether there was one."""
-        while attempt.remedies_tried < len(self._remedies) and not failure.carrier_lost:
+        while attempt.remedies_tried < len(self._remedies) and not failure.outcome.carrier_lost:
             attempt.remedies_tried += 1
             remedy = self._remedies[attempt.remedies_tried - 1]
             if self._budget.allows(failure.work) and remedy(attempt, samples, failure):
                 return True
         return False
 
-    def cleaned(self, attempt: Attempt, samples: Samples) -> Samples:
+    def filtered(self, attempt: Attempt, samples: Samples) -> Samples:
         """The attempt's samples, without its tones and its drifting DC."""
         frame = attempt.frame
         if not (frame.tones or attempt.follows_dc):
             return samples
-        samples, payload = samples.copy(), frame.lock.start + self._opening
+        samples, payload = samples.copy(), frame.found.start + self._opening
         self._budget.spend(FILTER_WORK * len(samples) * (len(frame.tones) + attempt.follows_dc))
         for tone in frame.tones:
             tones.cancel_in_frame(samples, frame.lock, tone, payload)
@@ -72,11 +73,7 @@ class Recovery:
         and a dense constellation cannot bear even a weak one.
         """
         a_tone = (TONE_WORK + ACQUISITION_WORK) * self._opening
-        if (
-            frame.tones
-            or not frame.quality.is_uneven
-            or not self._budget.allows(MOST_TONES * a_tone)
-        ):
+        if frame.tones or not frame.found.is_uneven or not self._budget.allows(MOST_TONES * a_tone):
             return frame
         again = self._acquire.without_tones(samples, frame)
         self._budget.spend(len(again.tones) * a_tone)
@@ -84,8 +81,8 @@ class Recovery:
 
     def wait_for_slow_clock(self, attempt: Attempt, samples: Samples, failure: Decoded) -> bool:
         """A sender whose clock is slow ends its frame late, so the last symbol was cut short."""
-        attempt.end += max(0, failure.moved)
-        return failure.moved > 0
+        attempt.end += max(0, failure.outcome.moved)
+        return failure.outcome.moved > 0
 
     def cancel_tones(self, attempt: Attempt, samples: Samples, failure: Decoded) -> bool:
         before, attempt.frame = attempt.frame, self.without_tones(samples, attempt.frame)
@@ -93,5 +90,5 @@ class Recovery:
 
     def cancel_drifting_dc(self, attempt: Attempt, samples: Samples, failure: Decoded) -> bool:
         """A tone very near to DC passes for DC in the preamble, and then drifts away from it."""
-        attempt.follows_dc = failure.excess > _WORSE
+        attempt.follows_dc = failure.outcome.excess > _WORSE
         return attempt.follows_dc

@@ -1,6 +1,6 @@
 """Finds the next preamble, its carrier offset and the best place for the FFT windows.
 
-`repetition` points at a likely place, and gives the carrier offset up to whole turns a symbol.
+`repetition` points at a likely place, and gives the carrier offset up to whole cycles a symbol.
 The preamble's symbols are then added, and correlated with the known one under 16 such aliases.
 Under the right alias the correlation is the channel's impulse response: a few taps hold its energy.
 """
@@ -48,9 +48,8 @@ _NOISE_CONTRAST, _CONTRAST_SCATTER = 2.0, 12.0  # the threshold is four such dev
 # A weak repetition needs more contrast. With this product, 10⁸ samples of noise show no frame.
 _LEAST_EVIDENCE = 1.024
 _ECHO = 5.0  # times the noise floor: a tap of noise passes that once in 150
-_CENTRING = (
-    0.032  # a mild pull of the windows to the echoes' centre, where the prefix leaves a choice
-)
+# A mild pull of the windows to the echoes' centre, where the prefix leaves a choice.
+_CENTRING = 0.032
 
 
 class Tile:

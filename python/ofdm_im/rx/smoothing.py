@@ -14,6 +14,7 @@ from ..simd.jit import Array, inline, routine
 from ..simd.lanes import cis, complex_total, load, power, splat, store, times_conjugate, total
 from ..simd.vector_types import LANES
 from .geometry import Geometry
+from .loops import frequency_spread
 from .slepian import expand, new_coefficients, project
 from .spectrum import magnitude
 
@@ -48,7 +49,7 @@ def _match_path(g: Geometry, raw: Array, weights: Array, slope: float) -> tuple[
         flat = times_conjugate(load(raw, c), cis(load(g.frequency, c) * slope)) * load(weights, c)
         matched, moment = matched + flat, moment + flat * load(g.frequency, c)
         weight += load(weights, c)
-    sum_, spread = complex_total(matched), (len(raw) + 1) ** 2 / 12
+    sum_, spread = complex_total(matched), frequency_spread(g)
     step = (complex_total(moment) * sum_.conjugate()).imag / (magnitude(sum_) ** 2 * spread + 1e-30)
     return sum_ * (1 / total(weight)), step
 

@@ -26,11 +26,11 @@ class Kept:
 class Job(NamedTuple):
     """One pass over a payload."""
 
-    trained: int  # known symbols before it
-    bearable: int  # the pass ends once more symbols than this have had no carrier
+    known_symbols: int  # before it
+    most_erased: int  # the pass ends once more symbols than this have had no carrier
     votes_a_symbol: float  # that the pass can afford
     polarity: Array  # of each symbol
-    told: Array  # each symbol's candidate, or empty
+    known_candidates: Array  # of each symbol, to measure what detection costs, or empty
     prior: Array  # the decoder's soft bits, which help every decision, or empty
     soft: Array  # the output: what the symbols add to the prior, in one row with 8 spare places
     matched: Array  # complex64 (symbols, C): an output, as `Detector` takes it

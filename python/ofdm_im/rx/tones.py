@@ -16,7 +16,7 @@ from .spectrum import Lock
 _BLOCK = 64  # samples that are summed before a tone is followed through a frame
 _AVERAGE = 3000  # samples over which it is then averaged
 _SHORT = 1200  # a frame up to this long tells less of a tone than its preamble does
-_DRIFT = 0.03  # turns in a block: the preamble's estimate of a frequency is never that far off
+_DRIFT = 0.03  # cycles in a block: the preamble's estimate of a frequency is never that far off
 _LEAST_VISIBLE = 0.05  # a floor on a tone's remaining energy, where DC or the preamble hides it
 _MOST_BINS = 1 << 15  # of the spectrum in which a tone is looked for
 

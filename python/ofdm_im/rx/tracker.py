@@ -97,13 +97,13 @@ def _angle(z: complex) -> float:
 
 
 @inline
-def _start(g: Geometry, t: Tracker, e: Estimate, q: Quality, trained: int) -> None:
+def _start(g: Geometry, t: Tracker, e: Estimate, q: Quality, known_symbols: int) -> None:
     for c in range(0, len(t.channel), LANES):
         store(t.channel, c, load(e.channel, c))
     noise = q.noise / (2 * len(t.channel) * q.signal + 1e-30)  # of one symbol's common phase
-    loops.start_phase_loop(t.phase, noise, trained, q.wander)
+    loops.start_phase_loop(t.phase, noise, known_symbols, q.wander)
     slope_noise = noise / loops.frequency_spread(g)
-    loops.start_loop(t.clock, slope_noise, trained, q.clock_rate, q.clock_variance, 0.0)
+    loops.start_loop(t.clock, slope_noise, known_symbols, q.clock_rate, q.clock_variance, 0.0)
     start_fading_loop(t.fading, e.trend, t.channel)
     start_noise_loop(t.noise, e.weights, q.noise, q.is_uneven)
     p = t.progress
@@ -194,9 +194,7 @@ def _learn(g: Geometry, t: Tracker, seen: Array, index: int) -> None:
 
 @inline
 def _keep(d: Detector, t: Tracker, job: Job, index: int, weight: float) -> None:
-    """Keep the equalised carriers for later rounds, with the phase that the loop has now settled
-    on.
-    """
+    """Keep the equalised carriers for later rounds, at the phase that the loop now has."""
     carriers, kept, angle = len(t.channel), job.kept[index], t.progress.phase_correction
     back = complex(1 - angle * angle / 2, -angle)
     for c in range(0, carriers, LANES):
@@ -209,7 +207,7 @@ def _keep(d: Detector, t: Tracker, job: Job, index: int, weight: float) -> None:
 @inline
 def _demodulate_symbol(g: Geometry, d: Detector, t: Tracker, job: Job, index: int) -> None:
     seen, polarity, v = t.batch[index % LANES], np.float64(job.polarity[index]), d.verdict
-    told = job.told[index] if len(job.told) else np.int64(-1)
+    told = job.known_candidates[index] if len(job.known_candidates) else np.int64(-1)
     v.spare_votes += job.votes_a_symbol
     if v.has_prior:
         take_prior(d, job.prior, index)
@@ -217,9 +215,7 @@ def _demodulate_symbol(g: Geometry, d: Detector, t: Tracker, job: Job, index: in
     if _is_surprising(t) and v.spare_votes > 0:
         v.spare_votes, v.votes = v.spare_votes - _SECOND_LOOK_VOTES, v.votes + _SECOND_LOOK_VOTES
         _follow_jump(g, d, t, seen, polarity, told)
-        if _is_surprising(
-            t
-        ):  # perhaps an interferer has started: decide again without its carriers
+        if _is_surprising(t):  # an interferer may have started: weigh its carriers less
             follow_noise(t.noise, t.symbol)
             _decide(g, d, t, seen, polarity, told)
     weight = min(1.0, _DOUBTFUL / (t.symbol.match.residual + 1e-30))
@@ -241,16 +237,24 @@ def track(
 ) -> None:
     """Demodulate the payload in `samples`. A silent symbol's outputs are left as they are."""
     p, symbols = t.progress, len(job.polarity)
-    _start(g, t, e, q, job.trained)
+    _start(g, t, e, q, job.known_symbols)
     prepare_analysis(t.fft, lock)
     for first in range(0, symbols, LANES):
         count = min(LANES, symbols - first)
         _move_windows(g, t)
-        analyse(g, t.fft, samples, lock, g.period * (job.trained + first) + p.moved, count, t.batch)
+        analyse(
+            g,
+            t.fft,
+            samples,
+            lock,
+            g.period * (job.known_symbols + first) + p.moved,
+            count,
+            t.batch,
+        )
         polarity = job.polarity[first:]
         is_silent = count == LANES and carrier_is_gone(g, t.batch, polarity, q.signal, q.noise)
         p.silent += count * is_silent
-        if p.silent > job.bearable:
+        if p.silent > job.most_erased:
             break
         for index in range(first, first + count):
             _predict(g, t, q.signal)

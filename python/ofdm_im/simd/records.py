@@ -1,7 +1,8 @@
 """Named numbers that a kernel changes in place."""
 
+import collections
 import functools
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -23,3 +24,13 @@ def new_records(fields: type, count: int) -> np.ndarray:
 def new_record(fields: type[R]) -> R:
     """One such record. Kernels address it as `record.name`, and Python as `record["name"]`."""
     return new_records(fields, 1)[0]
+
+
+@functools.cache
+def _tuple_type(fields: type) -> Any:
+    return collections.namedtuple(fields.__name__, fields.__annotations__)
+
+
+def read_records(fields: type[R], records: np.ndarray) -> list[R]:
+    """Copies of `records` that Python too can address as `record.name`, and quickly."""
+    return list(map(_tuple_type(fields)._make, records.tolist()))  # type: ignore[arg-type]
