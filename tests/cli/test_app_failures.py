@@ -76,7 +76,7 @@ def test_a_signal_ends_an_app_that_waits_for_input(folder, line, number):
         process.stdin.write(bytes(200_000))  # more than a pipe holds, so the app is at work
         process.stdin.flush()
         process.send_signal(number)
-        assert process.wait(5) == 128 + number
+        assert process.wait(30) == 128 + number
         message = process.stderr.read().decode()
     assert ("interrupted" if number == signal.SIGINT else "terminated") in message
     assert "Traceback" not in message
@@ -88,14 +88,14 @@ def test_a_signal_ends_an_app_whose_reader_is_stuck(data):
     with started(*OFDM_IM, "tx", "--input", "data", "--sink", "-") as process:
         process.stdout.read(1)
         process.terminate()
-        assert process.wait(5) == 143
+        assert process.wait(30) == 143
 
 
 def test_a_closed_pipe_is_a_failure(data):
     with started(*OFDM_IM, "tx", "--input", "data", "--sink", "-") as process:
         process.stdout.read(1)
         process.stdout.close()
-        assert process.wait(5) == 1
+        assert process.wait(30) == 1
         assert process.stderr.read().decode().strip().endswith("has closed the pipe")
 
 

@@ -71,9 +71,9 @@ def test_the_loopback_carries_a_file_on_a_new_link(app, data):
 def test_flags_change_a_drives_link_and_not_the_default_one(app, data, folder):
     wide = Link(n=13, k=9, fft_size=256, prefix=16)
     Drive(wide, [DriveSetting(gain=1.0, clip_db=6.0)], limit=1.0, full_scale=1.0).save("drive.json")
-    app(
-        "tx --input data --sink air.sigmf-meta --drive drive.json --k 7 --code ldpc --redundancy 20"
-    )
+    send = "tx --input data --sink air.sigmf-meta --drive drive.json --redundancy 20"
+    assert "was tuned for" not in app(send).err
+    assert "was tuned for n=13 k=9" in app(f"{send} --k 7 --code ldpc").err
     stored = json.loads((folder / "air.sigmf-meta").read_text())["global"]["ofdm_im:link"]
     assert Link.from_dict(stored) == wide.replace(k=7, code="ldpc")
     app("rx --source air.sigmf-meta --output copy")

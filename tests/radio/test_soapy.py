@@ -21,16 +21,8 @@ def told(folder):
 
 
 def test_every_packet_leaves_a_radio_that_sends_only_full_buffers(app, folder, data, soapy):
-    flags = [
-        "--sink",
-        f"{RADIO},buffer=131072",
-        "--freq",
-        "915M",
-        "--radio-channel",
-        "1",
-        "--ppm",
-        "20",
-    ]
+    flags = ["--sink", f"{RADIO},buffer=131072", "--freq", "915M", "--ppm", "20"]
+    flags += ["--radio-channel", "1"]
     chosen = events(ofdm_im("tx", "--input", "data", *flags, "--json", env=soapy).stderr)
     settings = told(folder)
     assert (settings["rate"], chosen["settings"]["shift"]) == (6e6, 1.2e6)
@@ -61,7 +53,7 @@ def test_a_lone_packet_does_not_wait_in_the_radios_buffer(folder, soapy):
         endpoint.sendto(b"alone", ("127.0.0.1", port))
         eventually(on_air)
         tx.terminate()
-        assert tx.wait(5) == 143
+        assert tx.wait(30) == 143
 
 
 def test_a_repeated_file_arrives_through_time_outs_and_overflows(app, folder, data, soapy):

@@ -49,6 +49,11 @@ def run(args: argparse.Namespace) -> int:
     check_different(args.input, args.sink)
     (link, drive), endless = link_and_drive_from(args), args.repeat == 0
     progress = Progress(args.json, is_radio(args.sink))
+    if drive and (link.mode, link.candidates) != (drive.link.mode, drive.link.candidates):
+        progress.warn(
+            f"{args.drive} was tuned for {drive.link.mode} and its own candidates. It may distort "
+            "this link too much: run `ofdm-im tune` with the same flags"
+        )
     to_disk = is_plain_file(args.sink) and not is_radio(args.sink)
     if endless and args.duration is None and to_disk:
         raise BadInput("--repeat without a number would fill the disk. Write --repeat 3")
