@@ -69,6 +69,34 @@ def test_16_qam_follows_a_gain_step_too(rng, decibels):
     assert len(received(rng, step(decibels), 30, [500] * 40, link)) >= 38
 
 
+def test_a_tone_that_starts_with_the_payload_spares_even_the_shortest(rng):
+    def impair(x, rng):
+        tone = channel.shift_frequency(np.full(len(x), 0.7 * RMS), rng.uniform(-0.44, 0.44))
+        return x + tone * (np.arange(len(x)) >= LEAD + OPENING)
+
+    assert len(received(rng, impair, 30, [1] * 100)) >= 97
+
+
+def test_a_loud_click_costs_only_its_own_symbols(rng):
+    def impair(x, rng):
+        x[in_payload(x, rng) + np.arange(20)] += 100 * channel.gaussian(rng, 20)
+        return x
+
+    assert len(received(rng, impair, 6, [100] * 60)) >= 58
+
+
+def test_the_loops_do_not_wander_off_in_long_frames_at_the_edge_of_hearing(rng):
+    link = Link(k=4, rate="1/2", code="ldpc")
+    assert len(received(rng, lambda x, rng: x, 0.6, [4095] * 60, link)) == 60
+
+
+def test_the_snr_is_right_after_a_ramp_that_spans_the_header_too(rng):
+    packets = received(
+        rng, lambda x, _: x * np.clip((np.arange(len(x)) - LEAD) / 480, 0, 1), 28, [100] * 20
+    )
+    assert np.median([packet.snr_db for packet in packets]) == pytest.approx(28, abs=1)
+
+
 @pytest.mark.parametrize("snr_db", [15, 28, 35])
 @pytest.mark.parametrize("length", [16, 40, 80, -80, -200, -320])
 def test_the_snr_is_right_after_a_muted_or_a_ramped_start(rng, length, snr_db):

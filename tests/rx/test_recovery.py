@@ -122,6 +122,13 @@ def test_costly_input_gets_a_fraction_of_the_work_and_hides_no_good_frame(
     assert sum(demappings) - bounded > 3 * bounded
 
 
+def test_frames_that_others_have_overrun_are_dropped_once_the_budget_is_spent(rng, demappings):
+    receiver, opening = Demodulator(), modulate(bytes(100), Link(n=48, k=24, rate="1/2"))[:560]
+    receiver.feed(channel.add_noise(np.tile(opening, 400), 20, FRAME_POWER, rng))
+    assert receiver.counters.bad_crcs > 390
+    assert len(demappings) < 300
+
+
 def test_the_shortcut_for_error_free_frames_changes_no_result(rng, monkeypatch):
     sizes, levels = [40] * 30 + [41, 41, 7] * 3, [1] * 12 + [0.1] * 3 + [1] * 24
     frames = [modulate(rng.bytes(n)) * level for n, level in zip(sizes, levels, strict=True)]

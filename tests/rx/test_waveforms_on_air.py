@@ -86,3 +86,17 @@ def test_ldpc_meets_its_targets(rng, order, rate, snr_db):
     frames = [np.pad(modulate(rng.bytes(1500), link), rng.integers(50, 200)) for _ in range(60)]
     x = channel.shift_frequency(np.concatenate(frames), 0.021)
     assert len(demodulate(channel.add_noise(x, snr_db, FRAME_POWER, rng))) >= 58
+
+
+def test_the_detectors_whitening_takes_no_room_from_the_shortest_prefix(rng):
+    link = Link(prefix=2, k=4, order=64, rate="3/4")
+    echoes = [[1, 0.8 * np.exp(1j * rng.uniform(0, 7))] for _ in range(40)]
+    bursts = [np.pad(channel.add_echoes(modulate(rng.bytes(500), link), e), 200) for e in echoes]
+    x = channel.resample(np.concatenate(bursts), 30, 0.3)
+    assert len(demodulate(channel.add_noise(x, 32, FRAME_POWER, rng), link)) >= 39
+
+
+def test_a_wide_layout_learns_the_clock_offset_from_its_opening(rng):
+    link = Link(fft_size=2048, prefix=1024, k=4, order=16, rate="3/4")
+    x = channel.resample(np.pad(modulate(rng.bytes(1500), link), 500), 100)
+    assert len(demodulate(channel.add_noise(x, 32, FRAME_POWER, rng), link)) == 1

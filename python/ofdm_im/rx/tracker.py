@@ -29,7 +29,7 @@ from .decision import Symbol, compare, decide, new_symbol
 from .fading import FadingLoop, follow_fading, new_fading_loop, start_fading_loop
 from .geometry import Geometry
 from .jumps import find_jump
-from .noise_loop import NoiseLoop, follow_noise, new_noise_loop, start_noise_loop
+from .noise_loop import NoiseLoop, follow_noise, is_narrow, new_noise_loop, start_noise_loop
 from .soft_bits import Job, put_soft_bits, take_prior
 from .spectrum import Lock, analyse, magnitude, prepare_analysis, rotate
 from .squelch import carrier_is_gone
@@ -215,7 +215,7 @@ def _demodulate_symbol(g: Geometry, d: Detector, t: Tracker, job: Job, index: in
     if _is_surprising(t) and v.spare_votes > 0:
         v.spare_votes, v.votes = v.spare_votes - _SECOND_LOOK_VOTES, v.votes + _SECOND_LOOK_VOTES
         _follow_jump(g, d, t, seen, polarity, told)
-        if _is_surprising(t):  # an interferer may have started: weigh its carriers less
+        if _is_surprising(t) and is_narrow(t.symbol):  # an interferer has started
             follow_noise(t.noise, t.symbol)
             _decide(g, d, t, seen, polarity, told)
     weight = min(1.0, _DOUBTFUL / (t.symbol.match.residual + 1e-30))

@@ -23,7 +23,7 @@ from .slepian import expand, project
 from .smoothing import Smoother, new_smoother, shrinkage, smooth, strongest_path
 from .spectrum import Lock, analyse, cut_windows, estimate_dc, magnitude, prepare_analysis, rotate
 
-_MOST_SWEEPS = 4
+_MOST_SWEEPS = 7  # by then, the weights of a ramped opening's symbols have settled
 # A carrier's noise, measured with d degrees of freedom, stands out if it is 1 + 16/d times the
 # mean. White noise does that on fewer than one carrier in 10⁴.
 _OUTLIER = 16.0
@@ -80,8 +80,8 @@ def new_estimate(*shape: int) -> Estimate:
 @inline
 def _sweeps(
     g: Geometry, t: Trainer, known: Array, delay: int, channel: Array
-) -> tuple[float, bool, bool, float]:
-    """Returns the noise, whether that is uneven, whether anything is amiss, and the main slope."""
+) -> tuple[float, bool, float]:
+    """Returns the noise, whether that is uneven, and the strongest path's phase slope."""
     f, noise, is_uneven, is_disturbed, slope = t.fit, 0.0, False, False, 0.0
     for sweep in range(_MOST_SWEEPS):
         # Before the first alignment, a carrier offset would look like any kind of disturbance.
@@ -102,7 +102,15 @@ def _sweeps(
             if not is_disturbed:
                 break
         is_disturbed |= align(g, f, known, channel, t.measures, t.alignment)
-    return noise, is_uneven, is_disturbed, slope
+    return noise, is_uneven, slope
+
+
+@inline
+def _dc_under_preamble(
+    g: Geometry, t: Trainer, samples: Array, start: int, offset: float
+) -> tuple[complex, float]:
+    cut_windows(g, t.fft, samples, start, len(g.cover), 0j)
+    return estimate_dc(g, t.fft, offset, t.fit.symbols.gain, t.fit.symbols.weight)
 
 
 @routine
@@ -119,27 +127,22 @@ def train(
         symbols.gain[s] = symbols.weight[s] = symbols.is_typical[s] = 1.0
     for c in range(len(f.weights)):
         f.weights[c] = 1
-    offset, dc, averaged, cover = lock.offset, 0j, 1.0, len(g.cover)
-    noise, is_uneven, is_disturbed, slope = 0.0, False, True, 0.0
-    for attempt in range(3):  # a disturbance biases the DC and the offset, so the FFT is redone
-        cut_windows(g, t.fft, samples, lock.start, cover, 0j)
-        dc, averaged = estimate_dc(g, t.fft, offset, symbols.gain, symbols.weight)
-        if attempt == 2 or not is_disturbed:
-            break
-        lock = Lock(lock.start, lock.delay, offset, dc, lock.scale)
-        prepare_analysis(t.fft, lock)
-        for s in range(0, len(f.seen), LANES):
-            analyse(g, t.fft, samples, lock, g.period * s, min(LANES, len(f.seen) - s), f.seen[s:])
-        a.phase_rate = a.wander = a.clock_rate = 0.0
-        noise, is_uneven, is_disturbed, slope = _sweeps(g, t, known, lock.delay, out.channel)
-        offset += a.phase_rate / g.period
+    a.phase_rate = a.wander = a.clock_rate = 0.0
+    dc = _dc_under_preamble(g, t, samples, lock.start, lock.offset)[0]
+    lock = Lock(lock.start, lock.delay, lock.offset, dc, lock.scale)
+    prepare_analysis(t.fft, lock)
+    for s in range(0, len(f.seen), LANES):
+        analyse(g, t.fft, samples, lock, g.period * s, min(LANES, len(f.seen) - s), f.seen[s:])
+    noise, is_uneven, slope = _sweeps(g, t, known, lock.delay, out.channel)
+    offset = lock.offset + a.phase_rate / g.period
+    dc, averaged = _dc_under_preamble(g, t, samples, lock.start, offset)
 
     project(g.basis, f.trend, t.smoother.coefficients)
     expand(g.basis, t.smoother.coefficients, out.trend)
     to_new_offset = -a.phase_rate * last
     rotate(g, out.channel, 1.0, to_new_offset, 0.0)
     rotate(g, out.trend, 1.0, to_new_offset, 0.0)
-    for s in range(cover, len(f.seen)):
+    for s in range(len(g.cover), len(f.seen)):
         rotate(g, f.seen[s], 1.0, to_new_offset, 0.0)
     for c in range(0, len(f.weights), LANES):
         store(out.weights, c, load(f.weights, c))
