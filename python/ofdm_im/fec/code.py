@@ -27,7 +27,7 @@ class Decoder(abc.ABC):
     def extrinsic(self, weight: float) -> tuple[Floats, float]:
         """What all the other soft bits of the last `decode` say of each one, through the code.
 
-        Returns that times `weight`, in one row, and its mean size.
+        Returns that times `weight`, in one row, and its mean size. Call it once for each `decode`.
         """
 
 

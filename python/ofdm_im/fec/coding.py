@@ -21,12 +21,15 @@ def protect(payload: bytes) -> Bits:
 
 def verify(message: Bits) -> bytes | None:
     """The inverse of `protect`, or None if the CRC fails."""
-    return verify_each(message[None])[0]
+    return _checked((message ^ _SCRAMBLER[: len(message)]).tobytes())
 
 
 def verify_each(messages: Bits) -> list[bytes | None]:
     """`verify` for each row."""
     size = messages.shape[1]
     plain = (messages ^ _SCRAMBLER[:size]).tobytes()
-    rows = (plain[start : start + size] for start in range(0, len(plain), size))
-    return [row[:-CRC_BYTES] if zlib.crc32(row) == _RESIDUE else None for row in rows]
+    return [_checked(plain[start : start + size]) for start in range(0, len(plain), size)]
+
+
+def _checked(plain: bytes) -> bytes | None:
+    return plain[:-CRC_BYTES] if zlib.crc32(plain) == _RESIDUE else None

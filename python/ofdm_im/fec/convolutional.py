@@ -13,9 +13,9 @@ from ..simd.lanes import (
     Lanes,
     at,
     deinterleave,
+    first_lane,
     greater_bits,
     interleave,
-    largest,
     load,
     maximum,
     store,
@@ -79,24 +79,28 @@ def _forward(low: Lanes, high: Lanes, branch: Lanes) -> tuple[Lanes, Lanes]:
 
 @inline
 def _levelled(low: Lanes, high: Lanes) -> tuple[Lanes, Lanes]:
-    top = largest(low)
-    return low - top, high - top
+    """Metrics against that of state 0, which keeps them within 16 bits for 8 more steps."""
+    return low - first_lane(low), high - first_lane(low)
 
 
 @routine
-def best_path(word: Array, from_high: Array, message: Array) -> None:
+def best_path(word: Array, from_high: Array, forward: Array, message: Array) -> None:
     """Write the most likely bytes for the soft code word to `message` (Viterbi, 1967).
 
     `from_high` has an int64 for each step: bit i is for state 2i, and bit 32 + i for the next.
+    Unless it is empty, `forward` gets the 64 path metrics before each step, which `refine` needs.
     """
     steps = len(word) // 2
     low, high = load(_IN_STATE_ZERO, 0), load(_IN_STATE_ZERO, 32)
     for t in range(steps):
+        if len(forward):
+            store(forward, 64 * t, low)
+            store(forward, 64 * t + 32, high)
         branch = _branches(word, t)
         even = greater_bits(high - branch, low + branch)
         from_high[t] = even | greater_bits(high + branch, low - branch) << 32
         low, high = _forward(low, high, branch)
-        if t & 15 == 15:
+        if t & 7 == 7:
             low, high = _levelled(low, high)
     state, byte = 0, 0
     for t in range(steps - 1, TAIL - 1, -1):
@@ -106,9 +110,9 @@ def best_path(word: Array, from_high: Array, message: Array) -> None:
 
 
 @kernel
-def viterbi(word: Array, from_high: Array, message: Array) -> None:
+def viterbi(word: Array, from_high: Array, forward: Array, message: Array) -> None:
     """`best_path`, for Python."""
-    best_path(word, from_high, message)
+    best_path(word, from_high, forward, message)
 
 
 @inline
@@ -139,26 +143,19 @@ def _backward(
 
 
 @kernel
-def refine(word: Array, forward: Array, posterior: Array) -> None:
-    """The soft code word again, now with all that the code says of each bit.
+def refine(word: Array, steps: int, forward: Array, extrinsic: Array) -> None:
+    """What the code and all the other soft bits say of each bit.
 
     This is the max-log form of the algorithm of Bahl, Cocke, Jelinek and Raviv (1974).
-    `forward` has 64 shorts for each step and `posterior` has two, with the steps rounded up to a
-    multiple of 16. The values of `posterior` are doubled.
+    `forward` is as `best_path` left it, and is overwritten. It has 64 shorts for each step and
+    `extrinsic` has two, with the steps rounded up to a multiple of 16, as they are in `word`. The
+    values of `extrinsic` are doubled.
     """
-    steps = len(word) // 2
-    low, high = load(_IN_STATE_ZERO, 0), load(_IN_STATE_ZERO, 32)
-    for t in range(steps):
-        store(forward, 64 * t, low)
-        store(forward, 64 * t + 32, high)
-        low, high = _forward(low, high, _branches(word, t))
-        if t & 3 == 3:
-            low, high = _levelled(low, high)
     low, high = load(_IN_STATE_ZERO, 0), load(_IN_STATE_ZERO, 32)
     for t in range(steps - 1, -1, -1):
         low, high, rivals = _backward(word, forward, t, low, high)
         store(forward, 64 * t, rivals)
-        if t & 3 == 0:
+        if t & 7 == 0:
             low, high = _levelled(low, high)
     # The rivals of 16 steps play off together, so that every lane is at work.
     for first in range(0, steps, 16):
@@ -169,4 +166,4 @@ def refine(word: Array, forward: Array, posterior: Array) -> None:
                 a, b = load(forward, 64 * (first + 2 * i)), load(forward, 64 * (first + 2 * i + 1))
                 store(forward, 64 * (first + i), _halved(a, b))
         zero, one = deinterleave(load(forward, 64 * first), load(forward, 64 * (first + 1)))
-        store(posterior, 2 * first, zero - one)
+        store(extrinsic, 2 * first, zero - one - load(word, 2 * first) * 2)

@@ -9,7 +9,7 @@ from .interleaver import deinterleave, spread_extrinsic
 
 # Which of the code's outputs A0 B0 A1 B1 … are sent.
 PUNCTURING = {"1/2": (1, 1), "2/3": (1, 1, 1, 0), "3/4": (1, 1, 1, 0, 0, 1), "none": (1,)}
-_VITERBI_WORK, _BCJR_WORK = 4.0, 5.0  # for each bit of the code word: see `Decoder.work`
+_VITERBI_WORK, _BCJR_WORK = 4.0, 4.0  # for each bit of the code word: see `Decoder.work`
 
 
 class ConvolutionalCode(Code):
@@ -50,22 +50,25 @@ class _Viterbi(Decoder):
     """With no code, it only adds up the copies of the bits that fill the last symbol."""
 
     def __init__(self, code: Code) -> None:
-        self._code, self._word, self._scale = code, np.empty(code.word_size, np.int16), 1.0
+        self._code, self._scale, self._steps = code, 1.0, code.word_size // 2
+        self._padded = np.empty(-(-code.word_size // 32) * 32, np.int16)
+        self._word, self._extrinsic = self._padded[: code.word_size], np.empty_like(self._padded)
+        self._paths = np.empty(self._steps, np.int64)
+        self._forward = np.empty(32 * len(self._padded), np.int16)
 
     def decode(self, soft: Floats) -> Bits:
-        code, word = self._code, self._word
-        self.work += _VITERBI_WORK * len(word)
-        self._scale = deinterleave(soft, code.places, 0.0, word)
+        code = self._code
+        self.work += _VITERBI_WORK * code.word_size
+        self._scale = deinterleave(soft, code.places, 0.0, self._word)
         if code.rate == "none":
-            return np.packbits(word < 0)
+            return np.packbits(self._word < 0)
         message = np.empty(code.message_bytes, np.uint8)
-        convolutional.viterbi(word, np.empty(len(word) // 2, np.int64), message)
+        convolutional.viterbi(self._word, self._paths, self._forward, message)
         return message
 
     def extrinsic(self, weight: float) -> tuple[Floats, float]:
-        word, places, padded = self._word, self._code.places, -(-len(self._word) // 32) * 32
-        self.work += _BCJR_WORK * len(word)
-        doubled, soft = np.empty(padded, np.int16), np.empty(len(places), np.float32)
-        convolutional.refine(word, np.empty(32 * padded, np.int16), doubled)
-        known = doubled[: len(word)] - word - word
-        return soft, spread_extrinsic(known, places, weight / (2 * self._scale), soft)
+        places = self._code.places
+        self.work += _BCJR_WORK * self._code.word_size
+        convolutional.refine(self._padded, self._steps, self._forward, self._extrinsic)
+        soft = np.empty(len(places), np.float32)
+        return soft, spread_extrinsic(self._extrinsic, places, weight / (2 * self._scale), soft)

@@ -120,7 +120,7 @@ def read_header(h: HeaderReader, seen: Array, e: Estimate) -> int:
     """The header's bytes as a big-endian number, or BAD_HEADER."""
     _despread(h, seen, e)
     collect(h.soft, h.places, 0.0, h.word)
-    convolutional.best_path(h.word, h.paths, h.message)
+    convolutional.best_path(h.word, h.paths, h.word[:0], h.message)
     number = 0
     for byte in h.message:
         number = number << 8 | byte

@@ -15,7 +15,7 @@ from .tracker import Tracker, track
 from .training import Estimate
 
 _RELIABLE_SNR = 100.0  # from here on few decisions are wrong, so a payload measures its own SNR
-_SETTLED = 10.0  # a candidate with this lead in log-likelihood is not voted on again
+_SETTLED = 6.0  # a candidate with this lead in log-likelihood is not voted on again
 
 
 class Outcome:

@@ -4,7 +4,7 @@ _PROGRESS = 1.01  # a round that makes the decoder less than this much surer has
 _MOST_STALLS = 2  # in rounds that track. After the first, a long frame often still mends one symbol
 # Tracking again with the decoder's help is worth its cost once in so many rounds, and in every
 # round if the payload's error is this many times the opening's noise.
-_TRACKING_ROUNDS, _UNSTEADY = 3, 1.3
+_TRACKING_ROUNDS, _UNSTEADY = 4, 1.3
 
 
 class Rounds:

@@ -241,6 +241,13 @@ def largest(_: Any, a: Any) -> Any:
     return _emit(a.element, (a,), lambda code: code.reduce(code.larger))
 
 
+@intrinsic
+def first_lane(_: Any, a: Any) -> Any:
+    return _emit(
+        a.element, (a,), lambda code: code.builder.extract_element(code.values[0], INDEX(0))
+    )
+
+
 def _llvm_function(name: str) -> Any:
     def apply(_: Any, a: Any) -> Any:
         def body(code: _Code) -> Any:

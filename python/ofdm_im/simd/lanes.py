@@ -6,6 +6,7 @@ from .intrinsics import (
     Lanes,
     at,
     deinterleave,
+    first_lane,
     gather,
     greater_bits,
     interleave,
@@ -28,7 +29,8 @@ from .jit import Array, inline
 from .vector_types import LANES
 
 __all__ = [
-    "Lanes", "at", "cis", "complex_total", "deinterleave", "gather", "greater_bits", "interleave",
+    "Lanes", "at", "cis", "complex_total", "deinterleave", "first_lane", "gather", "greater_bits",
+    "interleave",
     "lane_numbers", "largest", "load", "load_split", "maximum", "minimum", "overwrite", "power",
     "prefetch", "rect", "shift_right", "splat", "sqrt", "store", "store_split", "swap_halves",
     "times_conjugate", "total", "weave", "where_greater",
