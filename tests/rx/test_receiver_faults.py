@@ -32,6 +32,17 @@ def test_chunks_do_not_change_the_result_even_at_the_edge_of_hearing(rng, larges
     assert packets + demodulator.flush() == whole
 
 
+@pytest.mark.parametrize("size", [33, 700, 5000])
+def test_chunks_do_not_change_the_result_under_an_interferer_that_comes_and_goes(rng, size):
+    stream = np.concatenate([np.pad(modulate(rng.bytes(40)), (i, 0)) for i in range(30)])
+    is_on = np.arange(len(stream)) % 9000 > 5000
+    stream += channel.band_noise(rng, len(stream), 0.475, 0.03) * is_on
+    demodulator, chunks = Demodulator(), np.split(stream, range(size, len(stream), size))
+    packets = [packet for chunk in chunks for packet in demodulator.feed(chunk)]
+    assert packets + demodulator.flush() == demodulate(stream)
+    assert len(packets) > 22
+
+
 @pytest.mark.parametrize("gap", [0, 1, 16])
 @pytest.mark.parametrize("levels", [(1, 1), (1, 10**-1.5)])
 def test_frames_may_follow_each_other_closely_and_30_db_apart(rng, gap, levels):

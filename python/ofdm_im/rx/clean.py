@@ -32,8 +32,12 @@ def copy_finite(samples: Array, out: Array) -> None:
 
 
 @kernel
-def whiten(samples: Array, first: int, end: int, threshold: float, out: Array) -> None:
-    """Write the whole blocks from `first` to before `end`. A sample must come before them."""
+def whiten(samples: Array, first: int, end: int, threshold: float, out: Array) -> int:
+    """Whiten the predictable blocks from `first` to before `end`. A sample must come before them.
+
+    `out` already holds the samples, or is empty. Returns where the last such block ends, or 0.
+    """
+    last = 0
     for block in range(first, end, BLOCK):
         sum_ = splat(0j)
         for t in range(block, block + BLOCK, LANES):
@@ -41,13 +45,11 @@ def whiten(samples: Array, first: int, end: int, threshold: float, out: Array) -
         dc, energy, lagged = splat(complex_total(sum_) * (1 / BLOCK)), splat(0.0), splat(0j)
         for t in range(block, block + BLOCK, LANES):
             x = load(samples, t) - dc
-            energy, lagged = (
-                energy + power(x),
-                lagged + times_conjugate(x, load(samples, t - 1) - dc),
-            )
-            store(out, t, load(samples, t))
+            energy += power(x)
+            lagged += times_conjugate(x, load(samples, t - 1) - dc)
         a = complex_total(lagged) * (1 / (total(energy) + 1e-30))
         if a.real**2 + a.imag**2 > threshold**2:
-            a *= min(1.0, abs(a) + _DEEPER) / abs(a)
-            for t in range(block, block + BLOCK, LANES):
+            a, last = a * (min(1.0, abs(a) + _DEEPER) / abs(a)), block + BLOCK
+            for t in range(block, last if len(out) else 0, LANES):
                 store(out, t, load(samples, t) - dc - (load(samples, t - 1) - dc) * a)
+    return last

@@ -11,7 +11,7 @@ import numba
 from numpy.typing import NDArray
 
 from ..fingerprint import source_fingerprint
-from .routines import RoutineCompiler
+from .routines import RoutineCompiler, without_collecting, without_literals
 
 Array = NDArray[Any]
 
@@ -27,7 +27,9 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     usual = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or usual
     try:
-        return numba.njit(nogil=True, cache=folder is not None, **_OPTIONS)(function)
+        return without_collecting(
+            numba.njit(nogil=True, cache=folder is not None, **_OPTIONS)(function)
+        )
     finally:
         numba.config.CACHE_DIR = usual
 
@@ -55,12 +57,16 @@ def routine(function: Callable[..., Any]) -> Callable[..., Any]:
     So it must not return an array, which the kernel would then release once too often.
     """
     # Unless it is set, `forceinline` is inherited from the first caller.
-    return numba.njit(_nrt=False, forceinline=False, **_PRIVATE, **_OPTIONS)(function)
+    return without_literals(
+        numba.njit(_nrt=False, forceinline=False, **_PRIVATE, **_OPTIONS)(function)
+    )
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """A small `routine` that melts into its caller."""
-    return numba.njit(_nrt=False, forceinline=True, **_PRIVATE, **_OPTIONS)(function)
+    return without_literals(
+        numba.njit(_nrt=False, forceinline=True, **_PRIVATE, **_OPTIONS)(function)
+    )
 
 
 @functools.cache

@@ -5,8 +5,10 @@ that is six calls deep would be optimised and assembled seven times, and a first
 minutes. The library here holds a routine's LLVM code as it is, for its caller to link in.
 """
 
+import gc
 from typing import Any
 
+from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
@@ -44,3 +46,29 @@ class RoutineCompiler(Compiler):
 
     def __init__(self, typing: Any, target: Any, library: Any, *arguments: Any) -> None:
         super().__init__(typing, target, _LinkOnlyLibrary(target.codegen(), "routine"), *arguments)
+
+
+def without_literals(dispatcher: Any) -> Any:
+    """Have a routine compiled once, and not again for each constant that a caller passes."""
+    resolve = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda kinds, named: resolve(
+        [*map(types.unliteral, kinds)], named
+    )
+    return dispatcher
+
+
+def without_collecting(dispatcher: Any) -> Any:
+    """Pause the garbage collector while a kernel compiles, which makes millions of objects."""
+    compile_ = dispatcher.compile
+
+    def compile_quickly(signature: Any) -> Any:
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            return compile_(signature)
+        finally:
+            if was_enabled:
+                gc.enable()
+
+    dispatcher.compile = compile_quickly
+    return dispatcher
