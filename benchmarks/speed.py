@@ -13,7 +13,7 @@ from gnuradio.ofdm_im.dsp.channel import gaussian
 
 ROUNDS = 5
 PLAIN = Link(k=4, order=4, rate="none", candidates=1)  # what both peers send: uncoded QPSK, no SLM
-_STOCK_SHARE = 4  # the stock blocks are given a part of the packets, as they take longer
+_STOCK_SHARE = 8  # the stock blocks are given a part of the packets, as they take longer
 
 
 def _beside_peers(
@@ -40,7 +40,7 @@ def _beside_peers(
 
 
 def receiver() -> None:
-    _beside_peers("Receiver", 1.6, modems.our_receiver, modems.stock_receiver, liquid.receiver)
+    _beside_peers("Receiver", 4.0, modems.our_receiver, modems.stock_receiver, liquid.receiver)
 
 
 def transmitter() -> None:

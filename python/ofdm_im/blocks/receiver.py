@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pmt
 from gnuradio import gr
 
@@ -57,6 +58,7 @@ class _Sink(StreamSink):
         self._on_lost = self._lost.append if show_lost else None
         self._heard, self._reported = dict.fromkeys(PORTS, False), Counters()
         self._received = self._origin = 0  # all samples so far, and those before this demodulator's
+        self._samples = np.empty(0, np.complex64)  # reused, as fresh memory is slow to touch
         self.configure(link, iterations)
         self._demodulator = self._next
         self._buffer = buffers.samples_for(sample_rate) if sample_rate else buffers.MOST_SAMPLES
@@ -93,7 +95,10 @@ class _Sink(StreamSink):
             self._demodulator, self._origin = successor, self._received
         # The samples are consumed before they are decoded. If a lock came in between, a
         # transmitter in the same flowgraph would take them for lost, and send them again.
-        samples = inputs[0].copy()
+        if len(self._samples) < len(inputs[0]):
+            self._samples = np.empty_like(inputs[0])
+        samples = self._samples[: len(inputs[0])]
+        samples[:] = inputs[0]
         self._clock.read_tags(self, len(samples), self._received)
         self._received += len(samples)
         self.consume_each(len(samples))

@@ -17,14 +17,14 @@ from ..simd.bundles import Bundle
 from ..simd.jit import Array, inline, routine
 from ..simd.lanes import (
     Lanes,
-    complex_total,
+    at,
+    deinterleave,
     load,
     maximum,
     power,
     splat,
     store,
     times_conjugate,
-    total,
 )
 from ..simd.vector_types import LANES
 from .geometry import Geometry
@@ -43,11 +43,14 @@ class Repetition(Bundle):
     score: Array  # float32: the squared correlation coefficient, 1 for a clean preamble
     level: Array  # complex64: the sum of the samples, which shows their DC
     later_level: Array  # complex64: and of those a period later
+    sums: Array  # float32 (8,): working memory
 
 
 def new_repetition() -> Repetition:
     reals, complexes = np.zeros((2, _ROOM), np.float32), np.zeros((3, _ROOM), np.complex64)
-    return Repetition(complexes[0], reals[0], reals[1], complexes[1], complexes[2])
+    return Repetition(
+        complexes[0], reals[0], reals[1], complexes[1], complexes[2], np.zeros(LANES, np.float32)
+    )
 
 
 @inline
@@ -64,20 +67,39 @@ def _running_sum(sums: Array, i: int, count: int) -> Lanes:
     return result
 
 
+@inline
+def _pair_sums(a: Lanes, b: Lanes) -> Lanes:
+    even, odd = deinterleave(a, b)
+    return even + odd
+
+
+@inline
+def _totals(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Lanes:
+    """The sums over the lanes of a.real, a.imag, b.real, … and the real d, in one vector."""
+    low = _pair_sums(_pair_sums(a.real, a.imag), _pair_sums(b.real, b.imag))
+    return _pair_sums(low, _pair_sums(_pair_sums(c.real, c.imag), _pair_sums(d, d)))
+
+
 @routine
 def measure_repetition(g: Geometry, samples: Array, first: int, count: int, r: Repetition) -> None:
     """Measure a preamble at each of `count` ≤ TILE + 16 steps from sample `first`."""
     step, symbols = g.fft_size // 4, len(g.cover)
     span, last_symbol = g.period // step, steps_in(g, symbols - 1)
-    for i in range(count + last_symbol + span - 1):
+    steps, with_partner = (
+        count + last_symbol + span - 1,
+        count + steps_in(g, symbols - 2) + span - 1,
+    )
+    for i in range(steps):
         product, level, later_level, energy = splat(0j), splat(0j), splat(0j), splat(0.0)
-        lag = g.period if i < count + steps_in(g, symbols - 2) + span - 1 else 0  # else unused
+        lag = g.period if i < with_partner else 0  # the last symbol is compared with no other
         for t in range(first + step * i, first + step * (i + 1), LANES):
             x, later = load(samples, t), load(samples, t + lag)
             product, energy = product + times_conjugate(later, x), energy + power(x)
             level, later_level = level + x, later_level + later
-        r.correlation[i], r.energy[i] = complex_total(product), total(energy)
-        r.level[i], r.later_level[i] = complex_total(level), complex_total(later_level)
+        store(r.sums, 0, _totals(product, level, later_level, energy))
+        r.correlation[i], r.energy[i] = complex(at(r.sums, 0), at(r.sums, 1)), at(r.sums, 6)
+        r.level[i] = complex(at(r.sums, 2), at(r.sums, 3))
+        r.later_level[i] = complex(at(r.sums, 4), at(r.sums, 5))
 
     for i in range(0, count + last_symbol, LANES):  # over a symbol, less its DC
         level, later_level = _running_sum(r.level, i, span), _running_sum(r.later_level, i, span)
