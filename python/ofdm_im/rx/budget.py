@@ -16,9 +16,9 @@ from ..link.layout import Layout
 from ..simd.vector_types import LANES
 from .passes import Outcome
 
-WORK_A_SAMPLE = 250.0  # 4 MS/s, so that a processor half as fast still keeps up with 2 MS/s
+WORK_A_SAMPLE = 190.0  # over 5 MS/s, so that a processor half as fast still keeps up with 2 MS/s
 _SAVED_SAMPLES = 1 << 17  # an idle receiver saves up the budget of so many samples, or of one frame
-_VOTING_SHARE = 0.5  # of a symbol's budget, that one pass may spend on votes
+_VOTING_SHARE = 0.6  # of a symbol's budget, that one pass may spend on votes
 _SAVINGS_SHARE = 0.4  # of the balance, that a further round may spend on votes instead
 
 # Fitted to the times of `benchmarks/hostile.py --only costs`.

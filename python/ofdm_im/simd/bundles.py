@@ -6,6 +6,8 @@ its fields to a table once, and kernels read that table.
 """
 
 import dataclasses
+import functools
+import operator
 from typing import Any
 
 import numba
@@ -28,6 +30,9 @@ class _BundleType(types.Type):
     def key(self) -> Any:
         return self.name, self.fields
 
+    def __hash__(self) -> int:
+        return hash(self.name)
+
     def field(self, name: str) -> tuple[Any, int]:
         return next(((kind, word) for each, kind, word in self.fields if each == name), (None, 0))
 
@@ -38,13 +43,10 @@ class Bundle:
     def __post_init__(self) -> None:
         words: list[int] = []
         fields = []
-        for field in dataclasses.fields(self):  # type: ignore[arg-type]
-            value = getattr(self, field.name)
-            kind, its_words = _described(value)
-            fields.append((field.name, kind, len(words)))
-            words += its_words
-        table = np.array(words, np.int64)
-        kind = _BundleType(type(self).__name__, tuple(fields))
+        for name, value in vars(self).items():
+            fields.append((name, _kind_of(value), len(words)))
+            words += _words_of(value)
+        table, kind = np.array(words, np.int64), _bundle_type(type(self).__name__, tuple(fields))
         vars(self).update(_table=table, _address=_address(table), _numba_type_=kind)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -56,18 +58,31 @@ def _address(array: Any) -> int:
     return array.__array_interface__["data"][0]
 
 
-def _described(value: Any) -> tuple[Any, list[int]]:
-    """A field's type, and its words in the table."""
-    if isinstance(value, Bundle):
-        return vars(value)["_numba_type_"], [vars(value)["_address"]]
-    if isinstance(value, np.void):  # a record, which is a view of the one-element array at its base
-        return numba.from_dtype(value.dtype), [_address(value.base)]
+def _words_of(value: Any) -> list[int]:
     if isinstance(value, np.ndarray):
         assert value.flags.c_contiguous
-        kind = types.Array(numba.from_dtype(value.dtype), value.ndim, "C")
-        return kind, [_address(value), *value.shape]
-    assert isinstance(value, int | np.integer)
-    return types.int64, [int(value)]
+        return [_address(value), *value.shape]
+    if isinstance(value, np.void):  # a record, which is a view of the one-element array at its base
+        return [_address(value.base)]
+    return [vars(value)["_address"] if isinstance(value, Bundle) else operator.index(value)]
+
+
+def _kind_of(value: Any) -> Any:
+    """A field's type, in a form that is quick to look up: Numba's own are slow to make and hash."""
+    if isinstance(value, np.ndarray | np.void):
+        return value.dtype, value.ndim
+    return vars(value)["_numba_type_"] if isinstance(value, Bundle) else types.int64
+
+
+@functools.cache
+def _bundle_type(name: str, fields: tuple[tuple[str, Any, int], ...]) -> _BundleType:
+    def numba_type(kind: Any) -> Any:
+        if not isinstance(kind, tuple):
+            return kind
+        element, axes = numba.from_dtype(kind[0]), kind[1]
+        return types.Array(element, axes, "C") if axes else element
+
+    return _BundleType(name, tuple((field, numba_type(kind), word) for field, kind, word in fields))
 
 
 @register_model(_BundleType)
