@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 from gnuradio.ofdm_im import FRAME_POWER, Link, modulate
-from gnuradio.ofdm_im.dsp import channel
 
 GAP = 160
 SNR_DB = 30  # at which every modem here delivers every packet
@@ -57,8 +56,10 @@ def payloads(size: int, count: int) -> list[bytes]:
 def on_air(frames: Iterable[np.ndarray], snr_db: float = SNR_DB) -> np.ndarray:
     """Frames `GAP` apart at the same power, with a carrier offset and noise."""
     parts = [np.pad(frame * (FRAME_POWER**0.5 / np.std(frame)), (GAP, 0)) for frame in frames]
-    stream = channel.shift_frequency(np.concatenate([*parts, np.zeros(4000)]), 0.1 / 64)
-    return channel.add_noise(stream, snr_db, FRAME_POWER, np.random.default_rng(0))
+    stream = np.concatenate([*parts, np.zeros(4000)])
+    stream = stream * np.exp(2j * np.pi * 0.1 / 64 * np.arange(len(stream)))
+    noise = np.random.default_rng(0).standard_normal(2 * len(stream), np.float32).view(np.complex64)
+    return (stream + noise * np.sqrt(FRAME_POWER / 2) * 10 ** (-snr_db / 20)).astype(np.complex64)
 
 
 def frames_of(link: Link, packets: Iterable[bytes]) -> list[np.ndarray]:
