@@ -15,7 +15,7 @@ from gnuradio.ofdm_im.rx.frames import Found, Frame, Frames
 from gnuradio.ofdm_im.rx.loops import PHASE_WANDER
 from gnuradio.ofdm_im.rx.spectrum import Lock
 from gnuradio.ofdm_im.rx.training import Quality, new_estimate
-from gnuradio.ofdm_im.simd.records import new_records
+from gnuradio.ofdm_im.simd.records import new_records, read_records
 
 _LEAD = 96  # as the search leaves it before a frame
 
@@ -49,8 +49,9 @@ def _true_frame(link: Link, length: int, lock: Lock, snr_db: float) -> Frame:
     frames = Frames(new_records(Found, 1), new_estimate(1, link.grid.used))
     for array, value in zip(frames.estimates, (gain**0.5, 0, 1 / noise), strict=True):
         array[:] = value
-    frames.found[0] = (0, 0, 0, *lock, *Quality(gain, noise, False, False, PHASE_WANDER, 0, 0, 0))
-    return Frame.of(frames, 0, Header(length, link.mode), link.mode.symbols(link.grid, length))
+    frames.found[0] = (0, 0, *lock, *Quality(gain, noise, False, False, PHASE_WANDER, 0, 0, 0))
+    header, [found] = Header(length, link.mode), read_records(Found, frames.found)
+    return Frame(header, link.mode.symbols(link.grid, length), found, frames)
 
 
 def told_loss(link: Link, packets: list[bytes], told: set[str], snr_db: float) -> float:
@@ -60,7 +61,7 @@ def told_loss(link: Link, packets: list[bytes], told: set[str], snr_db: float) -
     decode = PayloadDecoder(link, ITERATIONS, Budget(scale=1e9))
     lock = Lock(_LEAD - grid.taper, 0, 0.0, 0j, FRAME_POWER**-0.5)
     for packet in packets:
-        _, index = modulator.symbols([packet])
+        index = modulator.candidates_for(packet)
         clean = np.pad(modulator(packet), _LEAD)
         samples = channel.add_noise(clean, snr_db, FRAME_POWER, rng)
         is_told = "channel" in told

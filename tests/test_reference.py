@@ -92,7 +92,7 @@ def test_both_find_the_same_candidates_where_the_side_information_alone_errs(rng
 
 def test_both_trackers_give_the_same_soft_bits(rng, monkeypatch):
     link, jobs, make_passes = Link(), [], decoder.make_passes
-    monkeypatch.setattr(decoder, "make_passes", lambda *a: jobs.append(a[5]) or make_passes(*a))
+    monkeypatch.setattr(decoder, "make_passes", lambda *a: jobs.append(a[6]) or make_passes(*a))
     x = channel.resample(np.pad(modulate(payload := rng.bytes(600)), 500), 40)
     x = channel.add_noise(channel.add_phase_noise(x, 2e-6, rng), 7, FRAME_POWER, rng)
     assert demodulate(x)[0].payload == payload

@@ -232,7 +232,7 @@ def test_length_tags_match_their_bursts_after_the_amplifiers_rate_change():
 
 def test_an_exception_in_work_ends_the_flowgraph(monkeypatch):
     top, rx = gr.top_block(), ofdm_im.receiver()
-    monkeypatch.setattr(ofdm_im.Demodulator, "feed", lambda *_: 1 / 0)
+    monkeypatch.setattr(ofdm_im.Demodulator, "store", lambda *_: 1 / 0)
     top.connect(blocks.null_source(gr.sizeof_gr_complex), rx)
     listen(top, rx)
     run(top)

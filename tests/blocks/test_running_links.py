@@ -185,13 +185,27 @@ def test_a_second_run_sends_later_packets_and_goes_on_counting_samples(top, capf
 
 def test_the_receiver_gets_large_pieces_of_a_fast_stream_in_every_run(top, monkeypatch):
     sizes, source = [], blocks.vector_source_c(np.zeros(300_000))
-    monkeypatch.setattr(ofdm_im.Demodulator, "feed", lambda _, x: sizes.append(len(x)) or [])
+    monkeypatch.setattr(ofdm_im.Demodulator, "store", lambda _, x: sizes.append(len(x)))
     top.connect(source, ofdm_im.receiver())
     for _ in range(2):
         sizes.clear()
         source.rewind()
         run(top)
         assert max(sizes) >= 60_000
+
+
+def test_a_receiver_that_is_stopped_while_behind_delivers_all_that_it_has_read(top, monkeypatch):
+    frame, read, packets, store = modulate(bytes(100)), [], [], ofdm_im.Demodulator.store
+    receiver = ofdm_im.receiver(on_packet=lambda p: packets.append(threading.Event().wait(0.001)))
+    monkeypatch.setattr(
+        ofdm_im.Demodulator, "store", lambda d, x: read.append(len(x)) or store(d, x)
+    )
+    top.connect(blocks.vector_source_c(frame, True), receiver)
+    top.start()
+    eventually(lambda: len(packets) > 200)
+    top.stop()
+    wait(top)
+    assert len(packets) >= sum(read) // len(frame)
 
 
 def test_the_receiver_takes_another_link_and_goes_on_counting(top):

@@ -117,5 +117,5 @@ def test_a_full_disk_is_a_failure_that_keeps_the_old_file(app, folder, data, com
 
 def test_an_exception_in_a_block_ends_the_app(app, monkeypatch):
     monkeypatch.setattr(Demodulator, "prepare", lambda self: None)
-    monkeypatch.setattr(Demodulator, "feed", lambda self, samples: 1 / 0)
+    monkeypatch.setattr(Demodulator, "store", lambda *_: 1 / 0)
     assert "ofdm_im.receiver failed: ZeroDivisionError" in app("loopback", 1).err

@@ -5,18 +5,18 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import pmt
 from gnuradio import gr
 
 from ..link.settings import Link, checked_link
-from ..rx.demodulator import ITERATIONS, Demodulator
+from ..rx.demodulator import CHUNK, ITERATIONS, Demodulator
 from ..rx.reports import Counters, LostFrame, Packet
 from . import buffers, pdus
 from .base import Guarded, KeptAlive, StreamSink, done_message, log
 from .timing import StreamClock
 
 PORTS = ("out", "constellation", "channel", "counters")
+_BACKLOG = 1 << 14  # samples. From here on, a second thread saves more time than its start takes
 OnPacket = Callable[[Packet], None] | None
 Messages = list[tuple[str, Any]]  # each with its port
 
@@ -58,7 +58,6 @@ class _Sink(StreamSink):
         self._on_lost = self._lost.append if show_lost else None
         self._heard, self._reported = dict.fromkeys(PORTS, False), Counters()
         self._received = self._origin = 0  # all samples so far, and those before this demodulator's
-        self._samples = np.empty(0, np.complex64)  # reused, as fresh memory is slow to touch
         self.configure(link, iterations)
         self._demodulator = self._next
         self._buffer = buffers.samples_for(sample_rate) if sample_rate else buffers.MOST_SAMPLES
@@ -86,6 +85,8 @@ class _Sink(StreamSink):
         return super().start()
 
     def stop(self) -> bool:
+        if self.error is None:  # the samples that were waiting may never come
+            self.guard(lambda: self._publish(self._demodulator.process()))
         self._ask_for_buffer()
         return super().stop()
 
@@ -95,15 +96,15 @@ class _Sink(StreamSink):
             self._demodulator, self._origin = successor, self._received
         # The samples are consumed before they are decoded. If a lock came in between, a
         # transmitter in the same flowgraph would take them for lost, and send them again.
-        if len(self._samples) < len(inputs[0]):
-            self._samples = np.empty_like(inputs[0])
-        samples = self._samples[: len(inputs[0])]
-        samples[:] = inputs[0]
+        # One that is behind leaves some unread, so it is sure to be called for what it holds back.
+        is_behind = len(inputs[0]) > _BACKLOG
+        samples = inputs[0][: min(CHUNK, len(inputs[0]) - is_behind)]
+        self._demodulator.store(samples)
         self._clock.read_tags(self, len(samples), self._received)
         self._received += len(samples)
         self.consume_each(len(samples))
         self._demodulator.details = self._heard["constellation"] or self._heard["channel"]
-        self._publish(self._demodulator.feed(samples))
+        self._publish(self._demodulator.process(more_is_waiting=is_behind))
         return 0
 
     def end(self) -> None:

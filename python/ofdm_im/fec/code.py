@@ -6,7 +6,6 @@ from typing import ClassVar
 import numpy as np
 
 from ..arrays import Bits, Floats, Integers
-from .interleaver import interleave
 
 
 class Decoder(abc.ABC):
@@ -60,11 +59,11 @@ class Code(abc.ABC):
         """How many whole symbols the code can make up for, at best."""
 
     @abc.abstractmethod
-    def code_word(self, message: Bits) -> Bits:
-        """The bits that `places` count in."""
+    def code_words(self, messages: Bits) -> Bits:
+        """For each row of bytes, the bits that `places` count in."""
 
     def messages_of(self, words: Bits) -> Bits:
-        """The inverse of `code_word`, for rows that have no error and a 2 for each punctured bit.
+        """The inverse of `code_words`, for rows that have no error and a 2 for each punctured bit.
 
         This is for a code word that starts with its message.
         """
@@ -76,6 +75,4 @@ class Code(abc.ABC):
 
     def encode(self, message: Bits) -> Bits:
         """The bits of all symbols, in one row."""
-        bits = np.empty(len(self.places), np.uint8)
-        interleave(self.code_word(message), self.places, bits)
-        return bits
+        return self.code_words(message[None])[0, self.places]

@@ -1,6 +1,7 @@
 """From a payload to the message that a code protects, and back: the CRC and the scrambler."""
 
 import zlib
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,8 +16,16 @@ _SCRAMBLER = random_bytes(1, MOST_BYTES + CRC_BYTES)
 
 def protect(payload: bytes) -> Bits:
     """The scrambled bytes of a payload and its CRC-32."""
-    message = payload + zlib.crc32(payload).to_bytes(CRC_BYTES, "little")
-    return np.frombuffer(message, np.uint8) ^ _SCRAMBLER[: len(message)]
+    return protect_each([payload])[0]
+
+
+def protect_each(payloads: Sequence[bytes]) -> Bits:
+    """`protect` for payloads of one length, with a row for each."""
+    messages = b"".join(
+        [each + zlib.crc32(each).to_bytes(CRC_BYTES, "little") for each in payloads]
+    )
+    rows = np.frombuffer(messages, np.uint8).reshape(len(payloads), -1)
+    return rows ^ _SCRAMBLER[: rows.shape[1]]
 
 
 def verify(message: Bits) -> bytes | None:

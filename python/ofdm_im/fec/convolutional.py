@@ -45,9 +45,10 @@ def code_word(message: Array, word: Array) -> None:
 
 
 @kernel
-def encode(message: Array, word: Array) -> None:
-    """`code_word`, for Python."""
-    code_word(message, word)
+def encode(messages: Array, words: Array) -> None:
+    """`code_word` for each row."""
+    for row in range(len(messages)):
+        code_word(messages[row], words[row])
 
 
 @kernel

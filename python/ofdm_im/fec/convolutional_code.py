@@ -28,12 +28,12 @@ class ConvolutionalCode(Code):
         """Adjacent symbols hold adjacent bits, and two code words can differ in only ten."""
         return 0 if self.rate == "none" else 9
 
-    def code_word(self, message: Bits) -> Bits:
+    def code_words(self, messages: Bits) -> Bits:
         if self.rate == "none":
-            return np.unpackbits(message)
-        word = np.empty(self.word_size, np.uint8)
-        convolutional.encode(message, word)
-        return word
+            return np.unpackbits(messages, axis=1)
+        words = np.empty((len(messages), self.word_size), np.uint8)
+        convolutional.encode(messages, words)
+        return words
 
     def messages_of(self, words: Bits) -> Bits:
         if self.rate == "none":

@@ -36,13 +36,6 @@ def interleave_places(length: int, kept: Array, stride: int, places: Array) -> N
                     break
 
 
-@kernel
-def interleave(word: Array, places: Array, bits: Array) -> None:
-    """bits = word[places]."""
-    for i in range(len(places)):
-        bits[i] = at(word, at(places, i))
-
-
 @routine
 def collect_signs(soft: Array, places: Array, word: Array) -> bool:
     """Write each soft bit's sign to its place. Gives up, and returns False, at a doubtful one."""

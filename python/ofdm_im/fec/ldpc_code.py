@@ -38,11 +38,12 @@ class LdpcCode(Code):
     def most_erased(self) -> int:
         return self.symbols * (COLUMNS - message_columns(self.rate)) // COLUMNS
 
-    def code_word(self, message: Bits) -> Bits:
+    def code_words(self, messages: Bits) -> Bits:
         size, rows = self.graph.size, len(self.graph.row_starts) - 1
-        word = np.unpackbits(message, count=self.word_size)
-        ldpc.add_parity(self.graph, word.reshape(COLUMNS, size), np.zeros((rows, size), np.uint8))
-        return word
+        words = np.unpackbits(messages, axis=1, count=self.word_size)
+        for word in words.reshape(-1, COLUMNS, size):
+            ldpc.add_parity(self.graph, word, np.zeros((rows, size), np.uint8))
+        return words
 
     def decoder(self) -> Decoder:
         return _BeliefPropagation(self)

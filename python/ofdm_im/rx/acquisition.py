@@ -9,7 +9,7 @@ from ..link.header_fields import Header, header_bytes, unpack
 from ..link.layout import Layout
 from ..simd.bundles import Bundle
 from ..simd.jit import Array, fixed_kernel
-from ..simd.records import new_records
+from ..simd.records import new_records, read_records
 from . import clean, tones
 from .frames import Found, Frame, Frames, write_found
 from .geometry import Geometry, geometry_of
@@ -20,7 +20,7 @@ from .tones import Tone
 from .training import Estimate, Trainer, new_estimate, new_trainer, train
 
 MOST_TONES = 4
-_MOST_FOUND = 64  # frames in one call
+_ONE_CALL = 1 << 16  # samples, whose frames one call of the kernel has room for
 _NO_LOCK = Lock(0, 0, 0.0, 0j, 0.0)
 
 
@@ -32,21 +32,26 @@ class _Stages(Bundle):
     reader: HeaderReader
     behind: int  # samples that a frame's own start before the step at which it is seen
     ahead: int  # and that its opening may reach past that step
+    found: Array  # the outputs: a `Found` for each frame, and the rows of its `Estimate`
+    channel: Array
+    trend: Array
+    weights: Array
 
 
 @fixed_kernel
 def _acquire(
-    s: _Stages, samples: Array, whitened: Array, last: int, given: Lock, out: Frames
+    s: _Stages, samples: Array, whitened: Array, last: int, given: Lock
 ) -> tuple[int, int]:
     """Search from `s.behind` to before `last`, or take the `given` lock if it has a scale.
 
     Each frame is trained on its preamble, its header is read, and it is trained again on both. It
-    gets a row of `out`. Returns how many there are, and where the search goes on.
+    gets a row of the outputs. Returns how many there are, and where the search goes on.
     """
-    g, reader, preamble, rows = s.geometry, s.reader, len(s.geometry.cover), out.estimates
+    g, reader, preamble = s.geometry, s.reader, len(s.geometry.cover)
     s.searcher.tile.count = 0
     position, step, rebuilt = s.behind, g.fft_size // 4, BAD_HEADER
-    for count in range(len(out.found)):
+    room = 1 if given.scale else len(s.found)
+    for count in range(room):
         lock = given
         if not given.scale:
             position, lock = find_preamble(g, s.searcher, samples, whitened, position, last)
@@ -55,7 +60,7 @@ def _acquire(
         first = position - s.behind
         own = samples[first : position + s.ahead]
         lock = Lock(lock.start - first, lock.delay, lock.offset, lock.dc, lock.scale)
-        estimate = Estimate(rows.channel[count], rows.trend[count], rows.weights[count])
+        estimate = Estimate(s.channel[count], s.trend[count], s.weights[count])
         lock, quality = train(g, s.trainer, own, lock, reader.known[:preamble], estimate)
         header = read_header(reader, s.trainer.fit.seen[preamble:], estimate)
         position += step
@@ -65,8 +70,8 @@ def _acquire(
             rebuilt = header
             lock, quality = train(g, s.trainer, own, lock, reader.known, estimate)
             position += preamble * g.period // step * step  # even a header can be cut short
-        write_found(out.found[count], first, header, lock, quality)
-    return len(out.found), position
+        write_found(s.found[count], first, header, lock, quality)
+    return room, position
 
 
 class Acquirer:
@@ -78,22 +83,40 @@ class Acquirer:
         self.behind = LOOK_BEHIND * g.fft_size // 4
         self.ahead = max(symbols * g.period + g.fft_size // 2, look_ahead(g) + clean.BLOCK)
         stages = new_searcher(layout), new_trainer(g, symbols), new_header_reader(layout)
-        self._stages, self._geometry = _Stages(g, *stages, self.behind, self.ahead), g
+        room = 1 + _ONE_CALL // self.ahead
+        self._outputs = Frames(new_records(Found, room), new_estimate(room, layout.used))
+        found, estimates = self._outputs
+        self._stages = _Stages(g, *stages, self.behind, self.ahead, found, *estimates)
+        self._geometry, self._opening, self._none = g, symbols, self._outputs.part(0, 0)
         #: A header's number to the header, and the number of its payload's symbols.
         self.announced = functools.lru_cache(maxsize=256)(self._parse)
 
-    def search(self, samples: Samples, whitened: Samples, last: int) -> tuple[Frames, int]:
-        """The frames from `behind` on, towards `last`, and where the search goes on."""
-        return self._run(
-            samples, whitened, last, _NO_LOCK, min(_MOST_FOUND, 1 + last // self.ahead)
-        )
+    def search(
+        self, samples: Samples, whitened: Samples, last: int, given: Lock = _NO_LOCK
+    ) -> tuple[list[Found], Frames, int]:
+        """The frames from `behind` towards `last`, in both forms, and where the search goes on."""
+        count, position = _acquire(self._stages, samples, whitened, last, given)
+        if not count:
+            return [], self._none, position
+        frames = self._outputs.copy(count)
+        return read_records(Found, frames.found), frames, position
 
-    def frame(self, frames: Frames, index: int) -> Frame:
-        return Frame.of(frames, index, *self.announced(frames.found["header"].item(index)))
+    def frame(self, found: Found, frames: Frames, index: int) -> Frame:
+        """The frame `found`, which is number `index` of `frames`."""
+        return Frame(*self.announced(found.header), found, frames.part(index, index + 1))
+
+    def end_of(self, found: Found) -> int:
+        """Where a frame's last FFT window ends, among the samples that were searched.
+
+        Waiting no longer than that, a frame arrives even if the stream pauses short of its end.
+        """
+        g, symbols = self._geometry, self._opening + self.announced(found.header)[1]
+        return found.first + found.start + symbols * g.period - g.slack
 
     def at(self, samples: Samples, lock: Lock) -> Frame:
         """The frame at `lock` in its own `samples`."""
-        return self.frame(self._run(samples, samples, 0, lock, 1)[0], 0)
+        [found], frames, _ = self.search(samples, samples, 0, lock)
+        return self.frame(found, frames, 0)
 
     def without_tones(self, samples: Samples, frame: Frame) -> Frame:
         """`frame` acquired again, less one tone after another while its noise is uneven."""
@@ -104,13 +127,6 @@ class Acquirer:
             tones.cancel(samples, frame.lock, found[-1])
             frame = self.at(samples, frame.lock)
         return frame._replace(tones=tuple(found))
-
-    def _run(
-        self, samples: Samples, whitened: Samples, last: int, given: Lock, most: int
-    ) -> tuple[Frames, int]:
-        frames = Frames(new_records(Found, most), new_estimate(most, self._layout.used))
-        count, position = _acquire(self._stages, samples, whitened, last, given, frames)
-        return frames.part(0, count), position
 
     def _parse(self, number: int) -> tuple[Header | None, int]:
         layout = self._layout

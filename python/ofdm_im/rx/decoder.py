@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -31,8 +32,10 @@ from .tracker import new_tracker
 NOT_TOLD = np.zeros(0, np.int64)
 DAMPING = 0.75  # max-log decoders are overconfident by about this much
 _NO_PRIOR = np.zeros(0, np.float32)
+_ALL_SAMPLES = np.array([[0, 1 << 62]])  # the span of a frame that is given its own
 _PUNCTURED = 2
 _MOST_PLANS = 32
+_MOST_IN_A_CALL, _WORD_BITS = 64, 1 << 17  # frames, and their bits. More would save no more time
 _MOST_DETECTORS = 640  # as many modulations as the default layout's header can name
 
 
@@ -44,7 +47,8 @@ class Decoded(NamedTuple):
     constellation: Samples | None
 
 
-class _Plan(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class _Plan:
     """All that follows from a header."""
 
     detector: Detector
@@ -52,6 +56,14 @@ class _Plan(NamedTuple):
     code: Code
     polarity: Floats
     rounds: int
+
+
+class _WorkSpace(NamedTuple):
+    """The memory that the frames of one plan are decoded in."""
+
+    job: Job  # of a first pass
+    words: Array  # uint8 (frames, word size): the signs of soft bits, or _PUNCTURED
+    outcomes: Array
 
 
 class PayloadDecoder:
@@ -69,6 +81,7 @@ class PayloadDecoder:
         self._tracker = new_tracker(self._geometry)
         self._modulation = functools.lru_cache(_MOST_DETECTORS)(self._new_modulation)
         self._plan = functools.lru_cache(_MOST_PLANS)(self._new_plan)
+        self._work_space = functools.lru_cache(1)(self._new_work_space)  # most headers repeat
 
     def first_pass_work(self, frame: Frame) -> float:
         """About what a frame costs if it has no error."""
@@ -82,11 +95,14 @@ class PayloadDecoder:
     ) -> Decoded:
         """Decode `frame`. `told` gives each symbol's candidate, to measure what detection costs."""
         assert frame.header
-        plan, outcomes = self._plan(frame.header), new_records(Outcome, 1)
-        job, rounds, decoder = self._new_job(plan, told), Rounds(plan.rounds), None
+        plan = self._plan(frame.header)
+        job, rounds, decoder = self._work_space(plan).job, Rounds(plan.rounds), None
+        if len(told):
+            job = job._replace(known_candidates=told)
         while True:
-            payloads = self._make_passes(plan, samples, frame.packed, job, rounds.tracks, outcomes)
-            payload, [outcome] = payloads[0] if payloads else None, read_records(Outcome, outcomes)
+            [payload], [outcome] = self._make_passes(
+                plan, samples, _ALL_SAMPLES, frame.packed, job, rounds.tracks
+            )
             work = plan.costs[rounds.number > 0].of_pass(outcome, rounds.tracks)
             self._budget.spend(work)
             if payload or outcome.carrier_lost:
@@ -108,53 +124,65 @@ class PayloadDecoder:
         return Decoded(payload, outcome, work, bool(payload) and decoder is None, points)
 
     def decode_error_free(
-        self, samples: Samples, frames: Frames, header: Header
+        self, samples: Samples, spans: Integers, frames: Frames, header: Header
     ) -> Iterator[tuple[bytes, Outcome, float]]:
-        """In one call, the frames up to the first that needs more than the signs of its soft bits.
+        """The first of `frames`, up to one that needs more than the signs of its soft bits.
 
-        Each gives its payload, its outcome, and its work, which is left for the caller to spend.
+        `spans` says where they start and end. Each gives its payload, its outcome, and its work,
+        which is left for the caller to spend.
         """
-        plan, outcomes = self._plan(header), new_records(Outcome, len(frames.found))
-        payloads = self._make_passes(plan, samples, frames, self._new_job(plan), True, outcomes)
-        for payload, outcome in zip(payloads, read_records(Outcome, outcomes), strict=False):
-            if payload is None:
-                return
-            yield payload, outcome, plan.costs[0].of_pass(outcome)
+        plan = self._plan(header)
+        job, words, _ = self._work_space(plan)
+        for first in range(0, len(spans), len(words)):
+            end = first + len(words)
+            results = self._make_passes(
+                plan, samples, spans[first:end], frames.part(first, end), job
+            )
+            for payload, outcome in zip(*results, strict=True):
+                if payload is None:
+                    return
+                yield payload, outcome, plan.costs[0].of_pass(outcome)
 
     def _make_passes(
-        self, plan: _Plan, samples: Samples, frames: Frames, job: Job, tracks: bool, outcomes: Array
-    ) -> list[bytes | None]:
-        """The payloads of the frames up to the first with a doubtful bit, or None for a bad CRC."""
-        code, words = plan.code, np.empty((len(outcomes), plan.code.word_size), np.uint8)
-        words.fill(_PUNCTURED)
-        count = make_passes(
-            self._geometry,
-            plan.detector,
-            self._tracker,
-            samples,
-            frames,
-            job,
-            tracks,
-            code.places,
-            words,
-            outcomes,
-        )
-        return verify_each(code.messages_of(words[:count])) if count else []
+        self,
+        plan: _Plan,
+        samples: Samples,
+        spans: Integers,
+        frames: Frames,
+        job: Job,
+        tracks: bool = True,
+    ) -> tuple[list[bytes | None], list[Outcome]]:
+        """The payloads and the outcomes of the frames up to the first with a doubtful bit.
 
-    def _new_job(self, plan: _Plan, told: Integers = NOT_TOLD) -> Job:
-        shape = plan.code.symbols, self._link.grid.used
-        return Job(
-            self._known_symbols,
-            plan.code.most_erased,
-            plan.costs[0].votes_a_symbol,
-            plan.polarity,
-            told,
-            _NO_PRIOR,
-            np.empty(len(plan.code.places) + LANES, np.float32),
-            np.empty(shape, np.complex64),
-            np.empty(shape, np.float32),
-            new_records(Kept, plan.code.symbols),
+        That one's payload is None, and so is one whose CRC fails.
+        """
+        code, (_, words, outcomes) = plan.code, self._work_space(plan)
+        stages = self._geometry, plan.detector, self._tracker
+        count = make_passes(
+            *stages, samples, spans, frames, job, tracks, code.places, words, outcomes
         )
+        payloads = verify_each(code.messages_of(words[:count])) if count else []
+        if count < len(spans):
+            payloads.append(None)
+        return payloads, read_records(Outcome, outcomes[: len(payloads)])
+
+    def _new_work_space(self, plan: _Plan) -> _WorkSpace:
+        code, shape = plan.code, (plan.code.symbols, self._link.grid.used)
+        job = Job(
+            known_symbols=self._known_symbols,
+            most_erased=code.most_erased,
+            votes_a_symbol=plan.costs[0].votes_a_symbol,
+            polarity=plan.polarity,
+            known_candidates=NOT_TOLD,
+            prior=_NO_PRIOR,
+            soft=np.empty(len(code.places) + LANES, np.float32),
+            matched=np.empty(shape, np.complex64),
+            gain=np.empty(shape, np.float32),
+            kept=new_records(Kept, code.symbols),
+        )
+        frames = min(_MOST_IN_A_CALL, 1 + _WORD_BITS // code.word_size)
+        words = np.full((frames, code.word_size), _PUNCTURED, np.uint8)
+        return _WorkSpace(job, words, new_records(Outcome, frames))
 
     def _new_plan(self, header: Header) -> _Plan:
         length, mode = header

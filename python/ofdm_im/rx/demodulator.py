@@ -1,8 +1,7 @@
 """From a stream of samples to packets: clean, detect, train, track and decode.
 
-The search for preambles never stops, even inside a frame that is still arriving. So a frame that
-was cut off, or whose header lies, cannot hide the frames after it. Each step reads a fixed span of
-the stream, so the result does not depend on how the stream is cut into chunks.
+Each step reads a fixed span of the stream, so the result does not depend on how the stream is cut
+into chunks.
 """
 
 import bisect
@@ -15,27 +14,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..arrays import Samples
 from ..fec.codes import CODES, payload_code
 from ..link.header import opening_symbols
 from ..link.header_fields import Header
 from ..link.modulator import modulate
 from ..link.settings import FRAME_POWER, Link, checked_link
-from ..simd.records import read_records
-from . import clean
 from .acquisition import Acquirer
 from .budget import ACQUISITION_WORK, Budget
 from .decoder import Decoded, PayloadDecoder
-from .frames import Found, Frame, Frames
-from .geometry import geometry_of
+from .frames import Frame
 from .passes import Outcome
 from .recovery import Attempt, Recovery
 from .reports import Counters, LostFrame, Packet
-from .sample_buffer import SampleBuffer
+from .scanner import Scanner, Stretch
 
 ITERATIONS = 6
 _USUAL_CANDIDATES = 16
 _MOST_OVERLAPPING = 16  # frames that wait for their ends. Each keeps its samples in memory
-_CHUNK = 1 << 16  # samples that are taken at a time
+CHUNK = 1 << 16  # samples that are taken at a time
 
 
 class Demodulator:
@@ -57,19 +54,17 @@ class Demodulator:
         self.details, self.on_lost = details, on_lost
         iterations = checks.whole("iterations", iterations, 0, 100)
         layout = self._layout = self.link.grid
-        self._slack, self._opening = geometry_of(layout).slack, opening_symbols(layout)
         more_votes = max(1, self.link.candidate_set().count / _USUAL_CANDIDATES)
         self._budget = Budget(more_votes * max(1, (1 + iterations) / (1 + ITERATIONS)))
-        self._acquirer = Acquirer(layout)
+        self._scanner = Scanner(layout)
+        self._acquirer = Acquirer(layout)  # for retries, as the scanner's may be at work
         self._decode = PayloadDecoder(self.link, iterations, self._budget)
         self._recovery = Recovery(layout, self._acquirer, self._budget)
 
-        self._behind, self._ahead = self._acquirer.behind, self._acquirer.ahead
-        self._opening_reach = self._behind + self._ahead  # from a frame's first sample
+        self._buffer, self._opening = self._scanner.buffer, opening_symbols(layout)
+        self._opening_reach = self._acquirer.behind + self._acquirer.ahead  # from a frame's first
         self._acquisition_work = ACQUISITION_WORK * self._opening * layout.period
         self._easy_header: int | None = None  # that of the last frame, if it had no bit error
-        self._buffer = SampleBuffer(2 * self._behind, clean.whitening_threshold(layout))
-        self._position = -self._behind  # where the search goes on
         self._waiting: list[Attempt] = []
 
     def prepare(self) -> None:
@@ -82,12 +77,23 @@ class Demodulator:
         if stream.ndim != 1:
             raise ValueError(f"samples must have one axis, not shape {stream.shape}")
         packets: list[Packet] = []
-        for first in range(0, len(stream), _CHUNK):
-            chunk = np.require(stream[first : first + _CHUNK], np.complex64, ["C", "A", "W"])
-            needed = min([self._position - self._behind, *(each.first for each in self._waiting)])
-            self._buffer.append(chunk, min(needed, self._buffer.end - self._behind))
-            self._search(packets)
-            self._finish(self._buffer.end, packets)
+        for first in range(0, len(stream), CHUNK):
+            self.store(np.require(stream[first : first + CHUNK], np.complex64, ["C", "A", "W"]))
+            packets += self.process(more_is_waiting=first + CHUNK < len(stream))
+        return packets
+
+    def store(self, chunk: Samples) -> None:
+        """The first half of `feed`: copy up to 65,536 contiguous complex64 samples."""
+        self._scanner.append(chunk, needed=[each.first for each in self._waiting])
+
+    def process(self, more_is_waiting: bool = False) -> list[Packet]:
+        """The second half of `feed`: return the packets in the stored samples.
+
+        If `more_is_waiting`, those of the latest chunk are left for the next call.
+        """
+        packets: list[Packet] = []
+        for stretch in self._scanner.search(more_is_waiting):
+            self._take(stretch, packets)
         return packets
 
     def flush(self) -> list[Packet]:
@@ -95,36 +101,24 @@ class Demodulator:
 
         Samples that are fed after this count as coming after a short gap.
         """
-        packets = self.feed(np.zeros(self._ahead, np.complex64))
+        packets = self.feed(np.zeros(self._acquirer.ahead, np.complex64))
         while self._waiting:
             self._finish(self._waiting[0].end, packets)
         return packets
 
-    def _search(self, packets: list[Packet]) -> None:
-        """Take each frame whose opening has arrived, after decoding those that end first."""
-        buffer, step = self._buffer, self._layout.fft_size // 4
-        last = (buffer.end - self._ahead) // step * step + step
-        while self._position < last:
-            origin = self._position - self._behind
-            samples, whitened = buffer.view(origin, buffer.end), buffer.whitened(origin)
-            frames, searched = self._acquirer.search(samples, whitened, last - origin)
-            self._position, found, index = origin + searched, read_records(Found, frames.found), 0
-            while index < len(found):
-                first, taken = origin + found[index].first, 0
-                self._finish(first + self._opening_reach, packets)
-                if found[index].header == self._easy_header and not (self._waiting or self.details):
-                    rest = frames.part(index, len(found))
-                    taken = self._take_error_free(origin, rest, found[index:], packets)
-                if not taken:
-                    self._admit(first, self._acquirer.frame(frames, index))
-                index += taken or 1
-
-    def _end_of(self, found: Found, symbols: int) -> int:
-        """Where the last FFT window of a frame ends, counting from its own first sample.
-
-        Waiting no longer than that, a frame arrives even if the stream pauses short of its end.
-        """
-        return found.start + (self._opening + symbols) * self._layout.period - self._slack
+    def _take(self, stretch: Stretch, packets: list[Packet]) -> None:
+        """Take each frame that the search has found, after decoding those that end first."""
+        index = 0
+        while index < len(stretch.found):
+            found, taken = stretch.found[index], 0
+            first = stretch.origin + found.first
+            self._finish(first + self._opening_reach, packets)
+            if found.header == self._easy_header and not (self._waiting or self.details):
+                taken = self._take_error_free(stretch, index, packets)
+            if not taken:
+                self._admit(first, self._acquirer.frame(found, stretch.frames, index))
+            index += taken or 1
+        self._finish(stretch.until, packets)
 
     def _admit(self, first: int, frame: Frame) -> None:
         """Have a frame wait for its last sample, if its header holds."""
@@ -138,7 +132,7 @@ class Demodulator:
             return
         for earlier in self._waiting:
             earlier.is_overrun = True
-        end = first + self._end_of(frame.found, frame.symbols)
+        end = first + self._acquirer.end_of(frame.found) - frame.found.first
         bisect.insort(self._waiting, Attempt(end, first, frame))
         if len(self._waiting) > _MOST_OVERLAPPING:
             self._waiting.remove(min(self._waiting, key=lambda attempt: attempt.first))
@@ -166,43 +160,42 @@ class Demodulator:
                 if self.on_lost:
                     self.on_lost(LostFrame(*self._report(attempt, decoded)))
 
-    def _take_error_free(
-        self, origin: int, frames: Frames, found: list[Found], packets: list[Packet]
-    ) -> int:
+    def _take_error_free(self, stretch: Stretch, index: int, packets: list[Packet]) -> int:
         """`_admit` and `_finish` for many frames of a strong signal at once, with the same results.
 
-        It takes `frames` for as long as they have one header and no bit error. Returns how many.
+        It takes frames from `index` on, for as long as they have one header and no bit error.
+        Returns how many.
         """
-        header, symbols = self._acquirer.announced(found[0].header)
-        if not (header and (ends := self._ends_in_turn(origin, found, symbols))):
+        header, symbols = self._acquirer.announced(stretch.found[index].header)
+        if not (header and (spans := self._spans_in_turn(stretch, index))):
             return 0
-        run, before, budget = frames.part(0, len(ends)), len(packets), self._budget
-        run.found["end"] = ends
-        samples = self._buffer.view(origin, origin + ends[-1])
-        results = self._decode.decode_error_free(samples, run, header)
-        for (payload, outcome, work), each, end in zip(results, found, ends, strict=False):
-            budget.earn(origin + each.first + self._opening_reach, spent=self._acquisition_work)
-            budget.earn(origin + end, end - each.first, spent=work)
-            packets.append(Packet(payload, *self._measured(origin, outcome, header, symbols)))
+        origin, before, budget = stretch.origin, len(packets), self._budget
+        samples = self._buffer.view(origin, stretch.until)
+        frames = stretch.frames.part(index, index + len(spans))
+        results = self._decode.decode_error_free(samples, np.array(spans), frames, header)
+        for (payload, outcome, work), (first, end) in zip(results, spans, strict=False):
+            budget.earn(origin + first + self._opening_reach, spent=self._acquisition_work)
+            budget.earn(origin + end, end - first, spent=work)
+            measured = self._measured(origin + first, outcome, header, symbols)
+            packets.append(Packet(payload, *measured))
         taken = len(packets) - before
         self.counters.frames += taken
         self.counters.packets += taken
-        if taken < len(ends):
+        if taken < len(spans):
             self._easy_header = None
         return taken
 
-    def _ends_in_turn(self, origin: int, found: list[Found], symbols: int) -> list[int]:
-        """The ends of the first frames that share a header, and are each over before the next."""
-        ends, arrived = [], self._buffer.end - origin
-        nexts = [*(each.first for each in found[1:]), self._position - self._behind - origin]
-        for each, next_first in zip(found, nexts, strict=True):
-            end = each.first + self._end_of(each, symbols)
-            if each.header != found[0].header or end > min(
-                next_first + self._opening_reach, arrived
-            ):
+    def _spans_in_turn(self, stretch: Stretch, index: int) -> list[tuple[int, int]]:
+        """Where the frames from `index` on lie, while they share a header and do not overlap."""
+        found, spans, until = stretch.found[index:], [], stretch.until - stretch.origin
+        length = self._acquirer.end_of(found[0]) - found[0].first - found[0].start
+        limits = [*(each.first + self._opening_reach for each in found[1:]), until]
+        for each, limit in zip(found, limits, strict=True):
+            end = each.first + each.start + length
+            if each.header != found[0].header or end > limit:
                 break
-            ends.append(end)
-        return ends
+            spans.append((each.first, end))
+        return spans
 
     def _measured(
         self, first: int, outcome: Outcome, header: Header, symbols: int

@@ -4,19 +4,16 @@ from typing import NamedTuple
 
 from ..link.header_fields import Header
 from ..simd.jit import Array, inline
-from ..simd.records import read_records
+from ..simd.records import copy_records
 from .spectrum import Lock
 from .tones import Tone
 from .training import Estimate, Quality
 
-UNKNOWN_END = 1 << 62
-
 
 class Found:
-    """A record of one frame: where its own samples are, its header, its lock and its quality."""
+    """A record of one frame: where its own samples start, its header, its lock and its quality."""
 
-    first: int
-    end: int
+    first: int  # among the samples that were searched. All other places count from here
     header: int  # its bytes, as `read_header` gives them
     start: int
     delay: int
@@ -44,22 +41,20 @@ class Frames(NamedTuple):
         rows = slice(first, end)
         return Frames(self.found[rows], Estimate(channel[rows], trend[rows], weights[rows]))
 
+    def copy(self, count: int) -> "Frames":
+        """Of the first `count`."""
+        found, estimates = self.part(0, count)
+        return Frames(copy_records(found), Estimate(*(each.copy() for each in estimates)))
+
 
 class Frame(NamedTuple):
-    """One frame, for Python. Positions count from the start of its own samples."""
+    """One frame, for Python."""
 
     header: Header | None  # None if its check fails
     symbols: int  # of the payload
     found: Found
     packed: Frames  # the same for the kernels
     tones: tuple[Tone, ...] = ()  # which must be cancelled for all this to hold
-
-    @classmethod
-    def of(cls, frames: Frames, index: int, header: Header | None, symbols: int) -> "Frame":
-        records, estimates = frames.part(index, index + 1)
-        alone = records.copy()
-        alone["first"], alone["end"] = 0, UNKNOWN_END
-        return cls(header, symbols, read_records(Found, alone)[0], Frames(alone, estimates))
 
     @property
     def lock(self) -> Lock:
@@ -68,7 +63,7 @@ class Frame(NamedTuple):
 
 @inline
 def write_found(found: Found, first: int, header: int, lock: Lock, q: Quality) -> None:
-    found.first, found.end, found.header = first, UNKNOWN_END, header
+    found.first, found.header = first, header
     found.start, found.delay, found.offset, found.dc, found.scale = lock
     found.signal, found.noise, found.is_uneven = q.signal, q.noise, q.is_uneven
     found.is_ramped, found.wander, found.fine_delay = q.is_ramped, q.wander, q.delay

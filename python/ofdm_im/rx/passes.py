@@ -24,7 +24,7 @@ class Outcome:
     snr_db: float
     evm_db: float
     carrier_offset: float
-    sample_offset: int
+    sample_offset: int  # but this counts from the start of the frame's own samples
     excess: float  # the payload's error over the opening's noise: about 1 on a steady channel
     moved: int  # samples by which the frame ended later than its length says
     carrier_lost: bool  # for more of the frame than its code can make up for
@@ -48,7 +48,7 @@ def _report(g: Geometry, t: Tracker, f: Found, most_erased: int, out: Outcome) -
         _decibels(p.error_energy / p.energy),
     )
     out.carrier_offset = f.offset * g.fft_size / (2 * np.pi)
-    out.sample_offset = f.first + f.start + round(f.fine_delay) + g.taper
+    out.sample_offset = f.start + round(f.fine_delay) + g.taper
     out.excess = p.error_energy / p.energy * f.signal / f.noise
     out.moved, out.carrier_lost = p.moved, p.silent > most_erased
 
@@ -79,6 +79,7 @@ def make_passes(
     d: Detector,
     t: Tracker,
     samples: Array,
+    spans: Array,
     frames: Frames,
     job: Job,
     tracks: bool,
@@ -88,20 +89,21 @@ def make_passes(
 ) -> int:
     """Do `job` for each of `frames`, and write its `Outcome` and the signs of its code word.
 
-    This stops at a frame with a doubtful bit, whose outputs stay in `job`. Returns how many frames
-    had none. Unless it `tracks`, there is one frame, and `job` holds the last pass's carriers.
+    A row of `spans` says where a frame's own samples start and end. This stops at a frame with a
+    doubtful bit, whose outputs stay in `job`. Returns how many frames had none. Unless it `tracks`,
+    there is one frame, and `job` holds the last pass's carriers.
     """
     v, rows = d.verdict, frames.estimates
     v.has_prior = len(job.prior) > 0
     for i in range(0, d.groups.prior.size, LANES):
         store(d.groups.prior, i, splat(0.0))
-    for index in range(len(frames.found)):
+    for index in range(len(spans)):
         found, outcome = frames.found[index], outcomes[index]
         v.spare_votes, v.votes, v.demappings = MOST_VOTES, 0, 0
         if tracks:
             for symbol in range(len(job.kept)):
                 job.kept[symbol].weight = 0
-            own = samples[found.first : found.end]
+            own = samples[spans[index, 0] : spans[index, 1]]
             estimate = Estimate(rows.channel[index], rows.trend[index], rows.weights[index])
             track(g, d, t, own, lock_of(found), estimate, quality_of(found), job)
             _report(g, t, found, job.most_erased, outcome)
@@ -113,4 +115,4 @@ def make_passes(
                 job.soft[d.bit_count * symbol + b] = 0
         if not collect_signs(job.soft, places, words[index]):
             return index
-    return len(frames.found)
+    return len(spans)

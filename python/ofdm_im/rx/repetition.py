@@ -18,19 +18,21 @@ from ..simd.jit import Array, inline, routine
 from ..simd.lanes import (
     Lanes,
     at,
-    deinterleave,
     load,
+    load_shuffled,
     maximum,
     power,
     splat,
     store,
     times_conjugate,
+    totals,
 )
 from ..simd.vector_types import LANES
 from .geometry import Geometry
 
 TILE = 128  # steps that are measured at once
 _ROOM = TILE + 64  # with those that the last one's preamble and its rivals cover
+_USUAL_STEP = 16
 _ROUNDING = 1e-5  # of the energy with DC. What is under that is rounding error, and not signal
 
 
@@ -68,16 +70,15 @@ def _running_sum(sums: Array, i: int, count: int) -> Lanes:
 
 
 @inline
-def _pair_sums(a: Lanes, b: Lanes) -> Lanes:
-    even, odd = deinterleave(a, b)
-    return even + odd
-
-
-@inline
-def _totals(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Lanes:
-    """The sums over the lanes of a.real, a.imag, b.real, … and the real d, in one vector."""
-    low = _pair_sums(_pair_sums(a.real, a.imag), _pair_sums(b.real, b.imag))
-    return _pair_sums(low, _pair_sums(_pair_sums(c.real, c.imag), _pair_sums(d, d)))
+def _sum_step(samples: Array, first: int, step: int, lag: int) -> Lanes:
+    """One step's correlation, its two levels and its energy, as `totals` gives them."""
+    product, level, later_level, energy = splat(0j), splat(0j), splat(0j), splat(0.0)
+    for t in range(step // LANES):
+        x = load_shuffled(samples, first + LANES * t)
+        later = load_shuffled(samples, first + LANES * t + lag)
+        product, energy = product + times_conjugate(later, x), energy + power(x)
+        level, later_level = level + x, later_level + later
+    return totals(product, level, later_level, energy)
 
 
 @routine
@@ -90,13 +91,11 @@ def measure_repetition(g: Geometry, samples: Array, first: int, count: int, r: R
         count + steps_in(g, symbols - 2) + span - 1,
     )
     for i in range(steps):
-        product, level, later_level, energy = splat(0j), splat(0j), splat(0j), splat(0.0)
         lag = g.period if i < with_partner else 0  # the last symbol is compared with no other
-        for t in range(first + step * i, first + step * (i + 1), LANES):
-            x, later = load(samples, t), load(samples, t + lag)
-            product, energy = product + times_conjugate(later, x), energy + power(x)
-            level, later_level = level + x, later_level + later
-        store(r.sums, 0, _totals(product, level, later_level, energy))
+        if step == _USUAL_STEP:  # which gets its own copy, without a loop
+            store(r.sums, 0, _sum_step(samples, first + step * i, np.int64(_USUAL_STEP), lag))
+        else:
+            store(r.sums, 0, _sum_step(samples, first + step * i, step, lag))
         r.correlation[i], r.energy[i] = complex(at(r.sums, 0), at(r.sums, 1)), at(r.sums, 6)
         r.level[i] = complex(at(r.sums, 2), at(r.sums, 3))
         r.later_level[i] = complex(at(r.sums, 4), at(r.sums, 5))

@@ -17,23 +17,25 @@ class SampleBuffer:
     def __init__(self, lead: int, whitening_threshold: float) -> None:
         self._store, self._threshold = np.zeros((2, lead), np.complex64), whitening_threshold
         self.first, self.end = -lead, 0
+        self._examined = 0  # the end of the samples that `whiten` has seen
         self._whitened_until = -lead  # the end of the last block that needed it
         self._has_copy = False
 
     def append(self, samples: Samples, keep_from: int) -> None:
         """Add contiguous complex64 `samples`. Those before `keep_from` may be forgotten."""
-        self._has_copy = self._whitened_until > keep_from
         if self.end + len(samples) - self.first > self._store.shape[1]:
             self._make_room(len(samples), keep_from)
         start, self.end = self.end, self.end + len(samples)
         copy_finite(samples.view(np.float32), self.view(start, self.end).view(np.float32))
 
+    def whiten(self, first: int) -> None:
+        """Bring the detector's samples up to date. It will read none before `first` again."""
+        start, self._examined = self._examined, self.end
+        self._has_copy = self._whitened_until > first
         plain, copy = self._store[0], self._store[1]
         blocks = start // BLOCK * BLOCK - self.first, self.end // BLOCK * BLOCK - self.first
         if self._has_copy or whiten(plain, *blocks, self._threshold, copy[:0]):
-            new = slice(
-                (start if self._has_copy else keep_from) - self.first, self.end - self.first
-            )
+            new = slice((start if self._has_copy else first) - self.first, self.end - self.first)
             copy[new], self._has_copy = plain[new], True
             if last := whiten(plain, *blocks, self._threshold, copy):
                 self._whitened_until = self.first + last

@@ -28,6 +28,8 @@ from .vector_types import (
 
 Lanes = Any  # a vector exists only inside compiled code
 _VECTOR_OF = {types.float32: floats, types.complex64: complexes, types.int16: shorts}
+# The even and the odd lanes of two vectors, in the order that needs no move between halves.
+_UNWEAVE = [0, 2, 8, 10, 4, 6, 12, 14, 1, 3, 9, 11, 5, 7, 13, 15]
 
 
 class _Code:
@@ -113,6 +115,19 @@ def load(_: Any, array: Any, index: Any) -> Any:
         return code.from_memory(code.builder.load(pointer, align=2))
 
     return _emit(vector, (array, index), body)
+
+
+@intrinsic
+def load_shuffled(_: Any, array: Any, index: Any) -> Any:
+    """`load` for complex64, in half the steps. Its lanes are out of order, as sums don't mind."""
+
+    def body(code: _Code) -> Any:
+        pointer = code.pointer(0, code.integer(1), LANES, code.memory_type(complexes))
+        raw = code.builder.load(pointer, align=2)
+        halves = _UNWEAVE[:LANES], _UNWEAVE[LANES:]
+        return code.join([shuffle(code.builder, raw, raw, half) for half in halves])
+
+    return _emit(complexes, (array, index), body)
 
 
 @intrinsic
@@ -246,6 +261,19 @@ def first_lane(_: Any, a: Any) -> Any:
     return _emit(
         a.element, (a,), lambda code: code.builder.extract_element(code.values[0], INDEX(0))
     )
+
+
+@intrinsic
+def power(_: Any, a: Any) -> Any:
+    """|a|². Written as a sum, LLVM would use horizontal additions, which are slow."""
+
+    def body(code: _Code) -> Any:
+        real, imag = code.parts(0)
+        kind, name = ir.FunctionType(real.type, [real.type] * 3), f"llvm.fmuladd.v{LANES}f32"
+        multiply_add = cgutils.get_or_insert_function(code.builder.module, kind, name)
+        return code.builder.call(multiply_add, [real, real, code.builder.fmul(imag, imag)])
+
+    return _emit(floats, (a,), body) if a == complexes else None
 
 
 def _llvm_function(name: str) -> Any:

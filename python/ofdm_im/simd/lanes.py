@@ -12,7 +12,9 @@ from .intrinsics import (
     interleave,
     largest,
     load,
+    load_shuffled,
     maximum,
+    power,
     prefetch,
     rect,
     rint,
@@ -30,10 +32,9 @@ from .vector_types import LANES
 
 __all__ = [
     "Lanes", "at", "cis", "complex_total", "deinterleave", "first_lane", "gather", "greater_bits",
-    "interleave",
-    "lane_numbers", "largest", "load", "load_split", "maximum", "minimum", "overwrite", "power",
-    "prefetch", "rect", "shift_right", "splat", "sqrt", "store", "store_split", "swap_halves",
-    "times_conjugate", "total", "weave", "where_greater",
+    "interleave", "lane_numbers", "largest", "load", "load_shuffled", "load_split", "maximum",
+    "minimum", "overwrite", "power", "prefetch", "rect", "shift_right", "splat", "sqrt", "store",
+    "store_split", "swap_halves", "times_conjugate", "total", "totals", "weave", "where_greater",
 ]  # fmt: skip
 
 _NUMBERS = np.arange(LANES, dtype=np.float32)
@@ -74,12 +75,6 @@ def overwrite(array: Array, index: int, value: Lanes) -> None:
 
 
 @inline
-def power(a: Lanes) -> Lanes:
-    """|a|²."""
-    return a.real * a.real + a.imag * a.imag
-
-
-@inline
 def times_conjugate(a: Lanes, b: Lanes) -> Lanes:
     """a·b*."""
     return rect(a.real * b.real + a.imag * b.imag, a.imag * b.real - a.real * b.imag)
@@ -89,6 +84,22 @@ def times_conjugate(a: Lanes, b: Lanes) -> Lanes:
 def complex_total(a: Lanes) -> complex:
     """The sum of the lanes of a complex vector."""
     return complex(total(a.real), total(a.imag))
+
+
+@inline
+def _pair_sums(a: Lanes, b: Lanes) -> Lanes:
+    low, high = weave(a, b)
+    return low + high
+
+
+@inline
+def totals(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Lanes:
+    """The sums over the lanes of a.real, a.imag, b.real, … and the real d, in one vector."""
+    first, second = swap_halves(
+        _pair_sums(_pair_sums(a.real, b.real), _pair_sums(a.imag, b.imag)),
+        _pair_sums(_pair_sums(c.real, d), _pair_sums(c.imag, d)),
+    )
+    return first + second
 
 
 @inline

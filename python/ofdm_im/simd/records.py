@@ -26,6 +26,11 @@ def new_record(fields: type[R]) -> R:
     return new_records(fields, 1)[0]
 
 
+def copy_records(records: np.ndarray) -> np.ndarray:
+    """NumPy's own `copy` goes field by field, which takes many times as long."""
+    return np.frombuffer(bytearray(records.view(np.uint8)), records.dtype)
+
+
 @functools.cache
 def _tuple_type(fields: type) -> Any:
     return collections.namedtuple(fields.__name__, fields.__annotations__)

@@ -10,16 +10,10 @@ from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, ProcessPoolExecutor
 
 from .. import __version__, checks
+from ..threads import usable_cores
 
 MOST_WORKERS = 1024
 _PATIENCE = 10  # seconds to wait for a scheduler, and then for its first worker
-
-
-def usable_cores() -> int:
-    """How many cores this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return min(os.cpu_count() or 1, 61)  # the most that a pool may have on Windows
 
 
 @contextlib.contextmanager

@@ -1,0 +1,53 @@
+"""A second thread, for a block that has more work waiting than one core gets through."""
+
+import contextlib
+import ctypes
+import os
+import sys
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+T = TypeVar("T")
+_current_core = ctypes.PyDLL(None).sched_getcpu if sys.platform == "linux" else None
+
+
+def usable_cores() -> int:
+    """How many cores this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return min(os.cpu_count() or 1, 61)  # the most that a pool may have on Windows
+
+
+class SecondThread:
+    """It starts when it is first needed, and ends with this object.
+
+    Only kernels run side by side, since they release the GIL. With one core, no thread is started.
+    """
+
+    def __init__(self) -> None:
+        self._pool = ThreadPoolExecutor(1, "ofdm_im") if usable_cores() > 1 else None
+        self._thread = 0  # its native id
+        self._process = os.getpid()  # a fork inherits the pool, but not its thread
+
+    def start(self, task: Callable[[], T]) -> Callable[[], T]:
+        """Begin `task`. Call what this returns once, to wait for its result or its error.
+
+        Where there is no second thread, that call is what runs the task.
+        """
+        if not self._pool or self._process != os.getpid():
+            return task
+        try:
+            self._thread = self._thread or self._pool.submit(threading.get_native_id).result()
+            self._keep_apart()
+            return self._pool.submit(task).result
+        except RuntimeError:  # Python is ending, or may start no more threads
+            self._pool = None
+            return task
+
+    def _keep_apart(self) -> None:
+        """Linux tends to wake a thread on its waker's core, where the two would only take turns."""
+        if _current_core and (others := os.sched_getaffinity(0) - {_current_core()}):
+            with contextlib.suppress(OSError):  # a sandbox may forbid it
+                os.sched_setaffinity(self._thread, others)
