@@ -1,6 +1,7 @@
 """What the benchmarks share: timing, streams of frames, and tables."""
 
 import argparse
+import os
 import statistics
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -37,6 +38,20 @@ class Job(NamedTuple):
     runs_per_second: Rate
     packets: list[bytes]
     samples: int
+
+
+def on_one_core(job: Job) -> Job:
+    """The same job with all its threads on one core, where our blocks start no second thread."""
+
+    def rate() -> float:
+        cores = os.sched_getaffinity(0)
+        os.sched_setaffinity(0, {min(cores)})
+        try:
+            return job.runs_per_second()
+        finally:
+            os.sched_setaffinity(0, cores)
+
+    return job._replace(runs_per_second=rate)
 
 
 def race(rounds: int, *jobs: Job) -> list[Speed]:

@@ -1,4 +1,4 @@
-"""Speed and memory beside the peers, in one run. Takes under three minutes on an idle machine."""
+"""Speed and memory beside the peers, in one run. Takes about six minutes on an idle machine."""
 
 from collections.abc import Callable, Iterator
 
@@ -7,7 +7,7 @@ import modems
 import numpy as np
 import programs
 import selection
-from common import Job, frames_of, payloads, race, run_parts, table
+from common import Job, frames_of, on_one_core, payloads, race, run_parts, table
 from gnuradio.ofdm_im import Link, stream_papr_db
 from gnuradio.ofdm_im.dsp.channel import gaussian
 
@@ -27,15 +27,16 @@ def _beside_peers(
     alike, default = [], []
     for size in (100, 500):
         packets = payloads(size, round(megabytes * 1e6 / (size + 100)))
-        jobs = ours(PLAIN, packets), other(packets), stock(packets[::_STOCK_SHARE])
-        plain, theirs, usual, coded = race(ROUNDS, *jobs, ours(Link(), packets[::2]))
+        mine = ours(PLAIN, packets), ours(Link(), packets[::2])
+        jobs = *mine, *map(on_one_core, mine), other(packets), stock(packets[::_STOCK_SHARE])
+        plain, coded, plain_alone, coded_alone, theirs, usual = race(ROUNDS, *jobs)
         a, b, c = plain.megabits, theirs.megabits, usual.megabits
-        alike.append([size, a, b, a / b, c, a / c])
+        alike.append([size, a, b, a / b, plain_alone.megabits / b, c, a / c])
         a, b = coded.megasamples, usual.megasamples
-        default.append([size, coded.megabits, a, b, a / b])
-    header = ["bytes", "ours", "liquid-dsp", "ratio", "stock", "ratio"]
+        default.append([size, coded.megabits, a, coded_alone.megasamples, b, a / b])
+    header = ["bytes", "ours", "liquid-dsp", "ratio", "ratio on one core", "stock", "ratio"]
     table(f"{title}, all on uncoded QPSK without SLM, payload Mbit/s", header, alike)
-    header = ["bytes", "payload Mbit/s", "MS/s", "stock MS/s", "ratio"]
+    header = ["bytes", "payload Mbit/s", "MS/s", "MS/s on one core", "stock MS/s", "ratio"]
     table(f"{title} in the default mode, with U=16", header, default)
 
 

@@ -94,11 +94,12 @@ class _Sink(StreamSink):
         if (successor := self._next) is not self._demodulator:
             self._publish(self._demodulator.flush())
             self._demodulator, self._origin = successor, self._received
+        # When behind, we leave some samples unread, to be called again for what is held back.
+        samples = inputs[0]
+        if is_behind := len(samples) > _BACKLOG and self._demodulator.sees_frames:
+            samples = samples[: min(CHUNK, len(samples) - 1)]
         # The samples are consumed before they are decoded. If a lock came in between, a
         # transmitter in the same flowgraph would take them for lost, and send them again.
-        # One that is behind leaves some unread, so it is sure to be called for what it holds back.
-        is_behind = len(inputs[0]) > _BACKLOG
-        samples = inputs[0][: min(CHUNK, len(inputs[0]) - is_behind)]
         self._demodulator.store(samples)
         self._clock.read_tags(self, len(samples), self._received)
         self._received += len(samples)

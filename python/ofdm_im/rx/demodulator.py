@@ -67,6 +67,11 @@ class Demodulator:
         self._easy_header: int | None = None  # that of the last frame, if it had no bit error
         self._waiting: list[Attempt] = []
 
+    @property
+    def sees_frames(self) -> bool:
+        """Whether the latest samples that were searched held a frame's opening."""
+        return self._scanner.sees_frames
+
     def prepare(self) -> None:
         """Load every kernel now, so that no frame has to wait for one to be compiled."""
         _load_kernels()
@@ -83,13 +88,13 @@ class Demodulator:
         return packets
 
     def store(self, chunk: Samples) -> None:
-        """The first half of `feed`: copy up to 65,536 contiguous complex64 samples."""
+        """The first half of `feed`: copy the next samples, contiguous and complex64."""
         self._scanner.append(chunk, needed=[each.first for each in self._waiting])
 
     def process(self, more_is_waiting: bool = False) -> list[Packet]:
         """The second half of `feed`: return the packets in the stored samples.
 
-        If `more_is_waiting`, those of the latest chunk are left for the next call.
+        If `more_is_waiting`, those of the latest chunk may be left for the next call.
         """
         packets: list[Packet] = []
         for stretch in self._scanner.search(more_is_waiting):

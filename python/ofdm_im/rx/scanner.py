@@ -35,7 +35,8 @@ class Scanner:
         behind = self._acquirer.behind
         self.buffer = SampleBuffer(2 * behind, clean.whitening_threshold(layout))
         self._position = -behind  # where the search goes on
-        self._second_thread, self._sees_frames = SecondThread(), False
+        self.sees_frames = False  # in the latest samples that were searched
+        self._second_thread = SecondThread()
         self._running: Callable[[], list[Stretch]] | None = None  # waits for that thread's search
         self._searched: list[Stretch] = []  # and not yet handed over
 
@@ -55,7 +56,7 @@ class Scanner:
         """
         self._collect()
         stretches, self._searched = self._searched, []
-        if not (more_is_waiting and self._sees_frames):  # noise alone is too quick to hand over
+        if not (more_is_waiting and self.sees_frames):  # noise alone is too quick to hand over
             return stretches + self._search(leaves_last=more_is_waiting)
         self._running = self._second_thread.start(lambda: self._search(leaves_last=True))
         return stretches
@@ -84,5 +85,5 @@ class Scanner:
             self._position = origin + searched
             until = min(self._position + acquirer.ahead, buffer.end)
             stretches.append(Stretch(origin, until, found, frames))
-        self._sees_frames = bool(stretches[0].found)
+        self.sees_frames = bool(stretches[0].found)
         return stretches
