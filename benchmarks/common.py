@@ -40,18 +40,18 @@ class Job(NamedTuple):
     samples: int
 
 
-def on_one_core(job: Job) -> Job:
-    """The same job with all its threads on one core, where our blocks start no second thread."""
+def on_one_core(rate: Rate) -> Rate:
+    """The same run with all its threads on one core, where our code starts no second thread."""
 
-    def rate() -> float:
+    def confined() -> float:
         cores = os.sched_getaffinity(0)
         os.sched_setaffinity(0, {min(cores)})
         try:
-            return job.runs_per_second()
+            return rate()
         finally:
             os.sched_setaffinity(0, cores)
 
-    return job._replace(runs_per_second=rate)
+    return confined
 
 
 def race(rounds: int, *jobs: Job) -> list[Speed]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import scipy.fft
-from common import medians, per_second
+from common import Rate, medians, on_one_core, per_second
 from gnuradio.ofdm_im import CandidateSet, IndexModulation
 
 
@@ -20,7 +20,7 @@ def with_scipy(slm: CandidateSet, blocks: np.ndarray, oversampling: int, batch: 
 
 
 def compare(rounds: int, count: int, oversampling: int, carriers: int = 64) -> list[float]:
-    """Our rate and SciPy's, at the batch size that suits SciPy best."""
+    """Our rate, our rate on one core, and SciPy's on one thread at the batch size that suits it."""
     im = IndexModulation(16, 2, carriers // 16)
     slm, work = CandidateSet.random(im, count), count * oversampling * carriers
     blocks = im.random_blocks(np.random.default_rng(0), max(64, 2**25 // work))
@@ -31,8 +31,9 @@ def compare(rounds: int, count: int, oversampling: int, carriers: int = 64) -> l
         return per_second(len(few) / 1e6, lambda: with_scipy(slm, few, oversampling, batch))
 
     best = max((max(1, 2**size // work) for size in range(13, 19)), key=peer)
-    return medians(
-        rounds,
-        lambda: per_second(len(blocks) / 1e6, lambda: slm.select(blocks, oversampling)),
-        lambda: peer(best),
-    )
+    alone = CandidateSet.random(im, count)  # whose search has not started a thread
+
+    def ours(slm: CandidateSet) -> Rate:
+        return lambda: per_second(len(blocks) / 1e6, lambda: slm.select(blocks, oversampling))
+
+    return medians(rounds, ours(slm), on_one_core(ours(alone)), lambda: peer(best))

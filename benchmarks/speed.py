@@ -28,7 +28,8 @@ def _beside_peers(
     for size in (100, 500):
         packets = payloads(size, round(megabytes * 1e6 / (size + 100)))
         mine = ours(PLAIN, packets), ours(Link(), packets[::2])
-        jobs = *mine, *map(on_one_core, mine), other(packets), stock(packets[::_STOCK_SHARE])
+        alone = (job._replace(runs_per_second=on_one_core(job.runs_per_second)) for job in mine)
+        jobs = *mine, *alone, other(packets), stock(packets[::_STOCK_SHARE])
         plain, coded, plain_alone, coded_alone, theirs, usual = race(ROUNDS, *jobs)
         a, b, c = plain.megabits, theirs.megabits, usual.megabits
         alike.append([size, a, b, a / b, plain_alone.megabits / b, c, a / c])
@@ -86,11 +87,11 @@ def selector() -> None:
         ]
         few = [(4, 1, size) for size in (256, 1024, 4096)]
         for count, oversampling, carriers in [(4, 1, 64), (16, 4, 64), *more, *few]:
-            ours, scipy = selection.compare(2 * ROUNDS - 1, count, oversampling, carriers)
-            yield [count, oversampling, carriers, ours, scipy, ours / scipy]
+            ours, alone, scipy = selection.compare(2 * ROUNDS - 1, count, oversampling, carriers)
+            yield [count, oversampling, carriers, ours, scipy, ours / scipy, alone / scipy]
 
-    header = ["U", "oversampling", "N", "ours", "SciPy", "ratio"]
-    table("Selector on one core, million blocks a second", header, rows())
+    header = ["U", "oversampling", "N", "ours", "SciPy", "ratio", "ratio on one core"]
+    table("Selector, million blocks a second", header, rows())
 
 
 def candidates() -> None:

@@ -61,7 +61,7 @@ def told_loss(link: Link, packets: list[bytes], told: set[str], snr_db: float) -
     decode = PayloadDecoder(link, ITERATIONS, Budget(scale=1e9))
     lock = Lock(_LEAD - grid.taper, 0, 0.0, 0j, FRAME_POWER**-0.5)
     for packet in packets:
-        index = modulator.candidates_for(packet)
+        _, index = modulator.symbols([packet])
         clean = np.pad(modulator(packet), _LEAD)
         samples = channel.add_noise(clean, snr_db, FRAME_POWER, rng)
         is_told = "channel" in told

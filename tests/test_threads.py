@@ -2,13 +2,22 @@
 
 import gc
 import os
+import pickle
 import sys
 import threading
 
 import numpy as np
 import pytest
 from commands import call
-from gnuradio.ofdm_im import FRAME_POWER, Demodulator, Link, modulate, threads
+from gnuradio.ofdm_im import (
+    FRAME_POWER,
+    CandidateSet,
+    Demodulator,
+    IndexModulation,
+    Link,
+    modulate,
+    threads,
+)
 from gnuradio.ofdm_im.dsp import channel
 from gnuradio.ofdm_im.link.modulator import Modulator
 from gnuradio.ofdm_im.threads import SecondThread
@@ -76,6 +85,20 @@ def test_frames_made_on_two_threads_are_those_made_one_by_one(rng, tasks, link):
     assert np.array_equal(rows, [modulate(payload, link) for payload in payloads])
 
 
+@pytest.mark.parametrize(("groups", "oversampling"), [(4, 4), (256, 1)])
+def test_a_selector_on_two_threads_gives_the_same_results_and_can_be_copied(
+    rng, tasks, groups, oversampling
+):
+    im = IndexModulation(16, 2, groups)
+    slm, blocks = CandidateSet.random(im, 4), im.random_blocks(rng, 20_001 // groups)
+    alone = [slm.search(part, oversampling) for part in np.array_split(blocks, 20)]
+    assert not tasks
+    assert np.array_equal(slm.search(blocks, oversampling), np.hstack(alone))
+    assert tasks
+    copied = pickle.loads(pickle.dumps(slm.selector(oversampling)))
+    assert np.array_equal(copied(blocks), np.hstack(alone))
+
+
 def test_searching_ahead_changes_no_packet_counter_or_budget(rng, tasks):
     def burst(number):
         frame = modulate(rng.bytes(rng.choice([60] * 8 + [61, 700, 4095])))
@@ -85,6 +108,7 @@ def test_searching_ahead_changes_no_packet_counter_or_budget(rng, tasks):
     x = channel.add_noise(np.concatenate([*map(burst, range(150))]), 26, FRAME_POWER, rng)
     x[120_000:140_000] += 0.2 * np.exp(0.7j * np.arange(20_000))
     ahead, in_step = Demodulator(), Demodulator()
+    tasks.clear()
     packets = [p for part in np.array_split(x, 200) for p in in_step.feed(part)] + in_step.flush()
     assert not tasks
     assert ahead.feed(x) + ahead.flush() == packets

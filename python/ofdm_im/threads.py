@@ -1,7 +1,8 @@
-"""A second thread, for a block that has more work waiting than one core gets through."""
+"""A second thread, for when more work is waiting than one core gets through at once."""
 
 import contextlib
 import ctypes
+import multiprocessing
 import os
 import sys
 import threading
@@ -23,13 +24,18 @@ def usable_cores() -> int:
 class SecondThread:
     """It starts when it is first needed, and ends with this object.
 
-    Only kernels run side by side, since they release the GIL. With one core, no thread is started.
+    Only kernels run side by side, since they release the GIL. No thread is started with one core,
+    nor in a worker of a process pool, as the other cores have workers of their own.
     """
 
     def __init__(self) -> None:
-        self._pool = ThreadPoolExecutor(1, "ofdm_im") if usable_cores() > 1 else None
+        has_room = usable_cores() > 1 and not multiprocessing.parent_process()
+        self._pool = ThreadPoolExecutor(1, "ofdm_im") if has_room else None
         self._thread = 0  # its native id
         self._process = os.getpid()  # a fork inherits the pool, but not its thread
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return SecondThread, ()
 
     def start(self, task: Callable[[], T]) -> Callable[[], T]:
         """Begin `task`. Call what this returns once, to wait for its result or its error.
@@ -48,6 +54,6 @@ class SecondThread:
 
     def _keep_apart(self) -> None:
         """Linux tends to wake a thread on its waker's core, where the two would only take turns."""
-        if _current_core and (others := os.sched_getaffinity(0) - {_current_core()}):
-            with contextlib.suppress(OSError):  # a sandbox may forbid it
-                os.sched_setaffinity(self._thread, others)
+        if _current_core and hasattr(os, "sched_getaffinity"):
+            with contextlib.suppress(OSError):  # there is no other core, or a sandbox forbids it
+                os.sched_setaffinity(self._thread, os.sched_getaffinity(0) - {_current_core()})

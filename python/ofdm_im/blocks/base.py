@@ -5,9 +5,7 @@ The blocks must run on every GNU Radio 3.10. So they log through `log`, since 3.
 longer offer `self.detail()` to Python.
 """
 
-import ctypes
 import threading
-import types
 from collections.abc import Callable
 from typing import Any, Literal
 
@@ -15,13 +13,11 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from .gateway import GeneralBlock
 from .lifetime import KeptAlive
 
 WORK_DONE = -1
 _SYSTEM = pmt.intern("system")
-_address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-    ("PyCapsule_GetPointer", ctypes.pythonapi)
-)
 _RUNNING: set[object] = set()  # a disconnected block is called until its thread has stopped
 
 
@@ -64,32 +60,20 @@ class Guarded(KeptAlive):
             return WORK_DONE
 
 
-class StreamSink(Guarded, gr.basic_block):
+class StreamSink(Guarded, GeneralBlock):
     """A block with one input and no output, whose `end` is called when its stream has ended.
 
     `stop` alone does not tell: it is also called when the flowgraph is locked or stopped.
     """
 
     def __init__(self, name: str, dtype: Any = np.complex64) -> None:
-        gr.basic_block.__init__(self, name, [dtype], None)
-        self._item = np.dtype(dtype)
+        GeneralBlock.__init__(self, name, [dtype], None)
         # A block that ends sends "done" to all who listen to it, so this one listens to itself.
         self.message_port_register_out(port := pmt.intern("ended"))
         self.message_port_sub(port, pmt.cons(self.alias_pmt(), _SYSTEM))
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1]
-
-    def handle_general_work(self, *arguments: Any) -> int:
-        """GNU Radio's own makes a new class for each call, which delays a packet by 0.1 ms."""
-        try:
-            _, [count], [capsule], _ = arguments
-            memory = {"data": (_address_in(capsule, None), False), "typestr": self._item.base.str}
-        except (TypeError, ValueError):  # a release that passes its buffers in another way
-            return super().handle_general_work(*arguments)
-        layout = {**memory, "shape": (count, *self._item.shape), "version": 3}
-        items = np.asarray(types.SimpleNamespace(__array_interface__=layout))
-        return self.guard(self.general_work, [items], [])
 
     def stop(self) -> bool:
         if self.nmsgs(_SYSTEM):

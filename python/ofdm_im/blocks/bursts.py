@@ -17,6 +17,7 @@ from ..power.level import with_gain
 from . import buffers
 from .base import Guarded, log
 from .changes import CHANGE
+from .gateway import GeneralBlock
 from .pdus import Outgoing
 
 MOST_GAP = 1 << 24
@@ -33,7 +34,7 @@ class _Written(NamedTuple):
     end: int
 
 
-class Bursts(Guarded, gr.basic_block):
+class Bursts(Guarded, GeneralBlock):
     """Turns queued payloads into bursts: a frame, then `gap` zeros, under one length tag.
 
     `sent` counts the packets sent, and `rejected` those that were skipped. GNU Radio empties its
@@ -50,7 +51,7 @@ class Bursts(Guarded, gr.basic_block):
         gain_db: float,
         buffer: int,
     ) -> None:
-        gr.basic_block.__init__(self, name, in_sig, [np.complex64])
+        GeneralBlock.__init__(self, name, in_sig, [np.complex64])
         self._tag = pmt.intern(checks.instance("length_tag", length_tag, str))
         self.set_gap(gap)
         self.set_gain(gain_db)

@@ -1,13 +1,34 @@
 """Finds the candidate with the lowest peak: on the SIMD kernel if N is a power of two."""
 
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
 import numpy as np
 
 from ..arrays import Floats, Integers, Samples
 from ..simd import fft
+from ..simd.vector_types import LANES
+from ..threads import SecondThread
 from .papr import oversample
 from .peak_search import Batch, new_batch, select_lowest
 
 _SAMPLES_AT_ONCE = 1 << 16
+_WAKING = (
+    1 << 17
+)  # carriers of candidates, which are searched in the time that a thread takes to wake
+T = TypeVar("T")
+
+
+@contextlib.contextmanager
+def _borrowed(spares: list[T], make: Callable[[], T]) -> Iterator[T]:
+    """One of `spares`, or a new one, which no other thread uses meanwhile."""
+    try:
+        spare = spares.pop()
+    except IndexError:
+        spare = make()
+    yield spare
+    spares.append(spare)
 
 
 class Selector:
@@ -33,7 +54,8 @@ class Selector:
         self._factors = np.ascontiguousarray(phases[:, order] * ramps[:, None], np.complex64)
         self._order = np.ascontiguousarray(source[:, order], np.int32)
         self._twiddles = fft.twiddle_table(self._size)
-        self._spare: list[Batch] = []  # each thread that searches takes one, and puts it back
+        self._spare_batches: list[Batch] = []
+        self._spare_threads: list[SecondThread] = []
 
     def __call__(self, blocks: Samples) -> tuple[Integers, Floats]:
         """The best index and its peak power, for contiguous complex64 blocks (count, N)."""
@@ -43,14 +65,23 @@ class Selector:
             return index, peak
         if blocks.shape[1] < self._size:
             blocks = np.pad(blocks, ((0, 0), (0, self._size - blocks.shape[1])))
-        floats = np.ascontiguousarray(blocks).view(np.float32)
-        try:
-            batch = self._spare.pop()
-        except IndexError:
-            batch = new_batch(len(self._order), self._size)
-        select_lowest(floats, self._order, self._factors, self._twiddles, batch, index, peak)
-        self._spare.append(batch)
+        self._with_kernel(np.ascontiguousarray(blocks).view(np.float32), index, peak)
         return index, peak
+
+    def _with_kernel(self, floats: Floats, index: Integers, peak: Floats) -> None:
+        """If the blocks are many, a second thread takes its share of them."""
+        share = (len(floats) - _WAKING // self._order.size) // 2
+        if share * self._order.size < _WAKING or share < LANES:
+            self._search(floats, index, peak)
+            return
+        with _borrowed(self._spare_threads, SecondThread) as thread:
+            wait = thread.start(lambda: self._search(floats[:share], index, peak))
+            self._search(floats[share:], index[share:], peak[share:])
+            wait()
+
+    def _search(self, floats: Floats, index: Integers, peak: Floats) -> None:
+        with _borrowed(self._spare_batches, lambda: new_batch(*self._order.shape)) as batch:
+            select_lowest(floats, self._order, self._factors, self._twiddles, batch, index, peak)
 
     def _with_scipy(self, blocks: Samples, index: Integers, peak: Floats) -> None:
         step = max(1, _SAMPLES_AT_ONCE // (blocks.shape[1] * self._oversampling))

@@ -6,12 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Bits, Integers, Samples
-from ..fec.code import Code
+from ..arrays import Integers, Samples
 from ..fec.codes import payload_code
 from ..fec.coding import MOST_BYTES, protect_each
-from ..simd.batch_fft import BatchFft, new_batch_fft
-from ..threads import SecondThread
+from ..simd.batch_fft import new_batch_fft
 from . import header, side_information
 from .header_fields import Header
 from .layout import fade_in
@@ -20,8 +18,6 @@ from .settings import FRAME_POWER, Link, checked_link
 from .word_mapper import WordMapper
 
 Payload = bytes | bytearray | memoryview | np.ndarray
-# Samples times candidates. So many take about twice as long as waking a thread and waiting for it.
-_WORTH_A_THREAD = 200_000
 
 
 def checked_payload(payload: Payload) -> bytes:
@@ -40,15 +36,14 @@ class Modulator:
 
     def __init__(self, link: Link) -> None:
         self.link, layout, im = link, link.grid, link.modulation
-        self._fft, self._second_fft = new_batch_fft(layout.fft_size), new_batch_fft(layout.fft_size)
-        self._second_thread = SecondThread()
+        self._fft = new_batch_fft(layout.fft_size)
         self._bits_per_symbol = im.bits_per_block
         data, self._overhead = np.split(layout.columns, [layout.data_carriers])
         self._map = WordMapper(im.unit_power_alphabet(), data)
         slm = side_information.whole_symbol_candidates(layout, link.candidate_set())
         self._select = slm.selector(link.oversampling) if slm.count > 1 else None
         # One more row, which changes nothing, is the "candidate" of the preamble and the header.
-        self._candidates = slm.count
+        self._unchanged = slm.count
         order = np.argsort(slm.permutations, axis=1)
         self._source = np.vstack([order, np.arange(layout.fft_size)]).astype(np.int32)
         phases = np.vstack([slm.phases, np.ones(layout.fft_size)])
@@ -68,49 +63,28 @@ class Modulator:
         """Fill each of the contiguous `rows` with a frame, and then zeros.
 
         The payloads are checked, and have one length. Made together, their frames share the cost
-        of each step's call, and fill the SIMD lanes. If they are many, a second thread makes half.
+        of each step's call, and fill the SIMD lanes.
         """
         layout, length = self.link.grid, len(payloads[0])
         opening, size = self._opening(length), self.frame_samples(length)
         assert len(rows) == len(payloads) and rows.shape[1] >= size and rows.flags.c_contiguous
-        code, words = self._encode(payloads)
+        blocks, index = self.symbols(payloads)
+        rows[:, : len(opening)], rows[:, size:] = opening, 0
         in_frame = np.arange(len(opening) - layout.taper, size - layout.taper, layout.period)
+        starts = np.arange(0, rows.size, rows.shape[1])[:, None] + in_frame
+        self._synthesize(blocks, index, starts.ravel(), rows.ravel())
 
-        def write_part(part: slice, fft: BatchFft) -> None:
-            own, (blocks, index) = rows[part], self._symbols(code, words[part])
-            own[:, : len(opening)], own[:, size:] = opening, 0
-            starts = np.arange(0, own.size, own.shape[1])[:, None] + in_frame
-            self._synthesize(fft, blocks, index, starts.ravel(), own.ravel())
-
-        if (half := len(rows) // 2) * size * self._candidates < _WORTH_A_THREAD:
-            write_part(slice(None), self._fft)
-        else:
-            wait = self._second_thread.start(lambda: write_part(slice(half), self._second_fft))
-            try:
-                write_part(slice(half, None), self._fft)
-            finally:
-                wait()
-
-    def candidates_for(self, payload: bytes) -> Integers:
-        """The candidate that each symbol of a payload is sent as."""
-        return self._symbols(*self._encode([payload]))[1]
-
-    def _encode(self, payloads: Sequence[bytes]) -> tuple[Code, Bits]:
+    def symbols(self, payloads: Sequence[bytes]) -> tuple[Samples, Integers]:
+        """The payloads' symbols before SLM, shape (symbols, fft_size), and their candidates."""
         code = payload_code(len(payloads[0]), self.link.code, self.link.rate, self._bits_per_symbol)
-        return code, code.code_words(protect_each(payloads))
-
-    def _symbols(self, code: Code, words: Bits) -> tuple[Samples, Integers]:
-        """The code words' symbols before SLM, shape (symbols, fft_size), and their candidates."""
-        frames = self._empty_symbols(code.symbols).repeat(len(words), axis=0)
-        self._map(words, code.places, frames)
+        frames = self._empty_symbols(code.symbols).repeat(len(payloads), axis=0)
+        self._map(code.code_words(protect_each(payloads)), code.places, frames)
         blocks = frames.reshape(-1, frames.shape[2])
         return blocks, self._select(blocks)[0] if self._select else np.zeros(len(blocks), np.int64)
 
-    def _synthesize(
-        self, fft: BatchFft, blocks: Samples, index: Integers, starts: Integers, out: Samples
-    ) -> None:
+    def _synthesize(self, blocks: Samples, index: Integers, starts: Integers, out: Samples) -> None:
         prefix, ramp = self.link.grid.prefix, self.link.grid.ramp
-        synthesize(fft, prefix, blocks, index, self._source, self._phases, ramp, starts, out)
+        synthesize(self._fft, prefix, blocks, index, self._source, self._phases, ramp, starts, out)
 
     def _make_opening(self, length: int) -> Samples:
         """The samples of the preamble and the header, up to the end of their fading out."""
@@ -118,7 +92,7 @@ class Modulator:
         blocks = layout.spread_out(header.opening(layout, Header(length, self.link.mode)))
         samples = np.zeros(len(blocks) * layout.period + layout.taper, np.complex64)
         starts = layout.period * np.arange(len(blocks))
-        self._synthesize(self._fft, blocks, np.full(len(blocks), self._candidates), starts, samples)
+        self._synthesize(blocks, np.full(len(blocks), self._unchanged), starts, samples)
         # The first prefix gives up the samples that the frame's last symbol needs to fade out.
         opening = samples[layout.taper :]
         opening[: len(self._rise)] *= self._rise
