@@ -11,11 +11,11 @@ from gnuradio.ofdm_im.rx.acquisition import Acquirer
 from gnuradio.ofdm_im.rx.budget import Budget
 from gnuradio.ofdm_im.rx.decoder import DAMPING, NOT_TOLD, PayloadDecoder
 from gnuradio.ofdm_im.rx.demodulator import ITERATIONS
-from gnuradio.ofdm_im.rx.frames import Found, Frame, Frames
+from gnuradio.ofdm_im.rx.frames import Found, Frame, new_frames
 from gnuradio.ofdm_im.rx.loops import PHASE_WANDER
 from gnuradio.ofdm_im.rx.spectrum import Lock
-from gnuradio.ofdm_im.rx.training import Quality, new_estimate
-from gnuradio.ofdm_im.simd.records import new_records, read_records
+from gnuradio.ofdm_im.rx.training import Quality
+from gnuradio.ofdm_im.simd.records import read_records
 
 _LEAD = 96  # as the search leaves it before a frame
 
@@ -46,7 +46,7 @@ def ideal_loss(link: Link, packets: list[bytes], iterations: int, snr_db: float)
 
 def _true_frame(link: Link, length: int, lock: Lock, snr_db: float) -> Frame:
     gain, noise = link.grid.fft_size / link.grid.used, 10 ** (-snr_db / 10)
-    frames = Frames(new_records(Found, 1), new_estimate(1, link.grid.used))
+    frames = new_frames(1, link.grid.used)
     for array, value in zip(frames.estimates, (gain**0.5, 0, 1 / noise), strict=True):
         array[:] = value
     frames.found[0] = (0, 0, *lock, *Quality(gain, noise, False, False, PHASE_WANDER, 0, 0, 0))

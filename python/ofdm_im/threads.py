@@ -21,16 +21,19 @@ def usable_cores() -> int:
     return min(os.cpu_count() or 1, 61)  # the most that a pool may have on Windows
 
 
+def has_spare_core() -> bool:
+    """A worker of a process pool has none, as the other cores have workers of their own."""
+    return usable_cores() > 1 and not multiprocessing.parent_process()
+
+
 class SecondThread:
     """It starts when it is first needed, and ends with this object.
 
-    Only kernels run side by side, since they release the GIL. No thread is started with one core,
-    nor in a worker of a process pool, as the other cores have workers of their own.
+    Only kernels run side by side, since they release the GIL. Without a spare core, none starts.
     """
 
     def __init__(self) -> None:
-        has_room = usable_cores() > 1 and not multiprocessing.parent_process()
-        self._pool = ThreadPoolExecutor(1, "ofdm_im") if has_room else None
+        self._pool = ThreadPoolExecutor(1, "ofdm_im") if has_spare_core() else None
         self._thread = 0  # its native id
         self._process = os.getpid()  # a fork inherits the pool, but not its thread
 

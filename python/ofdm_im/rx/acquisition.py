@@ -9,15 +9,15 @@ from ..link.header_fields import Header, header_bytes, unpack
 from ..link.layout import Layout
 from ..simd.bundles import Bundle
 from ..simd.jit import Array, fixed_kernel
-from ..simd.records import new_records, read_records
+from ..simd.records import read_records
 from . import clean, tones
-from .frames import Found, Frame, Frames, write_found
+from .frames import Found, Frame, Frames, new_frames, write_found
 from .geometry import Geometry, geometry_of
 from .header_reader import BAD_HEADER, HeaderReader, new_header_reader, read_header, rebuild_header
 from .search import LOOK_BEHIND, Searcher, find_preamble, look_ahead, new_searcher
 from .spectrum import Lock
 from .tones import Tone
-from .training import Estimate, Trainer, new_estimate, new_trainer, train
+from .training import Estimate, Trainer, new_trainer, train
 
 MOST_TONES = 4
 _ONE_CALL = 1 << 16  # samples, whose frames one call of the kernel has room for
@@ -84,7 +84,7 @@ class Acquirer:
         self.ahead = max(symbols * g.period + g.fft_size // 2, look_ahead(g) + clean.BLOCK)
         stages = new_searcher(layout), new_trainer(g, symbols), new_header_reader(layout)
         room = 1 + _ONE_CALL // self.ahead
-        self._outputs = Frames(new_records(Found, room), new_estimate(room, layout.used))
+        self._outputs = new_frames(room, layout.used)
         found, estimates = self._outputs
         self._stages = _Stages(g, *stages, self.behind, self.ahead, found, *estimates)
         self._geometry, self._opening, self._none = g, symbols, self._outputs.part(0, 0)

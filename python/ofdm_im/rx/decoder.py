@@ -22,7 +22,7 @@ from ..simd.records import new_records, read_records
 from ..simd.vector_types import LANES
 from .budget import MODULATION_WORK, PLAN_WORK, Budget, PassCost
 from .candidate import Detector, new_detector
-from .frames import Frame, Frames
+from .frames import Frame, Frames, new_frames
 from .geometry import geometry_of
 from .passes import Outcome, make_passes
 from .rounds import Rounds
@@ -82,6 +82,12 @@ class PayloadDecoder:
         self._modulation = functools.lru_cache(_MOST_DETECTORS)(self._new_modulation)
         self._plan = functools.lru_cache(_MOST_PLANS)(self._new_plan)
         self._work_space = functools.lru_cache(1)(self._new_work_space)  # most headers repeat
+
+    def prepare(self) -> None:
+        """Load the kernel, by a pass over no frame."""
+        plan, frames = self._plan(Header(1, self._link.mode)), new_frames(0, self._link.grid.used)
+        job = self._work_space(plan).job
+        self._make_passes(plan, np.empty(0, np.complex64), _ALL_SAMPLES[:0], frames, job)
 
     def first_pass_work(self, frame: Frame) -> float:
         """About what a frame costs if it has no error."""

@@ -5,7 +5,6 @@ into chunks.
 """
 
 import bisect
-import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -15,15 +14,14 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..arrays import Samples
-from ..fec.codes import CODES, payload_code
 from ..link.header import opening_symbols
 from ..link.header_fields import Header
-from ..link.modulator import modulate
 from ..link.settings import FRAME_POWER, Link, checked_link
 from .acquisition import Acquirer
 from .budget import ACQUISITION_WORK, Budget
 from .decoder import Decoded, PayloadDecoder
 from .frames import Frame
+from .kernels import load_kernels
 from .passes import Outcome
 from .recovery import Attempt, Recovery
 from .reports import Counters, LostFrame, Packet
@@ -74,7 +72,7 @@ class Demodulator:
 
     def prepare(self) -> None:
         """Load every kernel now, so that no frame has to wait for one to be compiled."""
-        _load_kernels()
+        load_kernels()
 
     def feed(self, samples: ArrayLike) -> list[Packet]:
         """Take the next samples, and return the packets that they complete."""
@@ -218,17 +216,6 @@ class Demodulator:
             channel = frame.packed.estimates.channel[0] / np.float32(frame.found.scale * sent)
         measured = self._measured(attempt.first, decoded.outcome, frame.header, frame.symbols)
         return *measured, decoded.constellation, channel
-
-
-@functools.cache
-def _load_kernels() -> None:
-    """No kernel's types depend on the layout or the mode, so one frame and each code load all."""
-    Demodulator().feed(modulate(b"\0", Link(candidates=1)))
-    for name in CODES:
-        code = payload_code(1, name, "1/2", 8)
-        soft, decoder = np.full(len(code.places), 9, np.float32), code.decoder()
-        decoder.decode(soft)
-        decoder.extrinsic(1.0)
 
 
 def demodulate(

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 from ..link.header_fields import Header
 from ..simd.jit import Array, inline
-from ..simd.records import copy_records
+from ..simd.records import copy_records, new_records
 from .spectrum import Lock
 from .tones import Tone
-from .training import Estimate, Quality
+from .training import Estimate, Quality, new_estimate
 
 
 class Found:
@@ -45,6 +45,10 @@ class Frames(NamedTuple):
         """Of the first `count`."""
         found, estimates = self.part(0, count)
         return Frames(copy_records(found), Estimate(*(each.copy() for each in estimates)))
+
+
+def new_frames(count: int, carriers: int) -> Frames:
+    return Frames(new_records(Found, count), new_estimate(count, carriers))
 
 
 class Frame(NamedTuple):

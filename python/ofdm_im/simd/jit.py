@@ -23,7 +23,7 @@ _PRIVATE = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_clas
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
-    folder = _cache_folder(Path(function.__code__.co_filename))
+    folder = cache_folder(Path(function.__code__.co_filename))
     usual = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or usual
     try:
@@ -70,7 +70,7 @@ def inline(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @functools.cache
-def _cache_folder(module: Path) -> str | None:
+def cache_folder(module: Path) -> str | None:
     """The first writable place of: $NUMBA_CACHE_DIR, the package, the user's cache.
 
     Numba's cache watches one file only, so it would keep running the old code of an import. The
