@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 
 from ..errors import Interrupted
+from ..rx.rounds import ITERATIONS, MOST_ITERATIONS
 from .app_options import add_app_arguments
 from .link_options import add_link_arguments
 from .quantities import within
@@ -23,10 +24,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--iterations",
-        type=within(int, 0, 100),
-        default=6,
+        type=within(int, 0, MOST_ITERATIONS),
+        default=ITERATIONS,
         metavar="N",
-        help="further rounds of decoding for a frame whose CRC fails (6)",
+        help=f"further rounds of decoding for a frame whose CRC fails ({ITERATIONS})",
     )
     add_app_arguments(parser)
     add_link_arguments(parser)

@@ -4,6 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Samples
+from .resampling import sample_at
+
+_PASSBAND = 0.45  # cycles a sample. The widest layout reaches 0.44
 
 
 def gaussian(rng: np.random.Generator, count: int) -> Samples:
@@ -32,18 +35,9 @@ def add_echoes(samples: Samples, taps: ArrayLike) -> Samples:
 
 
 def resample(samples: Samples, ppm: float, delay: float = 0.0) -> Samples:
-    """The signal as a clock `ppm` fast samples it, `delay` samples late, by windowed sinc."""
-    reach, steps = 24, 1024
-    time = np.arange(round(len(samples) * (1 + ppm * 1e-6))) / (1 + ppm * 1e-6) - delay
-    whole, fraction = np.divmod(np.round(time * steps).astype(np.int64), steps)
-    padded = np.pad(samples, reach + 2 + int(abs(delay)))
-    whole += reach + 2 + int(abs(delay))
-    out = np.zeros(len(time), np.complex64)
-    for tap in range(1 - reach, reach + 1):
-        distance = tap - np.arange(steps) / steps
-        weight = np.sinc(distance) * np.cos(np.pi / 2 * distance / reach) ** 2
-        out += padded[whole + tap] * weight.astype(np.float32)[fraction]
-    return out
+    """The signal as a clock `ppm` fast samples it, `delay` samples late."""
+    rate = 1 + ppm * 1e-6
+    return sample_at(samples, -delay, 1 / rate, round(len(samples) * rate), _PASSBAND)
 
 
 def imbalance_iq(samples: Samples, gain_db: float, degrees: float) -> Samples:

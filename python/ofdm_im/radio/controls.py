@@ -1,6 +1,6 @@
 """The settings of a gr-soapy or gr-uhd block, under one set of names."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from .gains import Range
@@ -28,16 +28,14 @@ class SoapyControls:
         return _ranges(self.block.get_sample_rate_range(self._channel))
 
     def set_rate(self, rate: float) -> float:
-        for channel in range(self._channel + 1):
-            self.block.set_sample_rate(channel, rate)
+        self._on_every_channel(self.block.set_sample_rate, rate)
         return self.block.get_sample_rate(self._channel)
 
     def frequencies(self) -> Sequence[Range]:
         return _ranges(self.block.get_frequency_range(self._channel))
 
     def tune(self, centre: float) -> float:
-        for channel in range(self._channel + 1):
-            self.block.set_frequency(channel, centre)
+        self._on_every_channel(self.block.set_frequency, centre)
         return self.block.get_frequency(self._channel)
 
     def set_bandwidth(self, least: float) -> float | None:
@@ -62,6 +60,10 @@ class SoapyControls:
 
     def set_gain(self, gain: float, *stage: str) -> None:
         self.block.set_gain(self._channel, *stage, gain)
+
+    def _on_every_channel(self, setter: Callable[[int, float], None], value: float) -> None:
+        for channel in range(self._channel + 1):
+            setter(channel, value)
 
 
 def _ranges(listed: Any) -> list[Range]:

@@ -15,11 +15,11 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..arrays import Samples
+from ..dsp.resampling import Resampler
 from ..dsp.streaming import checked_row
 from ..link.ofdm import FULL_SCALE
 from ..link.settings import Link, checked_link
 from .mixing import Mixer
-from .resampling import Resampler
 from .units import spell
 
 DEFAULT_RATE = 2e6

@@ -25,9 +25,9 @@ from .kernels import load_kernels
 from .passes import Outcome
 from .recovery import Attempt, Recovery
 from .reports import Counters, LostFrame, Packet
+from .rounds import ITERATIONS, MOST_ITERATIONS
 from .scanner import Scanner, Stretch
 
-ITERATIONS = 6
 _USUAL_CANDIDATES = 16
 _MOST_OVERLAPPING = 16  # frames that wait for their ends. Each keeps its samples in memory
 CHUNK = 1 << 16  # samples that are taken at a time
@@ -50,7 +50,7 @@ class Demodulator:
     ) -> None:
         self.link, self.counters = checked_link(link), Counters()
         self.details, self.on_lost = details, on_lost
-        iterations = checks.whole("iterations", iterations, 0, 100)
+        iterations = checks.whole("iterations", iterations, 0, MOST_ITERATIONS)
         layout = self._layout = self.link.grid
         more_votes = max(1, self.link.candidate_set().count / _USUAL_CANDIDATES)
         self._budget = Budget(more_votes * max(1, (1 + iterations) / (1 + ITERATIONS)))

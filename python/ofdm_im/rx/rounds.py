@@ -1,5 +1,6 @@
 """When another round of iterative decoding is worth making, and whether it should track again."""
 
+ITERATIONS, MOST_ITERATIONS = 6, 100  # further rounds, by default and at most
 _PROGRESS = 1.01  # a round that makes the decoder less than this much surer has stalled
 _MOST_STALLS = 2  # in rounds that track. After the first, a long frame often still mends one symbol
 # Tracking again with the decoder's help is worth its cost once in so many rounds, and in every

@@ -11,13 +11,13 @@ import numpy as np
 from .. import checks
 from ..arrays import Samples
 from ..dsp.channel import shift_frequency
+from ..dsp.resampling import Resampler
 from ..files.measurements import MOST_SAMPLES, Measured
 from ..link.settings import Link
 from ..power.alignment import checked_signal
 from ..power.leakage import INTERPOLATION
 from ..radio.front_end import MOST_RATIO, FrontEnd
 from ..radio.request import Request, stored_link, tune_file
-from ..radio.resampling import Resampler
 
 _REACH = 1.45  # link rates from the centre to the far edge of the next channel
 _PASSBAND = 0.475  # of the lower rate

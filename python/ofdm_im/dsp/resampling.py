@@ -21,6 +21,7 @@ from ..simd.vector_types import LANES
 
 _STOPBAND_DB = 80.0  # a neighbour 40 dB over the signal must end up under the noise of 64-QAM
 _PHASES = 2048  # for each sample of the lower rate. Taking the nearest adds an error of −73 dB
+_TICKS = 1 << 44  # in a sample, for times given as floats. 10⁹ steps then drift by under 10⁻⁴
 
 
 @kernel
@@ -42,16 +43,33 @@ def _interpolate(real: Array, imag: Array, table: Array, clock: Array, out: Arra
             first, remainder = first + 1, remainder - denominator
 
 
-def _polyphase_table(step: Fraction, passband: float) -> Floats:
+def _polyphase_table(step: float, passband: float, denominator: int) -> Floats:
     """The taps for times from 0 to 1 input sample late, one row for each, by Kaiser's formulas."""
-    stretch = max(1.0, float(step))  # input samples in one sample of the lower rate
+    stretch = max(1.0, step)  # input samples in one sample of the lower rate
     length = (_STOPBAND_DB - 7.95) / (2.285 * 2 * math.pi * (1 - 2 * passband))
     beta = 0.1102 * (_STOPBAND_DB - 8.7)
     reach = math.ceil(length * stretch / LANES) * LANES // 2
-    phases = min(step.denominator, math.ceil(_PHASES / stretch))
+    phases = min(denominator, math.ceil(_PHASES / stretch))
     time = np.arange(1 - reach, reach + 1) - np.arange(phases + 1)[:, None] / phases
     window = np.i0(beta * np.sqrt(1 - (time / reach) ** 2)) / np.i0(beta)
     return (np.sinc(time / stretch) * window / stretch).astype(np.float32)
+
+
+def sample_at(samples: Samples, first: float, step: float, count: int, passband: float) -> Samples:
+    """A whole signal at the times first + m·step, for m < `count`. Outside it is silence.
+
+    >>> sample_at(np.arange(100, dtype=np.complex64), 49.5, 0.8, 2, 0.45).real.round(1)
+    array([49.5, 50.3], dtype=float32)
+    """
+    table, (whole, fraction) = _polyphase_table(step, passband, _TICKS), divmod(first, 1)
+    places = np.arange(math.ceil(count * step) + table.shape[1] + 1) + int(whole)
+    places -= table.shape[1] // 2 - 1
+    window, is_inside = np.zeros(len(places), np.complex64), (places >= 0) & (places < len(samples))
+    window[is_inside] = samples[places[is_inside]]
+    clock = np.array([fraction * _TICKS, step * _TICKS, _TICKS], np.int64)
+    out = np.empty(count, np.complex64)
+    _interpolate(window.real.copy(), window.imag.copy(), table, clock, out)
+    return out
 
 
 class Resampler:
@@ -66,7 +84,7 @@ class Resampler:
     """
 
     def __init__(self, step: Fraction, passband: float) -> None:
-        self._step, self._table = step, _polyphase_table(step, passband)
+        self._step, self._table = step, _polyphase_table(float(step), passband, step.denominator)
         self.reach = self._table.shape[1] // 2
         self._received = self._produced = 0
         self._held = np.zeros((2, self.reach - 1), np.float32)  # real parts, and imaginary parts
