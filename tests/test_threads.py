@@ -15,7 +15,9 @@ from gnuradio.ofdm_im import (
     Demodulator,
     IndexModulation,
     Link,
+    PeakReducer,
     modulate,
+    reduce_peaks,
     threads,
 )
 from gnuradio.ofdm_im.dsp import channel
@@ -97,6 +99,14 @@ def test_a_selector_on_two_threads_gives_the_same_results_and_can_be_copied(
     assert tasks
     copied = pickle.loads(pickle.dumps(slm.selector(oversampling)))
     assert np.array_equal(copied(blocks), np.hstack(alone))
+
+
+def test_peaks_reduced_on_two_threads_are_those_reduced_on_one(rng, tasks):
+    frames, stream = modulate(rng.bytes(3000)), PeakReducer().stream()
+    tasks.clear()
+    streamed = np.concatenate([stream.feed(frames), stream.flush()])
+    assert tasks
+    assert np.array_equal(streamed, reduce_peaks(frames))
 
 
 def test_searching_ahead_changes_no_packet_counter_or_budget(rng, tasks):

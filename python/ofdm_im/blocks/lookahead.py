@@ -13,6 +13,7 @@ from ..arrays import Samples
 from ..dsp.streaming import Stream
 from .base import Guarded, Lookout
 from .buffers import USUAL_SAMPLES, size_output
+from .gateway import GeneralBlock
 from .lifetime import KeptAlive
 
 _END_OF_BURST = pmt.intern("tx_eob")  # UHD's mark on a burst's last sample
@@ -23,13 +24,13 @@ _MOST_OUTPUT = 1 << 18  # samples that are made at a time, however high the rati
 Restate = Callable[[Any, Any, int], Any]
 
 
-class _Core(Guarded, gr.basic_block):
+class _Core(Guarded, GeneralBlock):
     """Feeds a `Stream`, and flushes it at the end of each burst and of the whole input."""
 
     def __init__(
         self, name: str, stream: Stream, length_tag: str, lookout: Lookout, restate: Restate | None
     ) -> None:
-        gr.basic_block.__init__(self, name, [np.complex64], [np.complex64])
+        GeneralBlock.__init__(self, name, [np.complex64], [np.complex64])
         self._stream, self._length_tag, self._lookout = stream, pmt.intern(length_tag), lookout
         # GNU Radio's own counts restart at a lock, so these are kept here.
         self._received = self._written = 0
@@ -64,7 +65,7 @@ class _Core(Guarded, gr.basic_block):
             parts += [self._stream.feed(samples[fed:end]), self._stream.flush()]
             fed = end
         parts.append(self._stream.feed(samples[fed:]))
-        ready = np.concatenate(parts)
+        ready = np.concatenate(parts) if len(parts) > 1 else parts[0]
         self.consume_each(len(samples))
         return ready
 

@@ -34,7 +34,8 @@ class _Interpolating(LookaheadBlock):
             is_rate = pmt.eq(key, RX_RATE) and pmt.is_real(value)
             return pmt.from_double(INTERPOLATION * pmt.to_double(value)) if is_rate else value
 
-        super().__init__(name, OverlapStream(process, context, INTERPOLATION), length_tag, restate)
+        stream = OverlapStream(process, context, INTERPOLATION, thread_safe=True)
+        super().__init__(name, stream, length_tag, restate)
         outputs = samples_for(INTERPOLATION * rate) if rate else MOST_SAMPLES
         self._size_buffers(outputs // INTERPOLATION, outputs)
 

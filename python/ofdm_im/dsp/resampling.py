@@ -18,6 +18,7 @@ from ..arrays import Floats, Samples
 from ..simd.jit import Array, kernel
 from ..simd.lanes import load, splat, total
 from ..simd.vector_types import LANES
+from .kaiser import beta_for, windowed_sinc
 
 _STOPBAND_DB = 80.0  # a neighbour 40 dB over the signal must end up under the noise of 64-QAM
 _PHASES = 2048  # for each sample of the lower rate. Taking the nearest adds an error of −73 dB
@@ -47,12 +48,11 @@ def _polyphase_table(step: float, passband: float, denominator: int) -> Floats:
     """The taps for times from 0 to 1 input sample late, one row for each, by Kaiser's formulas."""
     stretch = max(1.0, step)  # input samples in one sample of the lower rate
     length = (_STOPBAND_DB - 7.95) / (2.285 * 2 * math.pi * (1 - 2 * passband))
-    beta = 0.1102 * (_STOPBAND_DB - 8.7)
     reach = math.ceil(length * stretch / LANES) * LANES // 2
     phases = min(denominator, math.ceil(_PHASES / stretch))
     time = np.arange(1 - reach, reach + 1) - np.arange(phases + 1)[:, None] / phases
-    window = np.i0(beta * np.sqrt(1 - (time / reach) ** 2)) / np.i0(beta)
-    return (np.sinc(time / stretch) * window / stretch).astype(np.float32)
+    taps = windowed_sinc(time, 0.5 / stretch, reach, beta_for(_STOPBAND_DB))
+    return (taps / stretch).astype(np.float32)
 
 
 def sample_at(samples: Samples, first: float, step: float, count: int, passband: float) -> Samples:

@@ -14,9 +14,7 @@ from .papr import oversample
 from .peak_search import Batch, new_batch, select_lowest
 
 _SAMPLES_AT_ONCE = 1 << 16
-_WAKING = (
-    1 << 17
-)  # carriers of candidates, which are searched in the time that a thread takes to wake
+_WAKING = 1 << 17  # so many carriers of candidates take as long to search as a thread to wake
 T = TypeVar("T")
 
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..arrays import Samples
+from ..threads import SecondThread
 
 _BLOCK = 3072  # samples. At four times the rate, an array of them stays under 128 KiB
 
@@ -49,7 +50,8 @@ class OverlapStream:
     """The `Stream` of a function that needs `context` samples on each side (overlap-save).
 
     `process` gives `interpolation` samples for each of its input's, but none for the `context` at
-    each end. The output does not depend on how the input is cut into chunks.
+    each end. The output does not depend on how the input is cut into chunks. If `process` is
+    `thread_safe`, a second thread takes half of each long chunk.
 
     >>> stream = OverlapStream(lambda x: x[:-2] + x[2:], context=1, interpolation=1)
     >>> stream.feed([1, 2, 3]).real, stream.flush().real
@@ -57,8 +59,13 @@ class OverlapStream:
     """
 
     def __init__(
-        self, process: Callable[[Samples], Samples], context: int, interpolation: int
+        self,
+        process: Callable[[Samples], Samples],
+        context: int,
+        interpolation: int,
+        thread_safe: bool = False,
     ) -> None:
+        self._second_thread = SecondThread() if thread_safe else None
         self._process, self._context, self._interpolation = process, context, interpolation
         self._held = np.zeros(context, np.complex64)  # the context, then unanswered samples
         process(np.zeros(2 * context + 1, np.complex64))  # loads the kernels before samples flow
@@ -81,4 +88,10 @@ class OverlapStream:
         if count <= 0:
             return np.zeros(0, np.complex64)
         self._held = self._held[count:]
-        return self._process(samples)
+        if not self._second_thread or (half := count // 2) < max(_BLOCK, 8 * self._context):
+            return self._process(samples)
+        first_half = self._second_thread.start(
+            lambda: self._process(samples[: half + 2 * self._context])
+        )
+        second_half = self._process(samples[half:])
+        return np.concatenate([first_half(), second_half])

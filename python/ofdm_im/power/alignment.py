@@ -20,6 +20,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import Floats, Samples
 from ..dsp.channel import resample
+from ..dsp.interpolation import peak_place
 from ..files.measurements import MOST_SAMPLES
 from .cascade_fit import rough_prediction
 from .least_squares import energy
@@ -159,14 +160,7 @@ def _carrier(x: Samples, y: Samples) -> tuple[float, float]:
     """The frequency of `y` against `x` in cycles a sample, and how strongly they match there."""
     size = scipy.fft.next_fast_len(min(8 * len(x), max(len(x), 8 * _STRETCH)))
     strength = np.abs(scipy.fft.fft((y * x.conj()).astype(np.complex64), size))
-    return (_top(strength) / size + 0.5) % 1 - 0.5, float(strength.max())
-
-
-def _top(strength: Floats) -> float:
-    """Where a parabola through the highest value and its neighbours has its top."""
-    top = int(np.argmax(strength))
-    before, peak, after = strength.take([top - 1, top, top + 1], mode="wrap").astype(float)
-    return top + (after - before) / (2 * (2 * peak - before - after) or 1)
+    return (peak_place(strength) / size + 0.5) % 1 - 0.5, float(strength.max())
 
 
 def _coarse_offsets(x: Samples, window: Samples) -> tuple[Offsets, float]:
@@ -180,7 +174,7 @@ def _coarse_offsets(x: Samples, window: Samples) -> tuple[Offsets, float]:
     for times in np.array_split(np.arange(len(x)), max(1, len(x) // _SEGMENT)):
         near = level[times[0] + _SLACK : times[-1] + 3 * _SLACK + 1]
         strength = np.abs(scipy.signal.correlate(near, x[times], "valid", "fft"))
-        rows.append((times.mean(), _SLACK + _top(strength), strength.max()))
+        rows.append((times.mean(), _SLACK + peak_place(strength), strength.max()))
     time, delay, weight = np.array(rows).T
     heard = weight >= weight.max() / 3  # the other segments are mostly silence
     slope, start = 0.0, delay[np.argmax(weight)]

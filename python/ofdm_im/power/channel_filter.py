@@ -9,9 +9,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.special
 
 from ..arrays import Floats, Integers
+from ..dsp.kaiser import beta_for, windowed_sinc
 from ..link.layout import Layout
 from ..simd.jit import Array, inline, routine
 from ..simd.lanes import Lanes, at, load, store
@@ -22,7 +22,6 @@ from .leakage import Channel
 ROW_MULTIPLE = 4 * LANES
 
 _STOPBAND_DB = 55.0  # at the next channel's edge. Across that channel it is about 15 dB more
-_KAISER_BETA = 0.1102 * (_STOPBAND_DB - 8.7)  # Kaiser's formula for that attenuation
 _HALF_BAND_REACH = 5  # at twice the link's rate. It keeps the images 60 dB down
 _NARROWEST = 0.01  # of the link's rate, between one channel and the next
 
@@ -34,10 +33,9 @@ class _Taps(NamedTuple):
     weights: Floats
 
 
-def _windowed_sinc(offsets: Integers, delay: float, cutoff: float) -> _Taps:
+def _low_pass(offsets: Integers, delay: float, cutoff: float) -> _Taps:
     time = offsets - delay
-    window = scipy.special.i0(_KAISER_BETA * np.sqrt(1 - (time / (time.max() + 0.5)) ** 2))
-    weights = np.sinc(2 * cutoff * time) * window
+    weights = windowed_sinc(time, cutoff, time.max() + 0.5, beta_for(_STOPBAND_DB))
     kept = np.abs(weights) > 1e-9
     return _Taps(offsets[kept].astype(np.int64), (weights / weights.sum())[kept].astype("f"))
 
@@ -57,9 +55,9 @@ class ChannelFilter(NamedTuple):
         # Kaiser's estimate of the length, in pairs of taps at twice the link's rate.
         pairs = (_STOPBAND_DB - 8) / (2.285 * 2 * math.pi * max(stop - edge, _NARROWEST))
         margin = ROW_MULTIPLE // 2 * math.ceil(pairs / (ROW_MULTIPLE // 2))
-        sharp = _windowed_sinc(np.arange(-margin, margin + 1), 0, (edge + stop) / 4)
+        sharp = _low_pass(np.arange(-margin, margin + 1), 0, (edge + stop) / 4)
         near = np.arange(-_HALF_BAND_REACH, _HALF_BAND_REACH)
-        earlier, later = _windowed_sinc(near, -0.5, 0.5), _windowed_sinc(near + 1, 0.5, 0.5)
+        earlier, later = _low_pass(near, -0.5, 0.5), _low_pass(near + 1, 0.5, 0.5)
         return cls(sharp, earlier, later, margin)
 
     @property

@@ -120,11 +120,11 @@ class Drive:
 
     def stream(self) -> OverlapStream:
         """For frames that arrive in chunks: `feed` it each, and `flush` it at the end."""
-        return OverlapStream(self.process, self.context, INTERPOLATION)
+        return OverlapStream(self.process, self.context, INTERPOLATION, thread_safe=True)
 
     def radio_stream(self) -> OverlapStream:
         """Like `stream`, but in units of the radio's full scale, which no sample exceeds."""
-        return OverlapStream(self.process_for_radio, self.context, INTERPOLATION)
+        return OverlapStream(self.process_for_radio, self.context, INTERPOLATION, thread_safe=True)
 
     def _process_block(self, samples: Samples) -> Samples:
         out = amplifier_input(self._canceller.process(samples), self.setting, self.limit)

@@ -82,7 +82,7 @@ class PeakReducer:
 
     def stream(self) -> OverlapStream:
         """For samples that arrive in chunks: `feed` it each, and `flush` it at the end."""
-        return OverlapStream(self.process, self.context, self.interpolation)
+        return OverlapStream(self.process, self.context, self.interpolation, thread_safe=True)
 
 
 @functools.lru_cache(maxsize=32)

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.fft
 
 from ..arrays import Samples
+from ..dsp.interpolation import peak_place
 from .geometry import Geometry
 from .spectrum import Lock
 
@@ -30,10 +31,7 @@ class Tone(NamedTuple):
 
 def _peak(score: np.ndarray) -> float:
     """Where the circular `score` is highest, in radians from −π to π, between its points too."""
-    i = int(score.argmax())
-    left, top, right = score[i - 1], score[i], score[(i + 1) % len(score)]
-    place = i + 0.5 * (right - left) / max(2 * top - left - right, 1e-30)
-    return (2 * np.pi * place / len(score) + np.pi) % (2 * np.pi) - np.pi
+    return (2 * np.pi * peak_place(score) / len(score) + np.pi) % (2 * np.pi) - np.pi
 
 
 def _wave(frequency: float, first: int, count: int) -> Samples:
