@@ -1,13 +1,12 @@
 """`ofdm-im ccdf`: the distribution of the PAPR, of random blocks or of a recording."""
 
 import argparse
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import BadInput
 from . import study_options as options
 from .modulation_options import add_modulation_arguments, modulation_from
-from .quantities import SAMPLE_FORMATS, count, count_or_file, decibels
+from .quantities import SAMPLE_FORMATS, count, count_or_file, decibels, local_path
 from .result_files import output_folder
 
 if TYPE_CHECKING:
@@ -46,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--select-at", type=int, metavar="L", help="the selector's own oversampling, if another")
 
     add = parser.add_argument_group("a recording, instead of random blocks").add_argument
-    add("--recording", type=Path, metavar="FILE", help="raw samples, IQ WAV or SigMF")
+    add("--recording", type=local_path, metavar="FILE", help="raw samples, IQ WAV or SigMF")
     add("--format", choices=SAMPLE_FORMATS, help="if the name does not show it")
     add("--stretch", type=int, default=80, metavar="SAMPLES", help="for each peak (default: 80)")
     add(

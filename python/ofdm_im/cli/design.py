@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 from .modulation_options import add_modulation_arguments, modulation_from
+from .quantities import local_path
 from .result_files import check_results
 
 
@@ -21,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--out",
-        type=Path,
+        type=local_path,
         default=Path("candidates.json"),
         metavar="FILE",
         help="for --candidates FILE in the other commands (default: candidates.json)",

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import BadInput
-from .quantities import SAMPLE_FORMATS, hertz
+from .quantities import SAMPLE_FORMATS, hertz, local_path
 from .result_files import check_results
 
 if TYPE_CHECKING:
@@ -18,19 +18,29 @@ _LIGHT_DB = 2  # with less compression than this, a Rapp amplifier is still 0.6 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("input", type=Path, help="what went into the amplifier: CSV, .npy, SigMF or raw samples")
-    add("output", type=Path, nargs="?", help="what came out, unless the first file holds both")
+    add(
+        "input",
+        type=local_path,
+        help="what went into the amplifier: CSV, .npy, SigMF or raw samples",
+    )
+    add(
+        "output", type=local_path, nargs="?", help="what came out, unless the first file holds both"
+    )
     add(
         "--out",
-        type=Path,
+        type=local_path,
         default=Path("amplifier.json"),
         metavar="FILE",
         help="the model, for --hpa FILE in the other commands (default: amplifier.json)",
     )
     add(
-        "--test", type=Path, nargs="+", metavar="FILE", help="another input and output, to check on"
+        "--test",
+        type=local_path,
+        nargs="+",
+        metavar="FILE",
+        help="another input and output, to check on",
     )
-    add("--plot", type=Path, metavar="FILE.png", help="draw the measurement and the model")
+    add("--plot", type=local_path, metavar="FILE.png", help="draw the measurement and the model")
     add("--delay", type=int, metavar="SAMPLES", help="of the output (default: find it)")
     add("--format", choices=SAMPLE_FORMATS, help="of raw files, if no name shows it")
     add("--rate", type=hertz, metavar="HZ", help="of the link, if no file states it")

@@ -3,9 +3,11 @@
 import argparse
 import contextlib
 import math
+import os
 import re
 from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
+from pathlib import Path
 from typing import TypeVar
 
 from ..radio.gains import parse_gain
@@ -72,6 +74,11 @@ def count(text: str) -> int:
         if 0 <= number <= 10**12 and number % 1 == 0:
             return int(number)
     raise argparse.ArgumentTypeError(f"must be a whole number up to 1e12, not {text!r}")
+
+
+def local_path(text: str) -> Path:
+    """A path with ~ expanded, which a shell does not do in --out=~/results."""
+    return Path(os.path.expanduser(text))
 
 
 def count_or_file(text: str) -> int | str:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import BadInput
-from .quantities import MOST_POINTS, count, packet_size, seed, sweep
+from .quantities import MOST_POINTS, count, local_path, packet_size, seed, sweep
 from .result_files import output_folder
 from .signals import stopping_on_signals
 
@@ -57,7 +57,7 @@ def add_study_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("running")
     group.add_argument(
         "--out",
-        type=Path,
+        type=local_path,
         default=Path("results"),
         metavar="DIR",
         help="the folder for plots, CSV files and finished chunks (default: results)",

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .link_options import add_link_arguments, link_from
-from .quantities import aclr, count, evm
+from .quantities import aclr, count, evm, local_path
 from .result_files import check_results
 from .signals import stopping_on_signals
 from .study_options import short_name
@@ -29,8 +29,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="AMPLITUDE",
         help="the model's input at the radio's full scale (1, or more if the model takes more)",
     )
-    add("--out", type=Path, default=Path("drive.json"), metavar="FILE", help="(drive.json)")
-    add("--plot", type=Path, metavar="FILE.png", help="for the spectra (as --out, ending in .png)")
+    add("--out", type=local_path, default=Path("drive.json"), metavar="FILE", help="(drive.json)")
+    add(
+        "--plot",
+        type=local_path,
+        metavar="FILE.png",
+        help="for the spectra (as --out, ending in .png)",
+    )
     add("--packets", type=count, default=300, metavar="N", help="for each link budget (300)")
     add("--quiet", action="store_true", help="show no progress")
     add_link_arguments(parser)

@@ -147,7 +147,8 @@ def is_folder(name: str) -> bool:
 
 def is_plain_file(name: str) -> bool:
     """Whether writing to `name` makes a file, and does not feed a pipe or a device."""
-    return name != "-" and (Path(name).is_file() or not Path(name).exists())
+    path = Path(os.path.expanduser(name))
+    return name != "-" and (path.is_file() or not path.exists())
 
 
 def udp_address(text: str) -> tuple[str, int] | None:

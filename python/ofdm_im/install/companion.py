@@ -51,7 +51,7 @@ def start(flowgraphs: list[str], compile_to: str | None = None) -> int:
     if has_window:
         words = [str(Path(__file__).with_name("companion_window.py")), script]
     else:
-        words = [script, "--output", os.path.abspath(compile_to or "")]
+        words = [script, "--output", os.path.abspath(os.path.expanduser(compile_to or ""))]
     # Companion runs flowgraphs in its own Python, so that has to be ours.
     command = [sys.executable, *words, *files]
     if os.name == "nt":  # there, exec returns at once and does not quote
