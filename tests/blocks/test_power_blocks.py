@@ -41,6 +41,11 @@ def test_tags_stay_on_their_bursts(make):
     assert len(sink.data()) == 3600
 
 
+def test_a_rate_that_is_tagged_as_a_whole_number_is_scaled_too():
+    (found,) = through(FRAME[:900], ofdm_im.peak_reducer(), tags=[tag(0, 1000, "rx_rate")]).tags()
+    assert pmt.to_python(found.value) == 4000
+
+
 def test_a_drives_stages_can_be_switched_and_it_feeds_the_amplifier_block():
     block, plain = ofdm_im.drive(DRIVE, for_radio=False), Drive.load(DRIVE).limited_to(False, False)
     block.set_stages(False, False)

@@ -14,7 +14,7 @@ from ..power.leakage import INTERPOLATION
 from ..power.peak_reduction import PeakReducer
 from .buffers import MOST_SAMPLES, checked_rate, samples_for
 from .lookahead import LookaheadBlock
-from .timing import RX_RATE
+from .timing import RX_RATE, is_real
 
 
 class _Interpolating(LookaheadBlock):
@@ -31,7 +31,7 @@ class _Interpolating(LookaheadBlock):
         rate = checked_rate(sample_rate)
 
         def restate(key: Any, value: Any, offset: int) -> Any:
-            is_rate = pmt.eq(key, RX_RATE) and pmt.is_real(value)
+            is_rate = pmt.eq(key, RX_RATE) and is_real(value)
             return pmt.from_double(INTERPOLATION * pmt.to_double(value)) if is_rate else value
 
         stream = OverlapStream(process, context, INTERPOLATION, thread_safe=True)
