@@ -16,11 +16,14 @@ from ..files.measurements import MOST_SAMPLES, Measured
 from ..link.settings import Link
 from ..power.alignment import checked_signal
 from ..power.leakage import INTERPOLATION
-from ..radio.front_end import MOST_RATIO, FrontEnd
+from ..radio.front_end import MOST_RATIO, FrontEnd, occupied_share
 from ..radio.request import Request, stored_link, tune_file
 
 _REACH = 1.45  # link rates from the centre to the far edge of the next channel
 _PASSBAND = 0.475  # of the lower rate
+# From the link's rate (0) to the radio's (1), on a log scale. It is past the middle because a raw
+# file names no link, and most layouts are narrower than the default that is then assumed.
+_LINE_PLACE = 0.75
 _TOO_NARROW = (
     "the capture does not hold both adjacent channels, so this model is of no use to `tune`. "
     "Capture at four times the link's rate, with --shift 0"
@@ -53,7 +56,7 @@ def at_one_rate(
         return _as_they_are(sent, captured, radio_rate)
 
     checked_signal("measured_in", sent.samples)
-    sent_rate = sent.description.sample_rate or (rate if _fills_band(sent.samples) else radio_rate)
+    sent_rate = sent.description.sample_rate or _likelier_rate(sent.samples, link, rate, radio_rate)
     sender = tune_file(Request(link, rate=rate, radio_rate=sent_rate), sent.description).front_end
     radio = tune_file(
         Request(link, rate=rate, radio_rate=radio_rate), captured.description
@@ -79,9 +82,15 @@ def _as_they_are(sent: Measured, captured: Measured, radio_rate: float | None) -
     return Pair(x, captured.samples, radio_rate or sent_rate, captured.start)
 
 
-def _fills_band(samples: Samples) -> bool:
-    """Whether frames are at their link's own rate, where they take over half of the band."""
-    return abs(np.vdot(samples[:-1], samples[1:])) < 0.7 * np.vdot(samples, samples).real
+def _likelier_rate(samples: Samples, link: Link, rate: float, radio_rate: float) -> float:
+    """The link's `rate` or `radio_rate`, whichever suits the share of the band that frames fill.
+
+    In a flat spectrum that fills a share B of the band, neighbouring samples correlate by sinc(B).
+    The line is drawn between the shares that the two rates would give.
+    """
+    between = np.sinc(occupied_share(link) * (rate / radio_rate) ** _LINE_PLACE)
+    is_wide = abs(np.vdot(samples[:-1], samples[1:])) < between * np.vdot(samples, samples).real
+    return rate if is_wide else radio_rate
 
 
 def _centred(samples: Samples, front_end: FrontEnd) -> Samples:
