@@ -140,3 +140,9 @@ def test_a_damaged_file_gives_samples_or_an_error_that_names_it(tmp_path, name, 
         assert name in str(error)
     else:
         assert all(signal.ndim == 1 and signal.dtype.kind == "c" for signal in signals)
+
+
+def test_an_array_may_be_larger_than_a_text_whatever_the_case_of_its_ending(tmp_path, monkeypatch):
+    monkeypatch.setattr("gnuradio.ofdm_im.files.measurements._MOST_TEXT_BYTES", 100)
+    np.save(contents := io.BytesIO(), X)
+    assert np.array_equal(read(tmp_path, contents.getvalue(), "SIGNAL.NPY"), [X])

@@ -16,6 +16,7 @@ from .spreadsheets import Table, parse_table
 MOST_SAMPLES = 1 << 24
 _EXCERPT_BLOCKS, _BLOCK = 64, 1 << 16  # of a long capture, 4 M samples are read
 _MOST_TEXT_BYTES = 64 << 20
+_MOST_NPY_BYTES = 16 * MOST_SAMPLES + 4096  # complex128, and room for the header
 _TABLE_ENDINGS = (".csv", ".tsv", ".npy")
 _FOREIGN = {
     b"PK\x03\x04": "a workbook or an archive",
@@ -55,7 +56,7 @@ def read_measured(
         if not recording.path.is_file() or len(recording) > MOST_SAMPLES:
             raise ValueError(f"{path}: must be a file of up to {MOST_SAMPLES:,} samples. Cut it")
         return [Measured(recording.read(), recording.description)]
-    raw = read_bytes(path, 16 * MOST_SAMPLES + 4096 if path.suffix == ".npy" else _MOST_TEXT_BYTES)
+    raw = read_bytes(path, _MOST_NPY_BYTES if path.suffix.lower() == ".npy" else _MOST_TEXT_BYTES)
     try:
         table = _array_table(raw) if is_npy(raw) else _text_table(raw)
         return [Measured(samples) for samples in _signals(table)]
