@@ -119,3 +119,9 @@ def test_an_exception_in_a_block_ends_the_app(app, monkeypatch):
     monkeypatch.setattr(Demodulator, "prepare", lambda self: None)
     monkeypatch.setattr(Demodulator, "store", lambda *_: 1 / 0)
     assert "ofdm_im.receiver failed: ZeroDivisionError" in app("loopback", 1).err
+
+
+def test_a_loopback_advises_more_back_off_only_if_it_has_an_amplifier(app, data):
+    line = "loopback --input data --snr -10 --hpa"
+    assert "Raise --snr, --backoff or --redundancy" in app(f"{line} rapp", status=1).out
+    assert "Raise --snr or --redundancy" in app(f"{line} none", status=1).out

@@ -133,6 +133,7 @@ def run(args: argparse.Namespace) -> int:
         text += _DRIVE_REPORT.format(**report) if "aclr_db" in report else ""
         if not report["identical"]:
             text += f"\nreceiver {statistics.text().partition(';')[0]}."
-            text += f" Raise --snr{', --backoff' * (not args.drive)} or --redundancy"
+            has_backoff = air.model is not None and air.drive is None
+            text += f" Raise --snr{', --backoff' * has_backoff} or --redundancy"
         print(json.dumps(report) if args.json else text, flush=True)
     return 0

@@ -29,7 +29,7 @@ def check_results(paths: list[Path | None], read: list[Path]) -> None:
         if any(is_same_file(path, other) for other in taken):
             raise BadInput(f"{path} would be overwritten. Give the result a name of its own")
         if path.is_dir():
-            raise BadInput(f"{path} is a folder. Give --out the name of a file")
+            raise BadInput(f"{path} is a folder. Give the name of a file")
         if not path.exists():
             output_folder(path.parent)
         taken.append(path)
