@@ -158,6 +158,7 @@ def test_backoff_ends_with_the_power_gained_which_a_separate_simulation_also_fou
     budgets = column(rows(tmp_path / "stages.csv"), "link_budget_db")
     assert budgets == pytest.approx([8.8, 7.5, 4.7, 4.4], abs=0.5)
     assert "peak reduction and predistortion" in printed
+    assert re.search(r"^input back-off, first link +\d", printed, re.M)
     assert "plain OFDM QPSK 1/2, U=16, both at 48 bits a symbol" in printed
     assert re.search("(wins|loses|within the noise)$", printed)
     spectrum = rows(tmp_path / "spectrum.csv", input_backoff_db="6", frequency="0.75")
@@ -171,6 +172,7 @@ def test_backoff_ends_with_the_power_gained_which_a_separate_simulation_also_fou
         (["ber", "--snr", "9:1"], "FIRST:LAST:STEP"),
         (["ber", "--snr", "0:10:1e-9"], "at most 200"),
         (["ber", "--backoff", 3], "--hpa"),
+        (["ber", "--groups", 2, "--trials", 10, "--oversampling", 9], "oversampling must be"),
         (["ber", "--hpa", "rap"], "rapp, saleh, limiter"),
         (["ber", "--trials", 0, "--packets", 0], "nothing to measure"),
         (["ber", "--packet-size", 4096], "--packet-size"),

@@ -81,7 +81,7 @@ def _backoffs(found: Comparison, limits: Sequence[Limit]) -> str:
     for name, sweep in {sweep.name: sweep for sweep in found}.items():
         rows.append([name, *(sweep.output_backoff_for(limit).text() for limit in limits)])
     needs = (found.selected.input_backoff_for(limit).text() for limit in limits)
-    rows.append(["input back-off, first limit", *needs])
+    rows.append(["input back-off, first link", *needs])
     return output.table(
         rows, missing="marks a limit that is not crossed in this sweep. Widen --backoff"
     )

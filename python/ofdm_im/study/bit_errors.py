@@ -10,7 +10,7 @@ from ..arrays import Floats, Samples
 from ..dsp.candidates import CandidateSet
 from ..dsp.channel import gaussian
 from ..dsp.index_modulation import IndexModulation
-from ..dsp.papr import decibels
+from ..dsp.papr import MOST_OVERSAMPLING, decibels
 from ..link.layout import Layout
 from ..power.amplifiers import AmplifierModel
 from ..power.amplify import DrivenAmplifier
@@ -44,6 +44,7 @@ class BitExperiment:
 
     def __post_init__(self) -> None:
         checks.one_of("channel", self.channel, CHANNELS)
+        checks.whole("oversampling", self.oversampling, 1, MOST_OVERSAMPLING)
         if self.candidates:
             self.candidates.check_fits(self.im)
 
