@@ -5,7 +5,7 @@ import argparse
 from ..errors import BadInput
 from . import study_options as options
 from .link_options import add_link_arguments, link_from
-from .quantities import aclr, backoff, evm
+from .quantities import CHANNELS, aclr, backoff, evm
 
 _MOST_LIMITS = 8
 
@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--evm", type=evm, nargs="+", default=[-25, -35], metavar="DB", help="limits (-25 -35)")
     add("--aclr", type=aclr, nargs="+", default=[40], metavar="DB", help="limits on leakage (40)")
-    add("--channel", choices=["awgn", "rayleigh"], default="awgn", help="(default: awgn)")
+    add("--channel", choices=CHANNELS, default="awgn", help="(default: awgn)")
     add("--slm-only", action="store_true", help="leave out peak reduction and predistortion")
     options.add_packet_arguments(parser, "at each back-off")
     add_link_arguments(parser)

@@ -7,7 +7,7 @@ from ..errors import BadInput
 from . import study_options as options
 from .link_options import add_link_arguments, layout_from, link_from
 from .modulation_options import add_variant_arguments, flags_beyond_frames, modulation_from
-from .quantities import backoff, count, snr
+from .quantities import BACKOFF_DB, CHANNELS, backoff, count, snr
 
 if TYPE_CHECKING:
     from ..dsp.candidates import CandidateSet
@@ -18,8 +18,7 @@ _BLOCKS = 20_000  # of up to 64 carriers. Wider blocks hold as many bits in fewe
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    channels = ["awgn", "rayleigh"]
-    add("--channel", nargs="+", choices=channels, default=channels, help="(default: both)")
+    add("--channel", nargs="+", choices=CHANNELS, default=CHANNELS, help="(default: both)")
     options.add_sweep_argument(parser, "--snr", snr, "(default: a range that suits the rate)")
     add(
         "--snr-per",
@@ -52,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
     if args.hpa == "none" and args.backoff is not None:
         raise BadInput("--backoff needs an amplifier. Add --hpa rapp, or another model")
     model = None if args.hpa == "none" else amplifier_model(args.hpa)
-    backoff_db = 6.0 if args.backoff is None else args.backoff
+    backoff_db = BACKOFF_DB if args.backoff is None else args.backoff
     snrs = options.swept(args.snr, "--snr")
     study = ErrorStudy(list(dict.fromkeys(args.channel)), snrs, args.snr_per, model, backoff_db)
     link = link_from(args) if packets else None

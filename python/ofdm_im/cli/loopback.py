@@ -11,13 +11,12 @@ from typing import TYPE_CHECKING, BinaryIO
 from ..errors import BadInput
 from .app_options import add_packet_arguments
 from .link_options import add_link_arguments, link_and_drive_from
-from .quantities import backoff, seed, snr, within
+from .quantities import BACKOFF_DB, backoff, seed, snr, within
 from .signals import stopping_on_signals
 
 if TYPE_CHECKING:
     from ..blocks.simulated_air import SimulatedAir
 
-_BACKOFF_DB = 6.0
 _MEASURED_PACKETS = 100  # PAPR is measured on this many, with and without SLM
 _LEVELS = ("snr_db", "evm_db")
 _REPORT = """\
@@ -76,7 +75,7 @@ def _air_from(args: argparse.Namespace) -> "SimulatedAir":
     else:
         name = "rapp" if args.hpa is None else args.hpa
         model = None if name == "none" else amplifier_model(name)
-    backoff_db = _BACKOFF_DB if args.backoff is None else args.backoff
+    backoff_db = BACKOFF_DB if args.backoff is None else args.backoff
     return SimulatedAir(link, drive, model, backoff_db, args.snr, args.offset, args.seed)
 
 

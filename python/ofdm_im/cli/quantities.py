@@ -15,6 +15,8 @@ from ..radio.gains import parse_gain
 Number = TypeVar("Number", int, float)
 
 SAMPLE_FORMATS = ("cf32", "ci16", "ci8", "cu8")  # here, so that --help need not load NumPy
+CHANNELS = ("awgn", "rayleigh")  # likewise
+BACKOFF_DB = 6.0  # for --backoff, where it takes one value
 MOST_POINTS = 200  # in a sweep
 _PREFIXES = {"": 0, "k": 3, "m": 6, "g": 9}  # nobody tunes in millihertz
 _NUMBER = r"([+-]?(?:\d+\.?\d*|\.\d+))(?:e([+-]?\d{1,3}))?"

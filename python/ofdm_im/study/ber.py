@@ -13,17 +13,15 @@ from ..link.settings import Link
 from ..power.amplifiers import AmplifierModel
 from . import baselines, output
 from .bit_errors import BitExperiment, snr_gains_db
-from .packet_loss import LossExperiment, Setup
+from .packet_loss import LOSS, LossExperiment, Setup
 from .runner import Runner
 from .statistics import Estimate, log_crossing
 
 SNR_UNITS = {"sample": "SNR, dB", "group": "SNR of a group, dB", "bit": "Eb/N0, dB"}
 CHANNEL_NAMES = {"awgn": "AWGN", "rayleigh": "Rayleigh fading"}
-_TARGETS = {"bit error rate": 1e-3, "packet loss": 0.1}
-_RANGES_DB = {
-    "awgn": (0.5, 12, 16),
-    "rayleigh": (2.0, 22, 38),
-}  # step, and span with a code or none
+_TARGETS = {"bit error rate": 1e-3, "packet loss": LOSS}
+# The default sweep's step, and how far it reaches above Shannon's limit with a code and without.
+_RANGES_DB = {"awgn": (0.5, 12, 16), "rayleigh": (2.0, 22, 38)}
 
 
 class Curve(NamedTuple):

@@ -32,9 +32,14 @@ def error_vector_power(sent: Samples, received: Samples) -> float:
     return float(error * len(sent) / (len(sent) - 1))  # the fit hides one symbol's share
 
 
+def at_link_rate(output: Samples) -> Samples:
+    """An amplifier's oversampled output, filtered as a receiver would filter it."""
+    return decimate(np.pad(output, REACH * INTERPOLATION), INTERPOLATION)
+
+
 def data_carriers(oversampled: Samples, layout: Layout) -> Samples:
     """Of each symbol, from a window in the middle of the part that the taper leaves alone."""
-    frames = decimate(np.pad(oversampled, REACH * INTERPOLATION), INTERPOLATION)
+    frames = at_link_rate(oversampled)
     start = (layout.prefix - layout.taper) // 2
     windows = frames.reshape(-1, layout.period)[:, start : start + layout.fft_size]
     return scipy.fft.fft(windows)[:, layout.frequencies[: layout.data_carriers]]

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..arrays import Floats, Samples
-from ..dsp.interpolation import REACH, decimate
+from ..arrays import Floats
 from ..files.documents import FilePath
 from ..link.settings import Link, checked_link
 from ..power.amplifiers import AmplifierModel, amplifier_model
 from ..power.drive import Drive
-from ..power.leakage import INTERPOLATION
 from ..rx.demodulator import Demodulator
+from .distortion import at_link_rate
 from .drive_search import DriveSearch, Limits, Outcome
 from .packet_loss import LOSS, SNR_STEPS_DB, Setup, Trial, first_step
 from .runner import Runner
@@ -62,11 +61,6 @@ class BudgetExperiment:
         return lost
 
 
-def at_link_rate(output: Samples) -> Samples:
-    """An amplifier's output behind a drive, filtered as a receiver would filter it."""
-    return decimate(np.pad(output, REACH * INTERPOLATION), INTERPOLATION)
-
-
 def link_budgets(
     runner: Runner, setup: Setup, amplifier: AmplifierModel, drives: Sequence[Drive], packets: int
 ) -> list[Estimate]:
@@ -100,9 +94,9 @@ class Tuner:
 
     def each_way(self, predistort: bool, progress: Progress) -> list[Outcome]:
         """The best with neither stage, with each, and with both."""
-        ways = [(False, False), (True, False), (False, True), (True, True)][
-            : 4 if predistort else 2
-        ]
+        ways = [(False, False), (True, False)]  # whether to reduce peaks, and to predistort
+        if predistort:
+            ways += [(False, True), (True, True)]
         outcomes = []
         for done, way in enumerate(ways):
             progress(done, len(ways) + 1)  # the last step is to measure the link budgets
