@@ -74,6 +74,11 @@ def write_atomically(path: FilePath, contents: str | bytes) -> None:
         draft.write_bytes(raw)
 
 
+def draft_in(folder: Path) -> Path:
+    """A new, hidden name for a file that is not yet whole."""
+    return folder / f".{uuid.uuid4().hex[:12]}.part"
+
+
 @contextlib.contextmanager
 def replacing(path: FilePath) -> Iterator[Path]:
     """Yield a new path to write to, which takes the place of `path` if all goes well.
@@ -85,7 +90,7 @@ def replacing(path: FilePath) -> Iterator[Path]:
         yield target
         return
     target = target.resolve()
-    draft = target.with_name(f".{uuid.uuid4().hex[:12]}.part")
+    draft = draft_in(target.parent)
     try:
         yield draft
         if target.is_file():

@@ -17,8 +17,8 @@ Send = Callable[[bytes], object]
 Clock = Callable[[], float]
 
 
-class RawOutput(Output):
-    """Every payload is data."""
+class _Forwarder(Output):
+    """Gives data to `send`, and counts it. Its job is done if there was any."""
 
     def __init__(self, send: Send, warn: Warn) -> None:
         super().__init__(warn)
@@ -28,13 +28,20 @@ class RawOutput(Output):
     def received(self) -> int:
         return self._sent
 
-    def add(self, payload: bytes) -> None:
-        self._send(payload)
-        self._sent += len(payload)
-
     def finish(self) -> None:
         if not self._sent:
             raise self._nothing_arrived()
+
+    def _pass_on(self, data: bytes) -> None:
+        self._send(data)
+        self._sent += len(data)
+
+
+class RawOutput(_Forwarder):
+    """Every payload is data."""
+
+    def add(self, payload: bytes) -> None:
+        self._pass_on(payload)
 
 
 class _Stream:
@@ -80,17 +87,13 @@ class _Stream:
         return ready
 
 
-class DatagramOutput(Output):
+class DatagramOutput(_Forwarder):
     """Sends the data of each packet as one datagram."""
 
     def __init__(self, send: Send, warn: Warn, clock: Clock = time.monotonic) -> None:
-        super().__init__(warn)
-        self._send, self._clock, self._sent = send, clock, 0
+        super().__init__(send, warn)
+        self._clock = clock
         self._streams: dict[int, _Stream] = {}  # the one heard last comes last
-
-    @property
-    def received(self) -> int:
-        return self._sent
 
     def tick(self) -> None:
         for stream in self._streams.values():
@@ -99,10 +102,6 @@ class DatagramOutput(Output):
     def flush(self) -> None:
         for stream in self._streams.values():
             self._forward(stream.due(everything=True))
-
-    def finish(self) -> None:
-        if not self._sent:
-            raise self._nothing_arrived()
 
     def close(self) -> None:
         for stream in self._streams.values():
@@ -124,7 +123,6 @@ class DatagramOutput(Output):
     def _forward(self, packets: list[Plain | None]) -> None:
         for count, packet in enumerate(packets, 1):
             if isinstance(packet, Data):
-                self._send(packet.data)
-                self._sent += len(packet.data)
+                self._pass_on(packet.data)
             if count % _STEP_DATAGRAMS == 0:
                 time.sleep(_STEP_SECONDS)

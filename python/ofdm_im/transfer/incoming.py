@@ -3,11 +3,11 @@
 import contextlib
 import hashlib
 import itertools
-import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+from ..files.documents import draft_in
 from .assembly import Assembler
 from .names import safe_name
 from .packets import MOST_SPAN, Data, End, Name, Numbered, Plain, Repair, parse_content
@@ -33,7 +33,7 @@ class Incoming:
         self.first_heard = self.last_heard = now  # counted in packets of any transfer
         self.assembler = Assembler(self._write)
         self._recovery: Recovery | None = None
-        self._path = folder / f".{uuid.uuid4().hex[:12]}.part"
+        self._path = draft_in(folder)
         self._draft: BinaryIO = self._path.open("x+b")
         self._pipe: Callable[[bytes], object] | None = None
 
