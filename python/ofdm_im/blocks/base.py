@@ -18,6 +18,7 @@ from .lifetime import KeptAlive
 
 WORK_DONE = -1
 _SYSTEM = pmt.intern("system")
+_END_WAIT = 0.05  # seconds that a block with no input waits to learn whether its stream has ended
 _RUNNING: set[object] = set()  # a disconnected block is called until its thread has stopped
 
 
@@ -111,7 +112,7 @@ class Lookout(StreamSink):
     def ends_at(self, count: int) -> bool:
         """Whether the stream ends after `count` items, as `nitems_read` counts. Waits a little."""
         with self._changed:
-            self._changed.wait_for(lambda: self._ended or self._seen > count, 0.05)
+            self._changed.wait_for(lambda: self._ended or self._seen > count, _END_WAIT)
             return self._ended and self._seen == count
 
 

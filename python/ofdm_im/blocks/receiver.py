@@ -12,7 +12,8 @@ from ..link.settings import Link, checked_link
 from ..rx.demodulator import CHUNK, ITERATIONS, Demodulator
 from ..rx.reports import Counters, LostFrame, Packet
 from . import buffers, pdus
-from .base import Guarded, KeptAlive, StreamSink, done_message, log
+from .base import Guarded, StreamSink, done_message, log
+from .lifetime import KeptAlive
 from .timing import StreamClock
 
 PORTS = ("out", "constellation", "channel", "counters")

@@ -17,6 +17,7 @@ MOST_SAMPLES = 1 << 24
 _EXCERPT_BLOCKS, _BLOCK = 64, 1 << 16  # of a long capture, 4 M samples are read
 _MOST_TEXT_BYTES = 64 << 20
 _MOST_NPY_BYTES = 16 * MOST_SAMPLES + 4096  # complex128, and room for the header
+_FEWEST_CLOCK_STEPS = 9  # a shorter column of samples may rise by chance
 _TABLE_ENDINGS = (".csv", ".tsv", ".npy")
 _FOREIGN = {
     b"PK\x03\x04": "a workbook or an archive",
@@ -124,4 +125,9 @@ def _roles(heading: str) -> set[str]:
 def _is_clock(values: Samples) -> bool:
     """Whether a column is a time or a row number: it rises, and never falls."""
     steps = np.diff(values.real)
-    return len(steps) > 8 and not values.imag.any() and steps.min() >= 0 and steps.max() > 0
+    return (
+        len(steps) >= _FEWEST_CLOCK_STEPS
+        and not values.imag.any()
+        and steps.min() >= 0
+        and steps.max() > 0
+    )

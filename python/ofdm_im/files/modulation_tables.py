@@ -11,6 +11,7 @@ from .npy_files import is_npy, parse_npy
 from .spreadsheets import Table, parse_table
 
 _MOST_BYTES = 32 << 20
+_HIGHEST_POSITION = 64  # the last carrier of the largest group, counted from 1
 _LIST_START = re.compile(
     r"^[ \t]*(\w+ *= *)?([\w.]+\()?(?=[\[{][\s\[{(]*[-+−.\d]|\([^(),;]+,[^();]+\),? *$)", re.M
 )
@@ -32,8 +33,8 @@ def read_patterns(path: FilePath, n: int | None = None) -> Patterns:
     """
     try:
         values = _without_labels(_read_table(path)).values
-        if np.any(values.imag) or np.any(values.real % 1) or np.any(abs(values - 32) > 32):
-            raise ValueError("positions must be whole numbers from 0 to 64")
+        if not np.isin(values, np.arange(_HIGHEST_POSITION + 1)).all():
+            raise ValueError(f"positions must be whole numbers from 0 to {_HIGHEST_POSITION}")
         _check_count(len(values), "patterns")
         return _as_patterns(values.real.astype(np.int64), n)
     except ValueError as error:

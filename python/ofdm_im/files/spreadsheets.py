@@ -15,7 +15,9 @@ from ..arrays import Samples
 MOST_TITLE_ROWS = 1000
 _DELIMITERS = ";\t|, "  # the first that gives numbers wins, so "1,5;2,5" is two of them
 _SPACED_DECIMALS = re.compile(r'\d,\d[-+\dEe"]* +["+−-]*\d+,\d')  # "1,5 2,5" is two, not three
-_PROBED = 41
+_PROBED = 41  # about so many rows decide the delimiter and the columns
+_THOUSANDS_PROBED = 500  # rows that are searched for thousands separators
+_MOST_SETTINGS = 8  # rows of numbers above a header. More than that are samples
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "'": "", "’": "", "_": "?"})
 _COMMENT = re.compile(r"#(?!#*$|N/?[AVD]$|[A-Z/0]+[!?]$)|%|!|//")  # #N/A and #DIV/0! are cells
 _SPOILT = re.compile(r"^$|^#|^[-+]?(nan|inf\w*|n/?a|null)$|(?<![\w(])\d", re.IGNORECASE)
@@ -55,7 +57,8 @@ def parse_table(text: str, is_short: bool = False) -> Table:
             f"line {line} has {delimiter.join(cells)[:60]!r} where the others have "
             f"{len(columns)} numbers. Correct that line, or cut the file there"
         )
-        if line <= MOST_TITLE_ROWS and rows_so_far <= (8 if is_words and not is_short else 0):
+        most_settings = _MOST_SETTINGS if is_words and not is_short else 0
+        if line <= MOST_TITLE_ROWS and rows_so_far <= most_settings:
             # A header. Any numbers before it were settings, such as the sample rate.
             if is_words and len(cells) > columns[-1]:
                 names = [cells[i] for i in columns]
@@ -66,7 +69,7 @@ def parse_table(text: str, is_short: bool = False) -> Table:
         if row[0] is not None:  # a footer may follow the numbers, but it starts with a word
             raise stray
     if not is_short:
-        _refuse_thousands(lines[last_title : last_title + 500], delimiter, columns)
+        _refuse_thousands(lines[last_title : last_title + _THOUSANDS_PROBED], delimiter, columns)
     return Table(names, np.array(numbers, complex).reshape(-1, len(columns)))
 
 

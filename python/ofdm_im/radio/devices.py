@@ -15,6 +15,7 @@ from .request import Request, Tuning
 from .units import spell
 
 _SAME_RATE = 1e-6  # a smaller difference is rounding, and far under the error of any crystal
+_MOST_RATE_ERROR = 1e-3  # a radio that misses --radio-rate by a larger share cannot do it
 _MOST_LO_OFFSET = 6e6  # beyond it, the band would leave the filter of a USRP's daughterboard
 _RATE_STEPS = (1, 1.25, 1.5, 2)  # a USRP divides its clock by a whole number, so one of these fits
 
@@ -148,7 +149,7 @@ def _taken(controls: Controls, asked: float) -> float:
 
 def _check_rate(request: Request, rate: float) -> None:
     """Drivers silently take the nearest value that they can do, however far off that is."""
-    if request.radio_rate and abs(rate / request.radio_rate - 1) > 1e-3:
+    if request.radio_rate and abs(rate / request.radio_rate - 1) > _MOST_RATE_ERROR:
         asked = spell(request.radio_rate)
         raise ValueError(f"this radio cannot do --radio-rate {asked}. Its nearest is {spell(rate)}")
 

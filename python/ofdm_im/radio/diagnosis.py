@@ -23,7 +23,11 @@ from .units import roundest
 
 _EXCERPT = 1 << 22  # samples: 32 MB, and half a second at 8 MS/s
 _TRIAL = 1 << 17  # samples of the link in a trial: two of the longest frames of the default mode
+_CLEARLY_STRONGER = 1.05  # a ratio of powers, by which a stretch must beat the one that is kept
 _ABSURD = 1e12  # no program scales its samples so high, but other bytes read as floats often are
+_LEAST_SANE_SHARE = 0.999  # of the samples. With fewer under `_ABSURD`, the format is wrong
+# Shares of the peak, above which a value is at the limit, near it, and not silence between bursts.
+_CLIPPING_LEVELS = (0.99, 0.93, 0.25)
 _CLIPPED_SHARE = 0.01  # of the signal's values at the very limit. 64-QAM fails from about here
 _FEWEST_CLIPPED = 20  # fewer values than this may be at the limit by chance
 _FEWEST_LEVELS = 16  # with fewer, the values at the limit show a faint signal in a converter
@@ -63,7 +67,9 @@ class Excerpt:
 
     def _is_latest_best(self) -> bool:
         """A stretch must be stronger by more than chance, as the last one may be short."""
-        is_stronger = self._energy > 1.05 * self._best_power * max(self._length, _TRIAL)
+        is_stronger = self._energy > _CLEARLY_STRONGER * self._best_power * max(
+            self._length, _TRIAL
+        )
         return is_stronger or not self._best
 
 
@@ -93,7 +99,7 @@ def diagnose(samples: Samples, current: FrontEnd) -> Diagnosis:
         if len(samples) < 2 or np.all(samples == samples[0]):
             return Diagnosis(len(samples))
         is_sane = np.abs(samples) < _ABSURD
-    if np.mean(is_sane) < 0.999:
+    if np.mean(is_sane) < _LEAST_SANE_SHARE:
         return Diagnosis(len(samples), is_garbled=True)
     samples = np.where(is_sane, samples, 0)
     centred = samples - samples.mean()
@@ -113,8 +119,7 @@ def clipped_share(samples: Samples) -> float:
     """The share of the larger values of I and Q that lie at the very limit, or 0 if it is small."""
     size = np.nan_to_num(np.abs(samples.view(np.float32)), posinf=0)
     peak = size.max(initial=0)
-    # Counting only the larger values leaves out the silence between bursts.
-    at_limit, near_limit, larger = (np.count_nonzero(size > peak * x) for x in (0.99, 0.93, 0.25))
+    at_limit, near_limit, larger = (np.count_nonzero(size > peak * x) for x in _CLIPPING_LEVELS)
     is_heaped = at_limit > max(near_limit / 2, _FEWEST_CLIPPED)  # a tone's values heap up less
     is_faint = peak < 0.5 and len(np.unique(size[size > 0][:_TRIAL])) < _FEWEST_LEVELS
     is_clipped = is_heaped and not is_faint and at_limit >= _CLIPPED_SHARE * larger

@@ -30,6 +30,7 @@ _SLACK = 1 + 1.01e-6 * MOST_PPM  # a correction in ppm may take a ratio just pas
 # symbols' side lobes in the neighbouring channel. A wider one would need over 250 taps.
 _PASSBANDS = (0.445, 0.49)
 _OVERSAMPLED_PASSBAND = 0.475  # at 4 samples each, all up to 1.9 link rates from the centre
+_SAFE_PART = 0.7  # just under 1/√2: with I and Q both below it, a sample is within full scale
 _PIECE = 1 << 17  # samples that are made at a time, so that a high ratio takes no more memory
 
 
@@ -120,7 +121,7 @@ def _swapped(samples: Samples) -> Samples:
 def _within_full_scale(samples: Samples) -> Samples:
     """Interpolation finds peaks between the samples, which may be higher than any of them."""
     parts = np.ascontiguousarray(samples).view(np.float32)
-    if max(parts.max(initial=0), -parts.min(initial=0)) < 0.7:  # quick, and true of most frames
+    if max(parts.max(initial=0), -parts.min(initial=0)) < _SAFE_PART:  # quick, and usual
         return samples
     with np.errstate(all="ignore"):
         power = samples.real**2 + samples.imag**2

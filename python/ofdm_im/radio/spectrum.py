@@ -16,6 +16,8 @@ _FEWEST_BINS = 12  # a narrower signal is left to the next larger FFT
 _FLOOR_PERCENTILE = 4  # even a signal at the radio's own rate leaves a tenth of the band empty
 _LEAST_RISE = 0.6  # times the floor, by which a signal tops it. The weakest that decode give 1.5
 _DEEPEST_NOTCH = 60  # 18 dB. The side lobes of the symbols are about that far down
+_EDGE_HEIGHT = 0.4  # of the way from the floor to the plateau, where a signal's width is read
+_NOTCHED_WIDTH = 1.25  # a signal that is so much wider at the depth of a notch may have one
 _BURST_RISE = 4.0  # between the strongest and the weakest segment. Noise stays under 2.5
 _MOST_BANDS = 4
 _LAG_STEPS = 32  # for each sample, at which the autocorrelation is interpolated
@@ -67,11 +69,11 @@ def _bands_in(spectrum: Floats) -> list[Band]:
         low, high = _edges(power, peak, floor + rise / 4)
         inside = slice(math.ceil(low), int(high) + 1)
         plateau, is_new = min(power[peak], np.median(power[inside])), unexplained[inside].all()
-        sharp = _edges(power, peak, floor + (plateau - floor) * 0.4)
+        sharp = _edges(power, peak, floor + (plateau - floor) * _EDGE_HEIGHT)
         # Echoes cut notches into a signal, and only a lower level reaches across them.
         broad = _edges(power, peak, floor + max(rise / _DEEPEST_NOTCH, _LEAST_RISE * floor))
         unexplained[max(0, int(low) - 2) : int(high) + 3] = 0
-        is_notched = broad[1] - broad[0] > 1.25 * (sharp[1] - sharp[0])
+        is_notched = broad[1] - broad[0] > _NOTCHED_WIDTH * (sharp[1] - sharp[0])
         for low, high in [broad, sharp] if is_notched else [sharp]:
             band = Band((low + high) / 2 / size - 0.5, (high - low) / size, float(plateau / median))
             if is_new and high - low >= _FEWEST_BINS and not _is_within(band, bands[:-1]):

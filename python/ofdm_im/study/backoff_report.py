@@ -8,7 +8,8 @@ import numpy as np
 
 from ..power.leakage import FREQUENCIES
 from . import output
-from .backoff import LOSS, Comparison, Limit, Sweep
+from .backoff import Comparison, Limit, Sweep
+from .packet_loss import LOSS
 from .statistics import Estimate
 
 _STYLES: list[dict[str, Any]] = [  # the two links often coincide, so the one underneath is wider
