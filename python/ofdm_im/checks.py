@@ -22,10 +22,17 @@ def whole(name: str, value: Any, low: int, high: int) -> int:
 def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a finite float from `low` to `high`."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (is_number and math.isfinite(value) and low <= value <= high):
+    if not (is_number and _is_finite(value) and low <= value <= high):
         span = "" if (low, high) == (-math.inf, math.inf) else f" from {low:g} to {high:g}"
         raise ValueError(f"{name} must be a finite number{span}, not {value!r}")
     return float(value)
+
+
+def _is_finite(value: Any) -> bool:
+    try:
+        return math.isfinite(value)
+    except OverflowError:  # JSON can hold whole numbers that no float can
+        return False
 
 
 def one_of(name: str, value: Any, choices: Collection[T]) -> T:

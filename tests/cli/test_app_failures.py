@@ -22,6 +22,7 @@ from gnuradio.ofdm_im import Demodulator
         ("rx --source - --rate 2M --radio-rate 1M", "1 to 1,000 times"),
         ("tx --input data --sink nowhere/air.cf32", "no folder nowhere"),
         ("tx --input data --sink data --format cf32", "also the file being read"),
+        ("tx --input /dev/null --sink - --raw --repeat", "nothing to repeat"),
         ("tx --input data --sink air.cf32 --repeat", "fill the disk"),
         ("tx --input data --sink air.cf32 --k 9", "k must be"),
         ("tx --input data --sink air.cf32 --packet-size 5000", "from 1 to 4095"),

@@ -43,7 +43,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--plot", type=local_path, metavar="FILE.png", help="draw the measurement and the model")
     add("--delay", type=int, metavar="SAMPLES", help="of the output (default: find it)")
     add("--format", choices=SAMPLE_FORMATS, help="of raw files, if no name shows it")
-    add("--rate", type=hertz, metavar="HZ", help="of the link, if no file states it")
+    add(
+        "--rate",
+        "--sample-rate",
+        type=hertz,
+        metavar="HZ",
+        help="of the link, if no file states it",
+    )
     add("--radio-rate", type=hertz, metavar="HZ", help="of the output's file, if it does not say")
 
 

@@ -77,6 +77,8 @@ class DataInput:
             yield from self._protector.protect(payloads, turn) if self._protector else payloads
             if time.monotonic() > deadline:
                 return
+            if self._raw and not self.bytes and self._repeat != 1:
+                raise BadInput("the input is empty, so --raw has nothing to repeat")
 
     def _open(self, source: str | BinaryIO) -> socket.socket | BinaryIO:
         if not isinstance(source, str):
