@@ -25,7 +25,8 @@ data     {bytes} bytes, {verdict}
 SNR      {snr}
 EVM      {evm}
 PAPR     {papr_db} dB with SLM, {papr_without_slm_db} dB without"""
-_DRIVE_REPORT = "\ndrive    {output_backoff_db} dB of output back-off, with an ACLR of {aclr_db} dB"
+_DRIVE_REPORT = """, both before the drive
+drive    {output_backoff_db} dB of output back-off, with an ACLR of {aclr_db} dB"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
