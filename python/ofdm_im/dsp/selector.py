@@ -1,6 +1,8 @@
 """Finds the candidate with the lowest peak: on the SIMD kernel if N is a power of two."""
 
 import contextlib
+import itertools
+import math
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
@@ -14,7 +16,9 @@ from .papr import oversample
 from .peak_search import Batch, new_batch, select_lowest
 
 _SAMPLES_AT_ONCE = 1 << 16
-_WAKING = 1 << 17  # so many carriers of candidates take as long to search as a thread to wake
+# A thread's piece has so many carriers of candidates, which take twice as long as its waking up.
+# And its blocks have so many carriers, as the search would leave lanes empty with fewer.
+_PIECE_WORK, _PIECE_CARRIERS = 1 << 18, 1 << 14
 T = TypeVar("T")
 
 
@@ -67,14 +71,24 @@ class Selector:
         return index, peak
 
     def _with_kernel(self, floats: Floats, index: Integers, peak: Floats) -> None:
-        """If the blocks are many, a second thread takes its share of them."""
-        share = (len(floats) - _WAKING // self._order.size) // 2
-        if share * self._order.size < _WAKING or share < LANES:
+        """If the blocks are many, this thread and a second take piece after piece of them."""
+        carriers = max(_PIECE_WORK // len(self._order), _PIECE_CARRIERS)
+        fewest = math.ceil(carriers / self._size / LANES) * LANES
+        if len(floats) < 2 * fewest:
             self._search(floats, index, peak)
             return
+        ends = [0]
+        while (left := len(floats) - ends[-1]) > 0:  # ever smaller, so that both finish together
+            ends.append(ends[-1] + max(fewest, left // (4 * LANES) * LANES))
+        pieces = iter([slice(*each) for each in itertools.pairwise(ends)])
+
+        def search_pieces() -> None:
+            for piece in pieces:
+                self._search(floats[piece], index[piece], peak[piece])
+
         with _borrowed(self._spare_threads, SecondThread) as thread:
-            wait = thread.start(lambda: self._search(floats[:share], index, peak))
-            self._search(floats[share:], index[share:], peak[share:])
+            wait = thread.start(search_pieces)
+            search_pieces()
             wait()
 
     def _search(self, floats: Floats, index: Integers, peak: Floats) -> None:

@@ -6,6 +6,8 @@ bit, so the four branches of such a butterfly have one metric, with two signs. S
 log P(0)/P(1), scaled to at most `SOFT_LIMIT`. Every message starts and ends in state 0.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..simd.jit import Array, inline, kernel, routine
@@ -18,8 +20,8 @@ from ..simd.lanes import (
     interleave,
     load,
     maximum,
+    rearrangement,
     store,
-    where_greater,
 )
 from .interleaver import SOFT_LIMIT
 
@@ -31,6 +33,28 @@ _SIGNS = np.ascontiguousarray(1 - 2 * _OUTPUTS[0:64:2].T.astype(np.int16))  # fr
 _PARITIES = np.packbits(_OUTPUTS[::2].T, axis=1, bitorder="little").copy().view("<i8").ravel()
 # Low enough that no path from another state can win, high enough that shorts cannot overflow.
 _IN_STATE_ZERO = np.array([0] + [-25 * SOFT_LIMIT] * 63, np.int16)
+
+
+def _branches_by_outputs(count: int) -> list[int]:
+    """The straight branches and then the crossed ones, as two sets of eight for each AB."""
+    straight = 2 * _OUTPUTS[0:64:2, 0] + _OUTPUTS[0:64:2, 1]
+    order = np.argsort(np.r_[straight, 3 - straight], kind="stable")
+    return [*order[0::2].tolist(), *order[1::2].tolist()]
+
+
+def _of_each_step(first: tuple[int, int], second: tuple[int, int]) -> Any:
+    """Picks two outputs AB of each step's four for one vector, and two for another."""
+    return rearrangement(
+        lambda count: [
+            4 * t + ab for two in (first, second) for t in range(count // 2) for ab in two
+        ]
+    )
+
+
+_by_outputs = rearrangement(_branches_by_outputs)
+# The two outputs in which A has a value, beside the two in which B has it.
+_with_zeros = _of_each_step((0b00, 0b00), (0b01, 0b10))
+_with_ones = _of_each_step((0b11, 0b11), (0b10, 0b01))
 
 
 @routine
@@ -103,11 +127,12 @@ def best_path(word: Array, from_high: Array, forward: Array, message: Array) -> 
         low, high = _forward(low, high, branch)
         if t & 7 == 7:
             low, high = _levelled(low, high)
-    state, byte = 0, 0
-    for t in range(steps - 1, TAIL - 1, -1):
-        oldest = at(from_high, t) >> (state >> 1 | (state & 1) << 5) & 1  # message bit t − 6
-        state, byte = state >> 1 | oldest << 5, byte >> 1 | oldest << 7
-        message[np.uint64(t - TAIL) >> np.uint64(3)] = byte  # whole when written for the last time
+    path = 0  # the last 14 bits that were traced back, of which the top six are the state
+    for byte in range(len(message) - 1, -1, -1):
+        for bit in range(7, -1, -1):
+            place = path >> 9 | (path >> 3 & 32)
+            path = path >> 1 | (at(from_high, 8 * byte + bit + TAIL) >> place & 1) << 13
+        message[np.uint64(byte)] = path >> 6
 
 
 @kernel
@@ -127,20 +152,15 @@ def _halved(a: Lanes, b: Lanes) -> Lanes:
 def _backward(
     word: Array, forward: Array, t: int, low: Lanes, high: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """One step back. Also returns eight rivals each for A = 0, A = 1, B = 0 and B = 1."""
+    """One step back. Also returns eight rivals for each of the outputs AB = 00, 01, 10 and 11."""
     branch = _branches(word, t)
     even, odd = deinterleave(low, high)
     before_low, before_high = load(forward, 64 * t), load(forward, 64 * t + 32)
     straight = maximum(before_low + even, before_high + odd) + branch
     crossed = maximum(before_low + odd, before_high + even) - branch
-    a, b = load(_SIGNS, 0), load(_SIGNS, 32)  # which are positive where the straight ones send a 0
-    for_a = _halved(where_greater(a, 0, straight, crossed), where_greater(a, 0, crossed, straight))
-    for_b = _halved(where_greater(b, 0, straight, crossed), where_greater(b, 0, crossed, straight))
-    return (
-        maximum(even + branch, odd - branch),
-        maximum(even - branch, odd + branch),
-        _halved(for_a, for_b),
-    )
+    first, second = _by_outputs(straight, crossed)
+    low, high = maximum(even + branch, odd - branch), maximum(even - branch, odd + branch)
+    return low, high, maximum(first, second)
 
 
 @kernel
@@ -166,5 +186,7 @@ def refine(word: Array, steps: int, forward: Array, extrinsic: Array) -> None:
             for i in range(count):
                 a, b = load(forward, 64 * (first + 2 * i)), load(forward, 64 * (first + 2 * i + 1))
                 store(forward, 64 * (first + i), _halved(a, b))
-        zero, one = deinterleave(load(forward, 64 * first), load(forward, 64 * (first + 1)))
-        store(extrinsic, 2 * first, zero - one - load(word, 2 * first) * 2)
+        early, late = load(forward, 64 * first), load(forward, 64 * (first + 1))
+        zeros, ones = _with_zeros(early, late), _with_ones(early, late)
+        soft = maximum(zeros[0], zeros[1]) - maximum(ones[0], ones[1])
+        store(extrinsic, 2 * first, soft - load(word, 2 * first) * 2)

@@ -294,7 +294,7 @@ sqrt = _llvm_function("sqrt")
 rint = _llvm_function("rint")
 
 
-def _rearrangement(picks: Callable[[int], list[int]]) -> Any:
+def rearrangement(picks: Callable[[int], list[int]]) -> Any:
     """An intrinsic (a, b) -> (c, d), where c then d are the lanes `picks(count)` of a then b."""
 
     def rearrange(_: Any, a: Any, b: Any) -> Any:
@@ -309,8 +309,8 @@ def _rearrangement(picks: Callable[[int], list[int]]) -> Any:
     return intrinsic(rearrange)
 
 
-interleave = _rearrangement(_zip)  # a0 b0 a1 b1 ...
-deinterleave = _rearrangement(lambda count: [*range(0, 2 * count, 2), *range(1, 2 * count, 2)])
+interleave = rearrangement(_zip)  # a0 b0 a1 b1 ...
+deinterleave = rearrangement(lambda count: [*range(0, 2 * count, 2), *range(1, 2 * count, 2)])
 # The two steps of a transposition, as processors have them: within halves, and of whole halves.
-weave = _rearrangement(lambda _: [0, 8, 1, 9, 4, 12, 5, 13, 2, 10, 3, 11, 6, 14, 7, 15])
-swap_halves = _rearrangement(lambda _: [0, 1, 2, 3, 8, 9, 10, 11, 4, 5, 6, 7, 12, 13, 14, 15])
+weave = rearrangement(lambda _: [0, 8, 1, 9, 4, 12, 5, 13, 2, 10, 3, 11, 6, 14, 7, 15])
+swap_halves = rearrangement(lambda _: [0, 1, 2, 3, 8, 9, 10, 11, 4, 5, 6, 7, 12, 13, 14, 15])

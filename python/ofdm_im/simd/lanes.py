@@ -16,6 +16,7 @@ from .intrinsics import (
     maximum,
     power,
     prefetch,
+    rearrangement,
     rect,
     rint,
     shift_right,
@@ -33,8 +34,9 @@ from .vector_types import LANES
 __all__ = [
     "Lanes", "at", "cis", "complex_total", "deinterleave", "first_lane", "gather", "greater_bits",
     "interleave", "lane_numbers", "largest", "load", "load_shuffled", "load_split", "maximum",
-    "minimum", "overwrite", "power", "prefetch", "rect", "shift_right", "splat", "sqrt", "store",
-    "store_split", "swap_halves", "times_conjugate", "total", "totals", "weave", "where_greater",
+    "minimum", "overwrite", "power", "prefetch", "rearrangement", "rect",
+    "shift_right", "splat", "sqrt", "store", "store_split", "swap_halves", "times_conjugate",
+    "total", "totals", "weave", "where_greater",
 ]  # fmt: skip
 
 _NUMBERS = np.arange(LANES, dtype=np.float32)
