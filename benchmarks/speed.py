@@ -1,4 +1,4 @@
-"""Speed and memory beside the peers, in one run. Takes about six minutes on an idle machine."""
+"""Speed and memory beside the peers, in one run. Takes about five minutes on an idle machine."""
 
 from collections.abc import Callable, Iterator
 
@@ -52,7 +52,7 @@ def transmitter() -> None:
 
 def weak_signals() -> None:
     snrs, packets = (30, 10, 4.5, 1.5), payloads(500, 1000)
-    speeds = race(3, *(modems.our_receiver(Link(), packets, snr) for snr in snrs))
+    speeds = race(2 * ROUNDS - 1, *(modems.our_receiver(Link(), packets, snr) for snr in snrs))
     rows = (
         [f"{snr:g}", speed.megasamples, speed.megasamples / speeds[0].megasamples]
         for snr, speed in zip(snrs, speeds, strict=True)
