@@ -23,15 +23,17 @@ from gnuradio.ofdm_im import (
 from gnuradio.ofdm_im.dsp import channel
 from gnuradio.ofdm_im.link.modulator import Modulator
 from gnuradio.ofdm_im.threads import SecondThread
+from hypothesis import given
+from hypothesis import strategies as st
 
 
 @pytest.fixture
 def tasks(monkeypatch):
     """Has every machine use a second thread, and lists what is given to it."""
-    given, start = [], SecondThread.start
+    handed, start = [], SecondThread.start
     monkeypatch.setattr(threads, "usable_cores", lambda: 2)
-    monkeypatch.setattr(SecondThread, "start", lambda *a: given.append(1) or start(*a))
-    return given
+    monkeypatch.setattr(SecondThread, "start", lambda *a: handed.append(1) or start(*a))
+    return handed
 
 
 def test_the_two_calls_run_at_the_same_time(tasks):
@@ -85,6 +87,18 @@ def test_frames_made_on_two_threads_are_those_made_one_by_one(rng, tasks, link):
     Modulator(link).write(payloads, rows)
     assert tasks
     assert np.array_equal(rows, [modulate(payload, link) for payload in payloads])
+
+
+@given(st.lists(st.tuples(st.booleans(), st.integers(1, 5), st.integers(0, 3)), max_size=8))
+def test_selecting_ahead_changes_no_frame_whatever_is_sent_in_the_end(steps):
+    modulator, waiting = Modulator(Link()), [bytes([number] * 20) for number in range(80)]
+    for looks_ahead, count, skipped in steps:
+        modulator.ahead.fill(waiting[:8] if looks_ahead else [])
+        del waiting[: skipped // 3]
+        payloads, waiting = waiting[:count], waiting[count:]
+        rows = np.empty((count, Link().frame_samples(20)), np.complex64)
+        modulator.write(payloads, rows)
+        assert np.array_equal(rows, [*map(modulate, payloads)])
 
 
 @pytest.mark.parametrize(("groups", "oversampling"), [(4, 4), (256, 1)])

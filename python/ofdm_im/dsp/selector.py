@@ -59,7 +59,7 @@ class Selector:
         self._spare_batches: list[Batch] = []
         self._spare_threads: list[SecondThread] = []
 
-    def __call__(self, blocks: Samples) -> tuple[Integers, Floats]:
+    def __call__(self, blocks: Samples, on_one_thread: bool = False) -> tuple[Integers, Floats]:
         """The best index and its peak power, for contiguous complex64 blocks (count, N)."""
         index, peak = np.zeros(len(blocks), np.int64), np.full(len(blocks), np.inf, np.float32)
         if not self.on_kernel:
@@ -67,10 +67,11 @@ class Selector:
             return index, peak
         if blocks.shape[1] < self._size:
             blocks = np.pad(blocks, ((0, 0), (0, self._size - blocks.shape[1])))
-        self._with_kernel(np.ascontiguousarray(blocks).view(np.float32), index, peak)
+        search = self._search if on_one_thread else self._search_on_two_threads
+        search(np.ascontiguousarray(blocks).view(np.float32), index, peak)
         return index, peak
 
-    def _with_kernel(self, floats: Floats, index: Integers, peak: Floats) -> None:
+    def _search_on_two_threads(self, floats: Floats, index: Integers, peak: Floats) -> None:
         """If the blocks are many, this thread and a second take piece after piece of them."""
         carriers = max(_PIECE_WORK // len(self._order), _PIECE_CARRIERS)
         fewest = math.ceil(carriers / self._size / LANES) * LANES

@@ -2,7 +2,6 @@
 
 import functools
 import threading
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from . import header, side_information
 from .header_fields import Header
 from .layout import fade_in
 from .ofdm import synthesize
+from .selection_ahead import SelectionAhead
 from .settings import FRAME_POWER, Link, checked_link
 from .word_mapper import WordMapper
 
@@ -42,6 +42,8 @@ class Modulator:
         self._map = WordMapper(im.unit_power_alphabet(), data)
         slm = side_information.whole_symbol_candidates(layout, link.candidate_set())
         self._select = slm.selector(link.oversampling) if slm.count > 1 else None
+        #: Whoever knows which payloads come next may `fill` this.
+        self.ahead = SelectionAhead(self._mapped, self._select) if self._select else None
         # One more row, which changes nothing, is the "candidate" of the preamble and the header.
         self._unchanged = slm.count
         order = np.argsort(slm.permutations, axis=1)
@@ -59,7 +61,7 @@ class Modulator:
         self.write([payload], rows)
         return rows[0]
 
-    def write(self, payloads: Sequence[bytes], rows: Samples) -> None:
+    def write(self, payloads: list[bytes], rows: Samples) -> None:
         """Fill each of the contiguous `rows` with a frame, and then zeros.
 
         The payloads are checked, and have one length. Made together, their frames share the cost
@@ -68,19 +70,23 @@ class Modulator:
         layout, length = self.link.grid, len(payloads[0])
         opening, size = self._opening(length), self.frame_samples(length)
         assert len(rows) == len(payloads) and rows.shape[1] >= size and rows.flags.c_contiguous
-        blocks, index = self.symbols(payloads)
+        blocks, index = (self.ahead and self.ahead.take(payloads)) or self.symbols(payloads)
         rows[:, : len(opening)], rows[:, size:] = opening, 0
         in_frame = np.arange(len(opening) - layout.taper, size - layout.taper, layout.period)
         starts = np.arange(0, rows.size, rows.shape[1])[:, None] + in_frame
         self._synthesize(blocks, index, starts.ravel(), rows.ravel())
 
-    def symbols(self, payloads: Sequence[bytes]) -> tuple[Samples, Integers]:
+    def symbols(self, payloads: list[bytes]) -> tuple[Samples, Integers]:
         """The payloads' symbols before SLM, shape (symbols, fft_size), and their candidates."""
+        blocks = self._mapped(payloads).reshape(-1, self.link.grid.fft_size)
+        return blocks, self._select(blocks)[0] if self._select else np.zeros(len(blocks), np.int64)
+
+    def _mapped(self, payloads: list[bytes]) -> Samples:
+        """The symbols before SLM, shape (payloads, symbols, fft_size)."""
         code = payload_code(len(payloads[0]), self.link.code, self.link.rate, self._bits_per_symbol)
         frames = self._empty_symbols(code.symbols).repeat(len(payloads), axis=0)
         self._map(code.code_words(protect_each(payloads)), code.places, frames)
-        blocks = frames.reshape(-1, frames.shape[2])
-        return blocks, self._select(blocks)[0] if self._select else np.zeros(len(blocks), np.int64)
+        return frames
 
     def _synthesize(self, blocks: Samples, index: Integers, starts: Integers, out: Samples) -> None:
         prefix, ramp = self.link.grid.prefix, self.link.grid.ramp
