@@ -34,7 +34,7 @@ class SecondThread:
 
     def __init__(self) -> None:
         self._pool = ThreadPoolExecutor(1, "ofdm_im") if has_spare_core() else None
-        self._thread = 0  # its native id
+        self._thread: threading.Thread | None = None
         self._process = os.getpid()  # a fork inherits the pool, but not its thread
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
@@ -48,15 +48,17 @@ class SecondThread:
         if not self._pool or self._process != os.getpid():
             return task
         try:
-            self._thread = self._thread or self._pool.submit(threading.get_native_id).result()
-            self._keep_apart()
+            self._thread = self._thread or self._pool.submit(threading.current_thread).result()
+            _keep_apart(self._thread)
             return self._pool.submit(task).result
         except RuntimeError:  # Python is ending, or may start no more threads
             self._pool = None
             return task
 
-    def _keep_apart(self) -> None:
-        """Linux tends to wake a thread on its waker's core, where the two would only take turns."""
-        if _current_core and hasattr(os, "sched_getaffinity"):
-            with contextlib.suppress(OSError):  # there is no other core, or a sandbox forbids it
-                os.sched_setaffinity(self._thread, os.sched_getaffinity(0) - {_current_core()})
+
+def _keep_apart(thread: threading.Thread) -> None:
+    """Linux tends to wake a thread on its waker's core, where the two would only take turns."""
+    if _current_core and hasattr(os, "sched_getaffinity") and thread.is_alive():
+        with contextlib.suppress(OSError):  # there is no other core, or a sandbox forbids it
+            others = os.sched_getaffinity(0) - {_current_core()}
+            os.sched_setaffinity(thread.native_id or 0, others)

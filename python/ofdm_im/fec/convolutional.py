@@ -35,7 +35,7 @@ _PARITIES = np.packbits(_OUTPUTS[::2].T, axis=1, bitorder="little").copy().view(
 _IN_STATE_ZERO = np.array([0] + [-25 * SOFT_LIMIT] * 63, np.int16)
 
 
-def _branches_by_outputs(count: int) -> list[int]:
+def _branches_by_outputs(_: int) -> list[int]:
     """The straight branches and then the crossed ones, as two sets of eight for each AB."""
     straight = 2 * _OUTPUTS[0:64:2, 0] + _OUTPUTS[0:64:2, 1]
     order = np.argsort(np.r_[straight, 3 - straight], kind="stable")
@@ -44,11 +44,8 @@ def _branches_by_outputs(count: int) -> list[int]:
 
 def _of_each_step(first: tuple[int, int], second: tuple[int, int]) -> Any:
     """Picks two outputs AB of each step's four for one vector, and two for another."""
-    return rearrangement(
-        lambda count: [
-            4 * t + ab for two in (first, second) for t in range(count // 2) for ab in two
-        ]
-    )
+    picks = [4 * step + ab for two in (first, second) for step in range(16) for ab in two]
+    return rearrangement(lambda _: picks)
 
 
 _by_outputs = rearrangement(_branches_by_outputs)
