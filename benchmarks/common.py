@@ -69,7 +69,10 @@ def payloads(size: int, count: int) -> list[bytes]:
 
 
 def on_air(frames: Iterable[np.ndarray], snr_db: float = SNR_DB) -> np.ndarray:
-    """Frames `GAP` apart at the same power, with a carrier offset and noise."""
+    """Frames `GAP` apart at the same power, with a carrier offset and noise.
+
+    It does without `dsp.channel`, which older versions under `regression.py` do not have.
+    """
     parts = [np.pad(frame * (FRAME_POWER**0.5 / np.std(frame)), (GAP, 0)) for frame in frames]
     stream = np.concatenate([*parts, np.zeros(4000)])
     stream = stream * np.exp(2j * np.pi * 0.1 / 64 * np.arange(len(stream)))

@@ -106,12 +106,12 @@ class Acquirer:
         return Frame(*self.announced(found.header), found, frames.part(index, index + 1))
 
     def end_of(self, found: Found) -> int:
-        """Where a frame's last FFT window ends, among the samples that were searched.
+        """Where a frame's last FFT window ends, counting from its own first sample.
 
         Waiting no longer than that, a frame arrives even if the stream pauses short of its end.
         """
         g, symbols = self._geometry, self._opening + self.announced(found.header)[1]
-        return found.first + found.start + symbols * g.period - g.slack
+        return found.start + symbols * g.period - g.slack
 
     def at(self, samples: Samples, lock: Lock) -> Frame:
         """The frame at `lock` in its own `samples`."""

@@ -135,7 +135,7 @@ class Demodulator:
             return
         for earlier in self._waiting:
             earlier.is_overrun = True
-        end = first + self._acquirer.end_of(frame.found) - frame.found.first
+        end = first + self._acquirer.end_of(frame.found)
         bisect.insort(self._waiting, Attempt(end, first, frame))
         if len(self._waiting) > _MOST_OVERLAPPING:
             self._waiting.remove(min(self._waiting, key=lambda attempt: attempt.first))
@@ -191,7 +191,7 @@ class Demodulator:
     def _spans_in_turn(self, stretch: Stretch, index: int) -> list[tuple[int, int]]:
         """Where the frames from `index` on lie, while they share a header and do not overlap."""
         found, spans, until = stretch.found[index:], [], stretch.until - stretch.origin
-        length = self._acquirer.end_of(found[0]) - found[0].first - found[0].start
+        length = self._acquirer.end_of(found[0]) - found[0].start
         limits = [*(each.first + self._opening_reach for each in found[1:]), until]
         for each, limit in zip(found, limits, strict=True):
             end = each.first + each.start + length

@@ -80,7 +80,8 @@ class Scanner:
             origin = self._position - acquirer.behind
             samples, whitened = buffer.view(origin, buffer.end), buffer.whitened(origin)
             found, frames, searched = acquirer.search(samples, whitened, last - origin)
-            if leaves_last and len(found) > 1 and acquirer.end_of(found[-1]) > len(samples):
+            may_leave = leaves_last and len(found) > 1
+            if may_leave and found[-1].first + acquirer.end_of(found[-1]) > len(samples):
                 searched, last = found.pop().first + acquirer.behind, origin
             self._position = origin + searched
             until = min(self._position + acquirer.ahead, buffer.end)
