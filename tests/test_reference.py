@@ -10,8 +10,8 @@ from gnuradio.ofdm_im.fec.codes import payload_code
 from gnuradio.ofdm_im.fec.coding import protect
 from gnuradio.ofdm_im.link import header, preamble, side_information
 from gnuradio.ofdm_im.link.header_fields import Header
-from gnuradio.ofdm_im.rx import decoder
-from gnuradio.ofdm_im.rx.side_information import SideInformation
+from gnuradio.ofdm_im.rx.decode import decoder
+from gnuradio.ofdm_im.rx.decode.side_information import SideInformation
 
 LINKS = [
     Link(),

@@ -12,7 +12,7 @@ from gnuradio import ofdm_im
 from gnuradio.ofdm_im.cli.main import COMMANDS
 
 PACKAGE = ROOT / "python/ofdm_im"
-MODULES = sorted(PACKAGE.glob("*/*.py"))
+MODULES = sorted(PACKAGE.glob("*/**/*.py"))
 FOLDERS = [
     "simd", "files", "dsp", "fec", "link", "rx", "power", "transfer", "radio", "blocks", "study",
     "install", "cli",
@@ -29,18 +29,34 @@ def top_names(node):
     return {name.split(".")[0] for name in ([module] if module else [a.name for a in node.names])}
 
 
+def parts(path):
+    return path.relative_to(PACKAGE).with_suffix("").parts
+
+
 @pytest.mark.parametrize("folder", FOLDERS)
 def test_a_folder_imports_only_from_those_before_it(folder):
-    nodes = [node for path in PACKAGE.glob(f"{folder}/*.py") for node in imports(path)]
-    used = {name for node in nodes if getattr(node, "level", 0) == 2 for name in top_names(node)}
+    used = {
+        name
+        for path in PACKAGE.glob(f"{folder}/**/*.py")
+        for node in imports(path)
+        if getattr(node, "level", 0) == len(parts(path))
+        for name in top_names(node)
+    }
     assert not used & set(FOLDERS[FOLDERS.index(folder) :])
 
 
 def test_only_radios_blocks_and_commands_need_gnu_radio():
-    assert {path.parent.name for path in MODULES} == set(FOLDERS)
+    assert {parts(path)[0] for path in MODULES} == set(FOLDERS)
     for path in MODULES:
-        if path.parent.name not in ("radio", "blocks", "cli"):
+        if parts(path)[0] not in ("radio", "blocks", "cli"):
             assert not any(top_names(node) & {"gnuradio", "pmt"} for node in imports(path)), path
+
+
+def test_pip_installs_every_folder():
+    listed = re.findall(
+        r'^    "gnuradio\.ofdm_im\.(.*)",', (ROOT / "pyproject.toml").read_text(), re.M
+    )
+    assert set(listed) - {"examples", "grc"} == {".".join(parts(path)[:-1]) for path in MODULES}
 
 
 def test_no_module_takes_a_public_name_which_its_import_would_replace():
@@ -51,7 +67,7 @@ def test_no_module_takes_a_public_name_which_its_import_would_replace():
     "path", [p for p in MODULES if ">>>" in p.read_text()], ids=lambda p: p.stem
 )
 def test_docstring_examples(path):
-    module = importlib.import_module(f"gnuradio.ofdm_im.{path.parent.name}.{path.stem}")
+    module = importlib.import_module(".".join([ofdm_im.__name__, *parts(path)]))
     failed, attempted = doctest.testmod(module)
     assert attempted
     assert not failed

@@ -6,7 +6,7 @@ import pytest
 from flowgraphs import listen, payloads_of, run, tagged_bytes
 from gnuradio import blocks, gr, ofdm_im
 from gnuradio.ofdm_im import Link, Packet, modulate
-from gnuradio.ofdm_im.blocks import gateway, pdus
+from gnuradio.ofdm_im.blocks.plumbing import gateway, pdus
 from gnuradio.ofdm_im.link.selection_ahead import SelectionAhead
 from hypothesis import given
 from hypothesis import strategies as st

@@ -9,7 +9,7 @@ import pytest
 from commands import ROOT, call, free_port, ofdm_im, relayed, started, udp_socket
 from companion import DEFINITIONS, ITEM_BYTES, VARIABLES, built, choices, faults, placed
 from gnuradio.ofdm_im import IndexModulation
-from gnuradio.ofdm_im.study.bit_errors import BitExperiment
+from gnuradio.ofdm_im.study.errors.bit_errors import BitExperiment
 from PyQt5 import QtWidgets
 
 RELEASED = sorted(ROOT.glob("tests/fixtures/*.grc"))

@@ -9,7 +9,7 @@ import pytest
 from flowgraphs import eventually, run, tag, wait
 from gnuradio import blocks, gr, ofdm_im
 from gnuradio.ofdm_im import IndexModulation, Scheme
-from gnuradio.ofdm_im.blocks import changes
+from gnuradio.ofdm_im.blocks.plumbing import changes
 
 COMPLEX = gr.sizeof_gr_complex
 

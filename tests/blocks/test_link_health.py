@@ -1,7 +1,7 @@
 """What the status display reports, on a clock that the test turns."""
 
 import pytest
-from gnuradio.ofdm_im.blocks.link_health import Scoreboard
+from gnuradio.ofdm_im.blocks.plumbing.link_health import Scoreboard
 
 
 def played(arrives, late=0):

@@ -2,7 +2,7 @@
 
 from flowgraphs import eventually
 from gnuradio.ofdm_im import Link
-from gnuradio.ofdm_im.blocks.loopback import Loopback
+from gnuradio.ofdm_im.blocks.flowgraphs.loopback import Loopback
 
 
 def test_packets_that_are_not_taken_neither_block_the_receiver_nor_are_dropped():

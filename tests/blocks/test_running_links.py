@@ -11,7 +11,7 @@ import pytest
 from flowgraphs import eventually, listen, payloads_of, run, tagged_bytes, wait
 from gnuradio import blocks, gr, ofdm_im, pdu
 from gnuradio.ofdm_im import Link, modulate
-from gnuradio.ofdm_im.blocks import buffers
+from gnuradio.ofdm_im.blocks.plumbing import buffers
 
 
 class Valve(gr.sync_block):
@@ -146,7 +146,7 @@ def test_where_gnu_radio_hides_its_buffers_the_queue_and_the_cut_frame_survive(t
 
 
 def test_a_transmitter_ends_though_the_next_block_waits_for_more(top, monkeypatch):
-    monkeypatch.setattr("gnuradio.ofdm_im.blocks.bursts._PATIENCE", 0.1)
+    monkeypatch.setattr("gnuradio.ofdm_im.blocks.plumbing.bursts._PATIENCE", 0.1)
     tx = ofdm_im.transmitter()
     top.connect(tx, blocks.stream_to_vector(8, 4096), blocks.null_sink(8 * 4096))
     tx.send(b"short")

@@ -6,7 +6,7 @@ import pytest
 from flowgraphs import listen, pdu, run, tag
 from gnuradio import blocks, gr, ofdm_im
 from gnuradio.ofdm_im import modulate
-from gnuradio.ofdm_im.blocks.timing import checked_time
+from gnuradio.ofdm_im.blocks.plumbing.timing import checked_time
 from hypothesis import given
 from hypothesis import strategies as st
 

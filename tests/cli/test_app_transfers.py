@@ -16,7 +16,7 @@ import pytest
 from commands import OFDM_IM, events, free_port, ofdm_im, started, udp_socket
 from flowgraphs import eventually
 from gnuradio.ofdm_im import Demodulator, demodulate, modulate
-from gnuradio.ofdm_im.cli.progress import Progress
+from gnuradio.ofdm_im.cli.reports.progress import Progress
 from gnuradio.ofdm_im.errors import BadInput
 from gnuradio.ofdm_im.transfer.packets import Repair, parse
 from gnuradio.ofdm_im.transfer.receiving import open_data_output

@@ -10,7 +10,7 @@ import true_amplifiers as true
 from commands import ROOT
 from gnuradio.ofdm_im import Drive, Rapp
 from gnuradio.ofdm_im.files import measurements
-from gnuradio.ofdm_im.study.bench import at_one_rate
+from gnuradio.ofdm_im.study.amplifier.bench import at_one_rate
 
 DRIVE = ROOT / "tests/fixtures/drive-v1.json"
 RATES = "--rate 2M --radio-rate 8M --shift 0"

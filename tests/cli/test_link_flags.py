@@ -5,7 +5,7 @@ import json
 
 import pytest
 from gnuradio.ofdm_im import Drive, DriveSetting, Link
-from gnuradio.ofdm_im.cli.link_options import add_link_arguments, link_from
+from gnuradio.ofdm_im.cli.options.link import add_link_arguments, link_from
 
 WIDE = Link(n=13, k=9, order=256, rate="5/6", code="ldpc", fft_size=256, prefix=16)
 

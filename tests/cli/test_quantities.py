@@ -3,7 +3,7 @@
 import argparse
 
 import pytest
-from gnuradio.ofdm_im.cli.quantities import gain, hertz, signed_hertz, snr, sweep
+from gnuradio.ofdm_im.cli.options.quantities import gain, hertz, signed_hertz, snr, sweep
 from gnuradio.ofdm_im.radio.units import spell
 from hypothesis import given
 from hypothesis import strategies as st

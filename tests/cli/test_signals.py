@@ -3,7 +3,7 @@ import sys
 import time
 
 import pytest
-from gnuradio.ofdm_im.cli import signals
+from gnuradio.ofdm_im.cli.running import signals
 from gnuradio.ofdm_im.errors import Interrupted
 
 

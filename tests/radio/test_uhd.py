@@ -14,7 +14,7 @@ from commands import events
 from flowgraphs import eventually, run, tag
 from gnuradio import blocks, gr, soapy, uhd
 from gnuradio.ofdm_im import Link, demodulate, modulate, radio_sink, transmitter
-from gnuradio.ofdm_im.blocks.radio_streams import RadioWriter
+from gnuradio.ofdm_im.blocks.flowgraphs.radio_streams import RadioWriter
 from gnuradio.ofdm_im.radio.devices import Radio
 from gnuradio.ofdm_im.radio.outbox import Outbox
 from gnuradio.ofdm_im.radio.request import Request

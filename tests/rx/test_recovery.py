@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from gnuradio.ofdm_im import FRAME_POWER, Demodulator, Link, demodulate, modulate
 from gnuradio.ofdm_im.dsp import channel
-from gnuradio.ofdm_im.rx import acquisition, budget, clean, decoder, demodulator
-from gnuradio.ofdm_im.rx.recovery import Recovery
+from gnuradio.ofdm_im.rx import demodulator
+from gnuradio.ofdm_im.rx.decode import budget, decoder
+from gnuradio.ofdm_im.rx.decode.recovery import Recovery
+from gnuradio.ofdm_im.rx.detect import acquisition, clean
 
 DENSE = Link(k=4, order=64, rate="3/4")
 

@@ -6,7 +6,7 @@ import scipy.signal
 from gnuradio.ofdm_im import Link, modulate
 from gnuradio.ofdm_im.files.measurements import Measured
 from gnuradio.ofdm_im.files.sample_formats import Description
-from gnuradio.ofdm_im.study.bench import at_one_rate
+from gnuradio.ofdm_im.study.amplifier.bench import at_one_rate
 
 
 @pytest.mark.parametrize("link", [Link(), Link("paper"), Link(fft_size=256, data_carriers=64)])

@@ -17,10 +17,10 @@ from gnuradio.ofdm_im import (
     demodulate,
     modulate,
 )
-from gnuradio.ofdm_im.study.baselines import plain_link
-from gnuradio.ofdm_im.study.bit_errors import BitExperiment
-from gnuradio.ofdm_im.study.distortion import Distortion, DistortionExperiment
-from gnuradio.ofdm_im.study.packet_loss import (
+from gnuradio.ofdm_im.study.amplifier.distortion import Distortion, DistortionExperiment
+from gnuradio.ofdm_im.study.errors.baselines import plain_link
+from gnuradio.ofdm_im.study.errors.bit_errors import BitExperiment
+from gnuradio.ofdm_im.study.errors.packet_loss import (
     SNR_STEPS_DB,
     LossExperiment,
     SensitivityExperiment,

@@ -13,7 +13,7 @@ from commands import OFDM_IM, started
 from gnuradio.ofdm_im import IndexModulation
 from gnuradio.ofdm_im.study import executors
 from gnuradio.ofdm_im.study.checkpoints import Checkpoints
-from gnuradio.ofdm_im.study.peaks import PeakExperiment, RandomSets
+from gnuradio.ofdm_im.study.papr.peaks import PeakExperiment, RandomSets
 from gnuradio.ofdm_im.study.runner import Runner
 from gnuradio.ofdm_im.study.statistics import Tally
 from study_commands import run, study

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.special
 from gnuradio.ofdm_im import CandidateSet, IndexModulation, MemoryPolynomial
-from gnuradio.ofdm_im.study.bit_errors import BitExperiment
+from gnuradio.ofdm_im.study.errors.bit_errors import BitExperiment
 from study_commands import column, rows, run, study
 
 

@@ -5,7 +5,7 @@ from ..files.documents import FilePath
 from ..link.settings import FRAME_POWER
 from ..power.amplifiers import AmplifierModel, amplifier_model
 from ..power.amplify import DrivenAmplifier
-from .lookahead import LookaheadBlock
+from .plumbing.lookahead import LookaheadBlock
 
 
 class amplifier(LookaheadBlock):

@@ -7,9 +7,9 @@ import pmt
 
 from ..link.settings import Link, checked_link
 from ..radio.front_end import Converter, Downconverter, FrontEnd, Upconverter
-from .buffers import samples_for
-from .lookahead import LookaheadBlock
-from .timing import RX_RATE, RX_TIME, TX_TIME, checked_time, is_real
+from .plumbing.buffers import samples_for
+from .plumbing.lookahead import LookaheadBlock
+from .plumbing.timing import RX_RATE, RX_TIME, TX_TIME, checked_time, is_real
 
 _RX_FREQ, _TX_FREQ = pmt.intern("rx_freq"), pmt.intern("tx_freq")
 

@@ -9,9 +9,9 @@ import pmt
 from gnuradio import gr
 
 from .. import checks
-from . import pdus
-from .base import Guarded, ports
-from .link_health import Health, Scoreboard
+from .plumbing import pdus
+from .plumbing.base import Guarded, ports
+from .plumbing.link_health import Health, Scoreboard
 
 _REFRESH_MS = 100
 _GREEN, _AMBER, _RED = "#1b7f3b", "#b86e00", "#c62828"

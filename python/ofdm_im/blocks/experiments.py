@@ -11,8 +11,8 @@ from ..arrays import Samples
 from ..dsp.carrier_channel import MODELS, carrier_gains
 from ..dsp.channel import add_noise
 from ..dsp.index_modulation import MOST_CARRIERS, IndexModulation
-from .base import Guarded, ports, vector
-from .changes import Stage, Step, before_change
+from .plumbing.base import Guarded, ports, vector
+from .plumbing.changes import Stage, Step, before_change
 
 
 class fading_channel(Stage):

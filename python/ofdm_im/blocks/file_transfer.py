@@ -18,8 +18,8 @@ from ..transfer.collector import Collector
 from ..transfer.destinations import FileOutput
 from ..transfer.receiving import open_folder
 from ..transfer.sending import DataInput
-from . import pdus
-from .base import WORK_DONE, Guarded, log
+from .plumbing import pdus
+from .plumbing.base import WORK_DONE, Guarded, log
 
 
 class file_sender(Guarded, gr.sync_block):

@@ -8,8 +8,8 @@ from gnuradio import gr
 from .. import checks
 from ..arrays import Floats
 from ..dsp.papr_meter import THRESHOLDS_DB, PaprMeter
-from .base import Guarded, ports, vector
-from .changes import before_change
+from .plumbing.base import Guarded, ports, vector
+from .plumbing.changes import before_change
 
 
 class papr_probe(Guarded, gr.basic_block):

@@ -12,9 +12,9 @@ from ..link.settings import Link
 from ..power.drive import Drive
 from ..power.leakage import INTERPOLATION
 from ..power.peak_reduction import PeakReducer
-from .buffers import MOST_SAMPLES, checked_rate, samples_for
-from .lookahead import LookaheadBlock
-from .timing import RX_RATE, is_real
+from .plumbing.buffers import MOST_SAMPLES, checked_rate, samples_for
+from .plumbing.lookahead import LookaheadBlock
+from .plumbing.timing import RX_RATE, is_real
 
 
 class _Interpolating(LookaheadBlock):

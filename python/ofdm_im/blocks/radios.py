@@ -14,10 +14,10 @@ from ..radio.front_end import DEFAULT_RATE, Downconverter, Upconverter
 from ..radio.gains import Gain, parse_gain
 from ..radio.outbox import Piece
 from ..radio.request import Request
-from .base import StreamSink, log
 from .converters import ConverterBlock
-from .lifetime import KeptAlive
-from .radio_streams import Feeder, connect_sink, connect_source
+from .flowgraphs.radio_streams import Feeder, connect_sink, connect_source
+from .plumbing.base import StreamSink, log
+from .plumbing.lifetime import KeptAlive
 
 
 class _Intake(StreamSink):

@@ -11,10 +11,10 @@ from gnuradio import gr
 from ..link.settings import Link, checked_link
 from ..rx.demodulator import CHUNK, ITERATIONS, Demodulator
 from ..rx.reports import Counters, LostFrame, Packet
-from . import buffers, pdus
-from .base import Guarded, StreamSink, done_message, log
-from .lifetime import KeptAlive
-from .timing import StreamClock
+from .plumbing import buffers, pdus
+from .plumbing.base import Guarded, StreamSink, done_message, log
+from .plumbing.lifetime import KeptAlive
+from .plumbing.timing import StreamClock
 
 PORTS = ("out", "constellation", "channel", "counters")
 _BACKLOG = 1 << 14  # samples. From here on, a second thread saves more time than its start takes

@@ -13,7 +13,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from .base import log
+from .plumbing.base import log
 
 _CONTROLS = ("variable_qtgui_", "variable_function_probe")  # their blocks' ids start so
 _POSITIONS = ("start", "stop", "minimum", "maximum", "true", "false", "pressed", "released")

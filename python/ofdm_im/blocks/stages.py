@@ -18,9 +18,9 @@ from ..dsp.candidates import MOST_CANDIDATES, CandidateSet
 from ..dsp.index_modulation import MOST_CARRIERS, IndexModulation
 from ..dsp.papr import MOST_OVERSAMPLING
 from ..link.scheme import Scheme
-from ..rx.side_information import SideInformation
-from .base import ports, vector
-from .changes import Stage, Step
+from ..rx.decode.side_information import SideInformation
+from .plumbing.base import ports, vector
+from .plumbing.changes import Stage, Step
 
 _BUFFER_BYTES = 1 << 21
 

@@ -11,11 +11,11 @@ from .. import checks
 from ..fec.coding import MOST_BYTES
 from ..link.modulator import Payload, checked_payload
 from ..link.settings import Link
-from . import buffers, pdus
-from .base import WORK_DONE, Lookout, done_message
-from .bursts import MOST_GAP, Bursts
-from .pdus import Outgoing
-from .timing import TX_TIME
+from .plumbing import buffers, pdus
+from .plumbing.base import WORK_DONE, Lookout, done_message
+from .plumbing.bursts import MOST_GAP, Bursts
+from .plumbing.pdus import Outgoing
+from .plumbing.timing import TX_TIME
 
 _IDLE_BUFFER = 1 << 15  # in a continuous stream of unknown rate, a packet waits behind these zeros
 _READ_AHEAD = 256  # packets taken from a stream, whose buffer a lock would empty

@@ -3,9 +3,9 @@
 import argparse
 
 from ..errors import BadInput
-from . import study_options as options
-from .link_options import add_link_arguments, link_from
-from .quantities import CHANNELS, aclr, backoff, evm
+from .options import study as options
+from .options.link import add_link_arguments, link_from
+from .options.quantities import CHANNELS, aclr, backoff, evm
 
 _MOST_LIMITS = 8
 
@@ -27,12 +27,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from ..power.amplifiers import amplifier_model
-    from ..study import stages
-    from ..study.backoff import Limit, measure, suitable_backoffs
-    from ..study.backoff_report import report
-    from ..study.ber import CHANNEL_NAMES
+    from ..study.amplifier import stages
+    from ..study.amplifier.backoff import Limit, measure, suitable_backoffs
+    from ..study.amplifier.backoff_report import report
     from ..study.drive_search import Limits
-    from ..study.packet_loss import Setup
+    from ..study.errors.packet_loss import Setup
+    from ..study.errors.sweep import CHANNEL_NAMES
     from ..study.tuning import FEWEST_PACKETS
 
     link, model = link_from(args), amplifier_model(args.hpa)

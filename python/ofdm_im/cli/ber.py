@@ -4,10 +4,10 @@ import argparse
 from typing import TYPE_CHECKING
 
 from ..errors import BadInput
-from . import study_options as options
-from .link_options import add_link_arguments, layout_from, link_from
-from .modulation_options import add_variant_arguments, flags_beyond_frames, modulation_from
-from .quantities import BACKOFF_DB, CHANNELS, backoff, count, snr
+from .options import study as options
+from .options.link import add_link_arguments, layout_from, link_from
+from .options.modulation import add_variant_arguments, flags_beyond_frames, modulation_from
+from .options.quantities import BACKOFF_DB, CHANNELS, backoff, count, snr
 
 if TYPE_CHECKING:
     from ..dsp.candidates import CandidateSet
@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from ..power.amplifiers import amplifier_model
-    from ..study.ber import ErrorStudy, report
+    from ..study.errors.sweep import ErrorStudy, report
 
     packets = _packet_count(args)
     if args.trials == 0 and not packets:

@@ -4,15 +4,15 @@ import argparse
 from typing import TYPE_CHECKING
 
 from ..errors import BadInput
-from . import study_options as options
-from .modulation_options import add_modulation_arguments, modulation_from
-from .quantities import SAMPLE_FORMATS, count, count_or_file, decibels, local_path
-from .result_files import output_folder
+from .options import study as options
+from .options.modulation import add_modulation_arguments, modulation_from
+from .options.quantities import SAMPLE_FORMATS, count, count_or_file, decibels, local_path
+from .options.result_files import output_folder
 
 if TYPE_CHECKING:
     from ..dsp.candidates import CandidateSet
     from ..dsp.index_modulation import IndexModulation
-    from ..study.peaks import RandomSets
+    from ..study.papr.peaks import RandomSets
 
 _MOST_CURVES = 24
 
@@ -63,8 +63,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _blocks(args: argparse.Namespace) -> str:
-    from ..study.ccdf_report import report
-    from ..study.peaks import Ccdf, PeakExperiment
+    from ..study.papr.peaks import Ccdf, PeakExperiment
+    from ..study.papr.report import report
 
     if args.all_patterns and args.patterns:
         raise BadInput("--all-patterns and --patterns exclude each other. Leave one out")
@@ -92,7 +92,7 @@ def _candidates(
     args: argparse.Namespace, im: "IndexModulation", word: int | str
 ) -> tuple[str, "CandidateSet | RandomSets"]:
     from ..dsp.candidates import CandidateSet
-    from ..study.peaks import RandomSets
+    from ..study.papr.peaks import RandomSets
 
     if isinstance(word, str):
         return word, CandidateSet.load(word)
@@ -108,8 +108,8 @@ def _recording(args: argparse.Namespace) -> str:
     from tqdm import tqdm
 
     from ..files.sample_files import open_recording
-    from ..study.ccdf_report import report
-    from ..study.peaks import recording_ccdf
+    from ..study.papr.peaks import recording_ccdf
+    from ..study.papr.report import report
 
     recording = open_recording(args.recording, args.format)
     if not recording.path.is_file() and not recording.path.is_fifo():

@@ -5,9 +5,9 @@ import shlex
 import sys
 from pathlib import Path
 
-from .modulation_options import add_modulation_arguments, modulation_from
-from .quantities import local_path
-from .result_files import check_results
+from .options.modulation import add_modulation_arguments, modulation_from
+from .options.quantities import local_path
+from .options.result_files import check_results
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

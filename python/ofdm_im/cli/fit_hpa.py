@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import BadInput
-from .quantities import SAMPLE_FORMATS, hertz, local_path
-from .result_files import check_results
+from .options.quantities import SAMPLE_FORMATS, hertz, local_path
+from .options.result_files import check_results
 
 if TYPE_CHECKING:
-    from ..study.bench import Pair
+    from ..study.amplifier.bench import Pair
 
 _POOR_DB = -20
 _LIGHT_DB = 2  # with less compression than this, a Rapp amplifier is still 0.6 dB under saturation
@@ -55,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from ..power.fitting import fit_hpa, nmse_db
-    from ..study import fit_report
+    from ..study.amplifier import fit_report
     from ..study.output import table
 
     files = [path for path in (args.input, args.output) if path]
@@ -90,7 +90,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _read_pair(paths: list[Path], args: argparse.Namespace) -> "Pair":
     from ..files.measurements import read_measured
-    from ..study.bench import at_one_rate
+    from ..study.amplifier.bench import at_one_rate
 
     signals = [
         signal

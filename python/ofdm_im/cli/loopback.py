@@ -9,13 +9,13 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, BinaryIO
 
 from ..errors import BadInput
-from .app_options import add_packet_arguments
-from .link_options import add_link_arguments, link_and_drive_from
-from .quantities import BACKOFF_DB, backoff, seed, snr, within
-from .signals import stopping_on_signals
+from .options.app import add_packet_arguments
+from .options.link import add_link_arguments, link_and_drive_from
+from .options.quantities import BACKOFF_DB, backoff, seed, snr, within
+from .running.signals import stopping_on_signals
 
 if TYPE_CHECKING:
-    from ..blocks.simulated_air import SimulatedAir
+    from ..blocks.flowgraphs.simulated_air import SimulatedAir
 
 _MEASURED_PACKETS = 100  # PAPR is measured on this many, with and without SLM
 _LEVELS = ("snr_db", "evm_db")
@@ -64,7 +64,7 @@ def _built_in_data() -> BinaryIO:
 
 
 def _air_from(args: argparse.Namespace) -> "SimulatedAir":
-    from ..blocks.simulated_air import SimulatedAir
+    from ..blocks.flowgraphs.simulated_air import SimulatedAir
     from ..power.amplifiers import amplifier_model
 
     link, drive = link_and_drive_from(args)
@@ -82,12 +82,12 @@ def _air_from(args: argparse.Namespace) -> "SimulatedAir":
 
 @stopping_on_signals()
 def run(args: argparse.Namespace) -> int:
-    from ..blocks.loopback import Loopback
+    from ..blocks.flowgraphs.loopback import Loopback
     from ..files.streams import private_stdout, udp_address
     from ..transfer.collector import Collector
     from ..transfer.receiving import open_data_output
     from ..transfer.sending import DataInput
-    from .progress import LinkStatistics, Progress
+    from .reports.progress import LinkStatistics, Progress
 
     if any(udp_address(name or "") for name in (args.input, args.output)):
         raise BadInput("the loopback takes files and pipes. For UDP, use tx and rx")

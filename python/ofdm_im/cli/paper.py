@@ -2,8 +2,8 @@
 
 import argparse
 
-from .quantities import count
-from .study_options import add_study_arguments, finish, study_runner
+from .options.quantities import count
+from .options.study import add_study_arguments, finish, study_runner
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..study.paper import reproduce
+    from ..study.papr.paper import reproduce
 
     with study_runner(args) as runner:
         summary = reproduce(runner, args.trials, args.out)

@@ -6,13 +6,13 @@ import time
 from pathlib import Path
 
 from ..errors import Interrupted
-from ..rx.rounds import ITERATIONS, MOST_ITERATIONS
-from .app_options import add_app_arguments
-from .link_options import add_link_arguments
-from .quantities import within
-from .result_files import check_different
-from .sample_options import add_source_arguments, is_radio
-from .signals import stopping_on_signals
+from ..rx.decode.rounds import ITERATIONS, MOST_ITERATIONS
+from .options.app import add_app_arguments
+from .options.link import add_link_arguments
+from .options.quantities import within
+from .options.result_files import check_different
+from .options.samples import add_source_arguments, is_radio
+from .running.signals import stopping_on_signals
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,8 +38,8 @@ def run(args: argparse.Namespace) -> int:
     from ..files.streams import is_plain_file, private_stdout
     from ..transfer.output import Incomplete
     from ..transfer.receiving import open_data_output
-    from .progress import Fields, LinkStatistics, Progress
-    from .sources import open_source
+    from .reports.progress import Fields, LinkStatistics, Progress
+    from .running.sources import open_source
 
     def fields() -> Fields:
         return {"bytes": output.received, **statistics.fields(), **source.fields()}

@@ -6,11 +6,11 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .link_options import add_link_arguments, link_from
-from .quantities import aclr, count, evm, local_path
-from .result_files import check_results
-from .signals import stopping_on_signals
-from .study_options import short_name
+from .options.link import add_link_arguments, link_from
+from .options.quantities import aclr, count, evm, local_path
+from .options.result_files import check_results
+from .options.study import short_name
+from .running.signals import stopping_on_signals
 
 if TYPE_CHECKING:
     from ..power.amplifiers import AmplifierModel
@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
 
     from .. import checks
     from ..power.amplifiers import amplifier_model
-    from ..study import stages
+    from ..study.amplifier import stages
     from ..study.drive_search import Limits
     from ..study.tuning import FEWEST_PACKETS
 

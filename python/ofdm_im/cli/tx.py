@@ -5,12 +5,12 @@ import contextlib
 import itertools
 
 from ..errors import BadInput, JobFailed
-from .app_options import add_app_arguments, add_packet_arguments
-from .link_options import add_link_arguments, link_and_drive_from
-from .quantities import within
-from .result_files import check_different
-from .sample_options import add_sink_arguments, is_radio
-from .signals import stopping_on_signals
+from .options.app import add_app_arguments, add_packet_arguments
+from .options.link import add_link_arguments, link_and_drive_from
+from .options.quantities import within
+from .options.result_files import check_different
+from .options.samples import add_sink_arguments, is_radio
+from .running.signals import stopping_on_signals
 
 _READ_AHEAD = 32  # packets of a file, which are modulated faster together
 
@@ -43,8 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from ..files.streams import PipeClosed, is_plain_file
     from ..transfer.sending import DataInput
-    from .progress import Fields, Progress
-    from .sinks import open_sink
+    from .reports.progress import Fields, Progress
+    from .running.sinks import open_sink
 
     check_different(args.input, args.sink)
     (link, drive), endless = link_and_drive_from(args), args.repeat == 0

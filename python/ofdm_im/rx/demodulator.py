@@ -17,16 +17,16 @@ from ..arrays import Samples
 from ..link.header import opening_symbols
 from ..link.header_fields import Header
 from ..link.settings import FRAME_POWER, Link, checked_link
-from .acquisition import Acquirer
-from .budget import ACQUISITION_WORK, Budget
-from .decoder import Decoded, PayloadDecoder
-from .frames import Frame
-from .kernels import load_kernels
-from .passes import Outcome
-from .recovery import Attempt, Recovery
+from .decode.budget import ACQUISITION_WORK, Budget
+from .decode.decoder import Decoded, PayloadDecoder
+from .decode.kernels import load_kernels
+from .decode.passes import Outcome
+from .decode.recovery import Attempt, Recovery
+from .decode.rounds import ITERATIONS, MOST_ITERATIONS
+from .detect.acquisition import Acquirer
+from .detect.frames import Frame
+from .detect.scanner import Scanner, Stretch
 from .reports import Counters, LostFrame, Packet
-from .rounds import ITERATIONS, MOST_ITERATIONS
-from .scanner import Scanner, Stretch
 
 _USUAL_CANDIDATES = 16
 _MOST_OVERLAPPING = 16  # frames that wait for their ends. Each keeps its samples in memory

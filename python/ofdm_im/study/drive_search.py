@@ -25,7 +25,7 @@ from ..power.leakage import INTERPOLATION, Channel, power_spectrum
 from ..power.peak_canceller import PeakCanceller
 from ..power.peak_reduction import typical_frames
 from ..power.predistortion import Trainer
-from .distortion import carrier_gains, data_carriers, error_vector_power
+from .amplifier.distortion import carrier_gains, data_carriers, error_vector_power
 
 _CLIPS_DB = tuple(np.arange(-3, 9.1, 0.5))
 #: The shares of the amplifier's largest output up to which a predistorter may straighten it.

@@ -14,9 +14,9 @@ from ..link.settings import Link, checked_link
 from ..power.amplifiers import AmplifierModel, amplifier_model
 from ..power.drive import Drive
 from ..rx.demodulator import Demodulator
-from .distortion import at_link_rate
+from .amplifier.distortion import at_link_rate
 from .drive_search import DriveSearch, Limits, Outcome
-from .packet_loss import LOSS, SNR_STEPS_DB, Setup, Trial, first_step
+from .errors.packet_loss import LOSS, SNR_STEPS_DB, Setup, Trial, first_step
 from .runner import Runner
 from .statistics import Estimate, crossing, quantile
 

@@ -1,0 +1,1 @@
+"""What the blocks share: buffers, tags, messages and changes of settings."""

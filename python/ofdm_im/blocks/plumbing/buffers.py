@@ -1,0 +1,53 @@
+"""The size of the buffers between blocks, and what still lies in them."""
+
+import mmap
+from typing import Any
+
+from ... import checks
+
+USUAL_SAMPLES = 1 << 13  # in a buffer for which no block asks
+MOST_SAMPLES = 1 << 17  # enough that the cost of a call of `work` no longer matters
+_FEWEST_SAMPLES = mmap.ALLOCATIONGRANULARITY // 8  # a buffer is whole pages of memory
+_SECONDS = 0.05  # long enough to ride out a busy computer, and too short for a person to notice
+
+
+def checked_rate(sample_rate: float | None) -> float | None:
+    """A block's `sample_rate`. Both None and 0, which Companion gives, mean that it is unknown."""
+    return None if sample_rate is None else checks.real("sample_rate", sample_rate, 0, 1e12) or None
+
+
+def samples_for(sample_rate: float) -> int:
+    """The size of a buffer that holds up to 50 ms, as a power of two.
+
+    >>> samples_for(2e6)
+    65536
+    """
+    wanted = int(min(max(sample_rate * _SECONDS, _FEWEST_SAMPLES), MOST_SAMPLES))
+    return 1 << (wanted.bit_length() - 1)
+
+
+def size_output(block: Any, samples: int) -> None:
+    """Ask for an output buffer of `samples`."""
+    setter = block.set_max_output_buffer if samples < USUAL_SAMPLES else block.set_min_output_buffer
+    setter(0, samples)
+
+
+def run_of(block: Any) -> Any:
+    """The scheduler's record of a block, which is new at each `start` and the same after `unlock`.
+
+    It is None where GNU Radio does not show it to Python.
+    """
+    try:
+        return block.detail()
+    except (AttributeError, TypeError):
+        return None
+
+
+def unread_output(block: Any) -> int:
+    """How many items wait in the output buffer, or 0 if GNU Radio does not tell."""
+    if (run := run_of(block)) is None:
+        return 0
+    run.start_perf_counters()
+    run.stop_perf_counters(0, 0)  # takes a reading of each buffer
+    size = max(block.max_output_buffer(0), block.min_output_buffer(0))
+    return max(0, round(run.pc_output_buffers_full(0) * size) - 1)  # one place is never used

@@ -1,0 +1,46 @@
+"""Refuses, before any time is spent, a result that cannot be written or would replace an input."""
+
+import os
+import tempfile
+from pathlib import Path
+
+from ...errors import BadInput
+
+
+def is_same_file(first: str | Path, second: str | Path) -> bool:
+    """Whether both names lead to one file or to one SigMF pair, even if that is yet to be made."""
+    paths = (os.path.realpath(os.path.expanduser(name)) for name in (first, second))
+    names = [
+        p.replace(".sigmf-meta", ".sigmf-data").replace(".SIGMF-META", ".SIGMF-DATA") for p in paths
+    ]
+    return os.path.samefile(*names) if all(map(os.path.exists, names)) else names[0] == names[1]
+
+
+def check_different(read: str, written: str) -> None:
+    """Refuse to write over the file that is being read. Pipes and devices may be both."""
+    if os.path.isfile(os.path.expanduser(read)) and is_same_file(read, written):
+        raise BadInput(f"{written} is also the file being read. Write to another name")
+
+
+def check_results(paths: list[Path | None], read: list[Path]) -> None:
+    """Make the results' folders if need be. No result may be one of the files that are `read`."""
+    taken = list(read)
+    for path in filter(None, paths):
+        if any(is_same_file(path, other) for other in taken):
+            raise BadInput(f"{path} would be overwritten. Give the result a name of its own")
+        if path.is_dir():
+            raise BadInput(f"{path} is a folder. Give the name of a file")
+        if not path.exists():
+            output_folder(path.parent)
+        taken.append(path)
+
+
+def output_folder(folder: Path) -> Path:
+    """`folder`, made if need be."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        reason = "It is a file" if folder.is_file() else error.strerror
+        raise BadInput(f"cannot write in {folder}: {reason}. Choose another --out") from None
+    return folder

@@ -1,0 +1,96 @@
+"""The flags that say where the samples of `tx` and `rx` go or come from."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+from .quantities import SAMPLE_FORMATS, decibels, gain, hertz, signed_hertz, within
+
+if TYPE_CHECKING:
+    from ...link.settings import Link
+    from ...radio.request import Request
+
+_FILES = "FILE.cf32|.ci16|.ci8|.cu8|.raw|.wav|.sigmf-meta"
+_PLACES = f"{_FILES}, - for a pipe, soapy:ARGS or uhd:ARGS"
+_SETTINGS = (
+    "freq", "rate", "radio_rate", "shift", "swap_iq", "ppm", "gain", "antenna", "channel",
+    "bandwidth",
+)  # fmt: skip
+
+
+def is_radio(place: str) -> bool:
+    return place.lower().startswith(("soapy:", "uhd:"))
+
+
+def add_sink_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "Transmit only into a cable, or with a licence for the frequency."
+    parser.add_argument("--sink", required=True, help=_PLACES)
+    parser.add_argument(
+        "--level", type=decibels, default=0.0, metavar="DB", help="digital gain; 0 is -12 dBFS"
+    )
+    parser.add_argument(
+        "--drive",
+        metavar="FILE",
+        help="reduce peaks and predistort, as `ofdm-im tune` saved it; needs 4 times --rate",
+    )
+    _add_shared_arguments(parser, "the radio's lowest")
+
+
+def add_source_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--source", required=True, help=_PLACES)
+    parser.add_argument(
+        "--record", metavar="FILE", help="also save the raw samples, best as FILE.sigmf-meta"
+    )
+    _add_shared_arguments(parser, "a moderate gain")
+
+
+def _add_shared_arguments(parser: argparse.ArgumentParser, default_gain: str) -> None:
+    parser.add_argument(
+        "--format",
+        choices=SAMPLE_FORMATS,
+        help="of the samples, where the file does not say (cf32; a new WAV file: ci16)",
+    )
+    add = parser.add_argument_group(
+        "radio or recording",
+        "What is left out is read from the recording, or chosen for the radio.",
+    ).add_argument
+    add("--freq", "--frequency", type=hertz, metavar="HZ", help="of the signal, such as 2.4G")
+    add("--rate", "--sample-rate", type=hertz, metavar="HZ", help="of the link's samples (2M)")
+    add(
+        "--radio-rate",
+        type=hertz,
+        metavar="HZ",
+        help="of the radio or the recording: 1 to 1,000 times --rate",
+    )
+    add(
+        "--shift",
+        type=signed_hertz,
+        metavar="HZ",
+        help="the signal's centre minus that of the radio or the recording",
+    )
+    add("--swap-iq", action="store_true", help="exchange I and Q, which mirrors the spectrum")
+    add(
+        "--ppm",
+        type=within(float, -500, 500),
+        default=0.0,
+        help="how fast the radio's crystal runs, in parts per million (0)",
+    )
+    add = parser.add_argument_group("radio").add_argument
+    add("--gain", type=gain, metavar="DB", help=f"or by stage, as LNA=16,VGA=20 ({default_gain})")
+    add("--antenna", metavar="NAME", help="(the driver's choice)")
+    add(
+        "--radio-channel",
+        dest="channel",
+        type=within(int, 0, 15),
+        default=0,
+        metavar="N",
+        help="counted from 0 (0)",
+    )
+    add("--bandwidth", type=hertz, metavar="HZ", help="of its analog filter (3/4 of its rate)")
+
+
+def request_from(args: argparse.Namespace, link: "Link", oversampling: int = 1) -> "Request":
+    """What the flags ask of the radio or the recording."""
+    from ...radio.request import Request
+
+    settings = {name: getattr(args, name) for name in _SETTINGS}
+    return Request(link, oversampling=oversampling, **settings)

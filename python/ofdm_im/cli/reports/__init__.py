@@ -1,0 +1,1 @@
+"""What the commands say while they run."""

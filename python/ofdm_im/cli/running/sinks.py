@@ -1,0 +1,96 @@
+"""Opens what `tx --sink` names."""
+
+import argparse
+import contextlib
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from ...arrays import Samples
+from ...files.sample_writers import SampleWriter, open_sample_writer
+from ...files.streams import private_stdout
+from ...link.settings import Link
+from ...radio.devices import Radio
+from ...radio.request import tune_file
+from ...radio.sending import BurstMaker
+from ..options.samples import is_radio, request_from
+from ..reports.progress import Fields, Progress
+from ..reports.radio import counted, report_file, report_radio
+
+if TYPE_CHECKING:
+    from ...blocks.flowgraphs.radio_streams import RadioWriter
+    from ...power.drive import Drive
+
+
+class FileSink:
+    """Takes lists of payloads. An empty list means that there is nothing to send just now."""
+
+    def __init__(self, bursts: BurstMaker, writer: SampleWriter) -> None:
+        self._bursts, self._writer = bursts, writer
+
+    def send(self, payloads: list[bytes]) -> None:
+        for burst in self._bursts(payloads):
+            self._writer.mark_frame(burst.frame_start, burst.frame_end)
+            self._write(burst.pieces)
+        if not payloads:
+            self._write(self._bursts.flush())
+            self._writer.flush()
+
+    def _write(self, pieces: Iterator[Samples]) -> None:
+        for samples in pieces:
+            self._writer.write(samples)
+
+    def fields(self) -> Fields:
+        """What `--json` reports of the samples."""
+        return {"samples": self._writer.samples}
+
+    def text(self) -> str:
+        """The same for people."""
+        return f"{self._writer.samples} samples"
+
+
+class RadioSink:
+    """A `FileSink` whose samples go to a radio."""
+
+    def __init__(self, bursts: BurstMaker, writer: "RadioWriter") -> None:
+        self._bursts, self._writer = bursts, writer
+
+    def send(self, payloads: list[bytes]) -> None:
+        for burst in self._bursts(payloads):
+            self._writer.send(burst)
+        if not payloads:
+            self._writer.check()
+
+    def fields(self) -> Fields:
+        return {"samples": self._writer.samples, "underruns": self._writer.underruns}
+
+    def text(self) -> str:
+        underruns = self._writer.underruns
+        advice = ". An underrun can break a frame: try a lower --rate" * bool(underruns)
+        return f"{self._writer.samples} samples, {counted(underruns, 'underrun')}{advice}"
+
+
+@contextlib.contextmanager
+def open_sink(
+    args: argparse.Namespace, link: Link, tuned: "Drive | None", progress: Progress
+) -> Iterator[FileSink | RadioSink]:
+    """The sink that the flags describe. When the context ends well, all has been sent."""
+    request = request_from(args, link, tuned.interpolation if tuned else 1)
+    drive = tuned.radio_stream() if tuned else None
+    if is_radio(args.sink):
+        from ...blocks.flowgraphs.radio_streams import RadioWriter
+
+        with private_stdout():
+            radio = Radio(args.sink, request, transmit=True)
+            report_radio(progress, radio)
+            bursts = BurstMaker(radio.front_end, args.gap, args.level, drive, separate=True)
+            with (writer := RadioWriter(radio)).running():
+                yield RadioSink(bursts, writer)
+                writer.drain()
+        return
+    tuning = tune_file(request)
+    bursts = BurstMaker(tuning.front_end, args.gap, args.level, drive)
+    rate = tuning.front_end.radio_rate
+    with open_sample_writer(args.sink, args.format, tuning.description(), rate) as file:
+        report_file(progress, tuning.front_end)
+        yield (sink := FileSink(bursts, file))
+        sink.send([])

@@ -1,0 +1,1 @@
+"""What all the receiver's steps use: the layout's tables, the FFT and the carriers' weights."""

@@ -1,0 +1,1 @@
+"""Step 1: cleans the samples, and finds where frames open. Start with `scanner.py`."""

@@ -1,0 +1,1 @@
+"""What an amplifier does to a link, and what each stage of a drive gains."""

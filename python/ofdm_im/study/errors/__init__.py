@@ -1,0 +1,1 @@
+"""Bit errors and packet loss against the SNR."""

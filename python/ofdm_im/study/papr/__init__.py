@@ -1,0 +1,1 @@
+"""The distribution of the PAPR, and the paper's figures."""
