@@ -5,12 +5,12 @@ import contextlib
 import time
 from pathlib import Path
 
-from ..errors import Interrupted
+from ..errors import BadInput, Interrupted
 from ..rx.decode.rounds import ITERATIONS, MOST_ITERATIONS
 from .options.app import add_app_arguments
 from .options.link import add_link_arguments
 from .options.quantities import within
-from .options.result_files import check_different
+from .options.result_files import check_different, is_same_file
 from .options.samples import add_source_arguments, is_radio
 from .running.signals import stopping_on_signals
 
@@ -36,10 +36,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 @stopping_on_signals()
 def run(args: argparse.Namespace) -> int:
     from ..files.streams import is_plain_file, private_stdout
+    from ..radio.listening import open_recorder
     from ..transfer.output import Incomplete
     from ..transfer.receiving import open_data_output
     from .reports.progress import Fields, LinkStatistics, Progress
-    from .running.sources import open_source
+
+    if is_radio(args.source):
+        from .running.radios import open_radio_source as open_source
+    else:
+        from .running.sources import open_file_source as open_source  # type: ignore[assignment]
 
     def fields() -> Fields:
         return {"bytes": output.received, **statistics.fields(), **source.fields()}
@@ -54,6 +59,8 @@ def run(args: argparse.Namespace) -> int:
         return source.advice() or statistics.advice(output.received > 0)
 
     check_different(args.source, args.output)
+    if args.record:
+        _check_record(args)
     progress = Progress(args.json, is_radio(args.source))
     live = is_radio(args.source) or not is_plain_file(args.source)
     opening = open_data_output(args.output, progress.warn, args.raw, live, saved)
@@ -62,6 +69,10 @@ def run(args: argparse.Namespace) -> int:
         try:
             with opening as output, private_stdout():
                 source = stack.enter_context(open_source(args, progress))
+                if args.record:
+                    sample_format = args.format if is_radio(args.source) else None
+                    recorder = open_recorder(args.record, sample_format, source.tuning)
+                    source.record = stack.enter_context(recorder)
                 statistics, started = LinkStatistics(source.counters), time.monotonic()
                 try:
                     for packets in source:
@@ -88,3 +99,9 @@ def run(args: argparse.Namespace) -> int:
             if out_of_time():
                 break
     return 0
+
+
+def _check_record(args: argparse.Namespace) -> None:
+    check_different(args.source, args.record)
+    if args.record == "-" or is_same_file(args.record, args.output):
+        raise BadInput("--record needs a file of its own, such as capture.sigmf-meta")

@@ -44,7 +44,11 @@ def run(args: argparse.Namespace) -> int:
     from ..files.streams import PipeClosed, is_plain_file
     from ..transfer.sending import DataInput
     from .reports.progress import Fields, Progress
-    from .running.sinks import open_sink
+
+    if is_radio(args.sink):
+        from .running.radios import open_radio_sink as open_sink
+    else:
+        from .running.sinks import open_file_sink as open_sink  # type: ignore[assignment]
 
     check_different(args.input, args.sink)
     (link, drive), endless = link_and_drive_from(args), args.repeat == 0

@@ -1,4 +1,4 @@
-"""Opens what `tx --sink` names."""
+"""Opens the file or pipe that `tx --sink` names."""
 
 import argparse
 import contextlib
@@ -7,17 +7,14 @@ from typing import TYPE_CHECKING
 
 from ...arrays import Samples
 from ...files.sample_writers import SampleWriter, open_sample_writer
-from ...files.streams import private_stdout
 from ...link.settings import Link
-from ...radio.devices import Radio
 from ...radio.request import tune_file
 from ...radio.sending import BurstMaker
-from ..options.samples import is_radio, request_from
+from ..options.samples import request_from
 from ..reports.progress import Fields, Progress
-from ..reports.radio import counted, report_file, report_radio
+from ..reports.radio import report_file
 
 if TYPE_CHECKING:
-    from ...blocks.flowgraphs.radio_streams import RadioWriter
     from ...power.drive import Drive
 
 
@@ -48,45 +45,13 @@ class FileSink:
         return f"{self._writer.samples} samples"
 
 
-class RadioSink:
-    """A `FileSink` whose samples go to a radio."""
-
-    def __init__(self, bursts: BurstMaker, writer: "RadioWriter") -> None:
-        self._bursts, self._writer = bursts, writer
-
-    def send(self, payloads: list[bytes]) -> None:
-        for burst in self._bursts(payloads):
-            self._writer.send(burst)
-        if not payloads:
-            self._writer.check()
-
-    def fields(self) -> Fields:
-        return {"samples": self._writer.samples, "underruns": self._writer.underruns}
-
-    def text(self) -> str:
-        underruns = self._writer.underruns
-        advice = ". An underrun can break a frame: try a lower --rate" * bool(underruns)
-        return f"{self._writer.samples} samples, {counted(underruns, 'underrun')}{advice}"
-
-
 @contextlib.contextmanager
-def open_sink(
+def open_file_sink(
     args: argparse.Namespace, link: Link, tuned: "Drive | None", progress: Progress
-) -> Iterator[FileSink | RadioSink]:
+) -> Iterator[FileSink]:
     """The sink that the flags describe. When the context ends well, all has been sent."""
     request = request_from(args, link, tuned.interpolation if tuned else 1)
     drive = tuned.radio_stream() if tuned else None
-    if is_radio(args.sink):
-        from ...blocks.flowgraphs.radio_streams import RadioWriter
-
-        with private_stdout():
-            radio = Radio(args.sink, request, transmit=True)
-            report_radio(progress, radio)
-            bursts = BurstMaker(radio.front_end, args.gap, args.level, drive, separate=True)
-            with (writer := RadioWriter(radio)).running():
-                yield RadioSink(bursts, writer)
-                writer.drain()
-        return
     tuning = tune_file(request)
     bursts = BurstMaker(tuning.front_end, args.gap, args.level, drive)
     rate = tuning.front_end.radio_rate

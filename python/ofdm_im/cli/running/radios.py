@@ -1,0 +1,112 @@
+"""Opens the radio that `tx --sink` or `rx --source` names."""
+
+import argparse
+import contextlib
+import threading
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+from ...arrays import Samples
+from ...blocks.flowgraphs.radio_streams import RadioReader, RadioWriter
+from ...files.streams import private_stdout
+from ...link.settings import Link
+from ...radio.devices import Radio
+from ...radio.request import Tuning
+from ...radio.sending import BurstMaker
+from ...rx.reports import Packet
+from ..options.link import link_from
+from ..options.samples import request_from
+from ..reports.progress import Fields, Progress
+from ..reports.radio import counted, report_radio
+from .sources import Source
+
+if TYPE_CHECKING:
+    from ...power.drive import Drive
+
+_PATIENCE_SECONDS = 5.0  # a radio never ends, so after this long without a packet we say why
+
+
+class RadioSink:
+    """A `FileSink` whose samples go to a radio."""
+
+    def __init__(self, bursts: BurstMaker, writer: RadioWriter) -> None:
+        self._bursts, self._writer = bursts, writer
+
+    def send(self, payloads: list[bytes]) -> None:
+        for burst in self._bursts(payloads):
+            self._writer.send(burst)
+        if not payloads:
+            self._writer.check()
+
+    def fields(self) -> Fields:
+        return {"samples": self._writer.samples, "underruns": self._writer.underruns}
+
+    def text(self) -> str:
+        underruns = self._writer.underruns
+        advice = ". An underrun can break a frame: try a lower --rate" * bool(underruns)
+        return f"{self._writer.samples} samples, {counted(underruns, 'underrun')}{advice}"
+
+
+class RadioSource(Source):
+    _IS_RADIO = True
+
+    def __init__(
+        self, reader: RadioReader, tuning: Tuning, iterations: int, warn: Callable[[str], None]
+    ) -> None:
+        super().__init__(reader, tuning, iterations)
+        self._reader, self._warn = reader, warn
+        self._hinting: threading.Thread | None = None
+        self._listener.demodulator.prepare()
+
+    def __iter__(self) -> Iterator[list[Packet]]:
+        patience = _PATIENCE_SECONDS * self.tuning.front_end.radio_rate
+        for packets in super().__iter__():
+            if self._listener.samples > patience and not (self.counters.packets or self._hinting):
+                # The search takes a second or so, and the radio cannot wait for it.
+                excerpt = self._listener.excerpt.samples()
+                self._hinting = threading.Thread(target=self._hint, args=[excerpt])
+                self._hinting.start()
+            yield packets
+
+    def _hint(self, excerpt: Samples) -> None:
+        if (text := self._explain(excerpt)) and not self.counters.packets:
+            self._warn(f"no packet yet. {text}")
+
+    def fields(self) -> Fields:
+        return {"overflows": self._reader.overflows}
+
+    def text(self) -> str:
+        return f"; {counted(self._reader.overflows, 'overflow')}"
+
+    def advice(self) -> str:
+        if self._hinting:
+            self._hinting.join()
+        lost = "The radio overflowed, so samples were lost: try a lower --radio-rate or --rate."
+        return f"{lost * bool(self._reader.overflows)} {super().advice()}".strip()
+
+
+@contextlib.contextmanager
+def open_radio_sink(
+    args: argparse.Namespace, link: Link, tuned: "Drive | None", progress: Progress
+) -> Iterator[RadioSink]:
+    """The sink that the flags describe. When the context ends well, all has been sent."""
+    request = request_from(args, link, tuned.interpolation if tuned else 1)
+    drive = tuned.radio_stream() if tuned else None
+    with private_stdout():
+        radio = Radio(args.sink, request, transmit=True)
+        report_radio(progress, radio)
+        bursts = BurstMaker(radio.front_end, args.gap, args.level, drive, separate=True)
+        with (writer := RadioWriter(radio)).running():
+            yield RadioSink(bursts, writer)
+            writer.drain()
+
+
+@contextlib.contextmanager
+def open_radio_source(args: argparse.Namespace, progress: Progress) -> Iterator[RadioSource]:
+    """The source that the flags describe. The radio runs until the context ends."""
+    radio = Radio(args.source, request_from(args, link_from(args)), transmit=False)
+    report_radio(progress, radio)
+    reader = RadioReader(radio)
+    source = RadioSource(reader, radio.tuning, args.iterations, progress.warn)
+    with reader.running():
+        yield source
