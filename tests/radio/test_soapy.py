@@ -69,8 +69,9 @@ def test_a_repeated_file_arrives_through_time_outs_and_overflows(app, folder, da
 
 IMPATIENT = """
 import sys
-from gnuradio.ofdm_im.cli import main, sources
-sources._PATIENCE_SECONDS = 0.2
+from gnuradio.ofdm_im.cli import main
+from gnuradio.ofdm_im.cli.running import radios
+radios._PATIENCE_SECONDS = 0.2
 sys.exit(main.main())
 """
 
