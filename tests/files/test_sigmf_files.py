@@ -61,9 +61,14 @@ def test_headers_are_skipped_when_the_samples_are_numbered_from_an_offset(app, f
 
 def test_numbers_as_text_are_read_and_a_retuning_is_mentioned(app):
     captures = [{"frequency": "433620000"}, {"sample_start": "9000", "frequency": 1e9}]
-    write_pair(capture().tobytes(), metadata(captures, sample_rate="2e6"))
+    write_pair(capture().tobytes(), metadata(captures, sample_rate="2e6", num_channels="1"))
     done = app(f"rx --source a.sigmf-meta {TUNED}")
     assert (done.out, "was retuned" in done.err) == ("hello", True)
+
+
+def test_a_pair_without_a_checksum_is_read_to_its_last_whole_sample(folder):
+    write_pair(capture().tobytes()[:-3], metadata())
+    np.testing.assert_array_equal(open_recording("a.sigmf-meta").read(), capture()[:-1])
 
 
 def test_the_checksum_is_checked(app):

@@ -40,6 +40,17 @@ WAVS = {
     "killed": (SDRPP, riff(fmt(), chunk(b"data", SHORTS, size=0))),
     "size wrapped": (SDRPP, riff(fmt(), chunk(b"data", SHORTS, size=4000))),
     "cut": (SDRPP, riff(fmt(), chunk(b"data", SHORTS + b"x", size=10**9))),
+    "size unknown": (SDRPP, wav_header(SampleFormat("ci16"), 2e6) + SHORTS + b"cut"),
+    "KiwiSDR": (
+        SDRPP,
+        riff(
+            fmt(),
+            *(
+                chunk(b"kiwi", bytes(10)) + chunk(b"data", SHORTS[start : start + 64])
+                for start in range(0, len(SHORTS), 64)
+            ),
+        ),
+    ),
     "RF64": (
         SDRPP,
         riff(

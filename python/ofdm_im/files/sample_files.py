@@ -70,8 +70,8 @@ def _starts_as_wav(path: Path) -> bool:
 def with_name(stated: Description, name: str) -> Description:
     """`stated`, with its gaps filled from the name that GQRX, SDR# or SDR++ gave the file.
 
-    >>> with_name(Description(), "gqrx_20260101_120000_433620000_2000000_fc.raw")
-    Description(sample_rate=2000000.0, frequency=433620000.0, fields={})
+    >>> with_name(Description(), "gqrx_20260101_120000_433620000_2000000_fc.raw").sample_rate
+    2000000.0
     >>> with_name(Description(2e6), "SDRSharp_20260101_120000Z_433620kHz_IQ.wav").frequency
     433620000.0
     """
@@ -81,9 +81,10 @@ def with_name(stated: Description, name: str) -> Description:
     elif stated.sample_rate and (match := _FREQUENCY_IN_NAME.search(name)):
         named = float(match[1]) * (1000 if match[2] else 1)
         frequency = named if named not in (0, stated.sample_rate) else None  # as in a_48kHz.wav
-    if frequency and stated.frequency == frequency % 2**32:  # a WAV header has only 32 bits for it
-        return dataclasses.replace(stated, frequency=frequency)
-    return Description(stated.sample_rate or rate, stated.frequency or frequency, stated.fields)
+    stated = stated.unwrapped(frequency)
+    return dataclasses.replace(
+        stated, sample_rate=stated.sample_rate or rate, frequency=stated.frequency or frequency
+    )
 
 
 def read_pipe(pipe: BinaryIO, sample_format: SampleFormat) -> Iterator[Samples]:

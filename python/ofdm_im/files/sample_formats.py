@@ -4,7 +4,7 @@ import contextlib
 import re
 import sys
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -62,6 +62,18 @@ class Description:
     sample_rate: float | None = None
     frequency: float | None = None  # at the centre of the band
     fields: dict[str, Any] = field(default_factory=dict)  # this project's own, named ofdm_im:…
+    frequency_wraps: bool = False  # a WAV header has 32 bits for it, which end at 4.29 GHz
+
+    def unwrapped(self, near: float | None) -> "Description":
+        """This, with a frequency that wraps taken as the one closest to `near`, if that is given.
+
+        >>> Description(2e6, 5.8e9 % 2**32, frequency_wraps=True).unwrapped(5.8003e9).frequency
+        5800000000.0
+        """
+        if not (self.frequency_wraps and self.frequency and near):
+            return self
+        wraps = max(0, round((near - self.frequency) / 2**32))
+        return replace(self, frequency=self.frequency + wraps * 2**32, frequency_wraps=False)
 
 
 @dataclass(frozen=True)

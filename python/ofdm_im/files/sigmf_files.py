@@ -95,18 +95,18 @@ def _describe(
     name: Path, document: Any, data: Path, size: int, member: Opener | None = None
 ) -> Recording:
     fields, captures = document["global"], document.get("captures", [])
-    frequencies = [capture["core:frequency"] for capture in captures if "core:frequency" in capture]
+    frequencies = [_number(each["core:frequency"]) for each in captures if "core:frequency" in each]
     try:
         _check_extensions(fields)
         sample_format = SampleFormat(fields["core:datatype"])
-        channels = checks.whole("core:num_channels", fields.get("core:num_channels", 1), 1, 4096)
+        channels = _count(fields, "core:num_channels", least=1, most=4096)
         spans = _spans(fields, captures, sample_format.size * channels, size)
         description = description_in(fields, frequencies[0] if frequencies else None)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
     retuned = f"{name} was retuned while it was recorded. Its first frequency is taken"
     cautions = (retuned,) if len(set(frequencies)) > 1 else ()
-    if (digest := fields.get("core:sha512")) and digest.lower() != _sha512(member or _opener(data)):
+    if (digest := fields.get("core:sha512")) and digest.lower() != _sha512(data, member):
         raise ValueError(
             f"{name}: the samples do not match its checksum, core:sha512, so they were cut or "
             "changed. Copy the recording again, or delete that field to read them as they are"
@@ -141,8 +141,9 @@ def _spans(fields: Any, captures: Any, step: int, size: int) -> tuple[tuple[int,
     return tuple((first, last) for first, last in [*spans, (byte, end)] if first < last)
 
 
-def _count(fields: Any, name: str) -> int:
-    return checks.whole(name, _number(fields.get(name, 0)), 0, 2**63)
+def _count(fields: Any, name: str, least: int = 0, most: int = 2**63) -> int:
+    """A field that holds a whole number, which is `least` if it is left out."""
+    return checks.whole(name, _number(fields.get(name, least)), least, most)
 
 
 def _number(value: Any) -> Any:
@@ -153,13 +154,9 @@ def _number(value: Any) -> Any:
         return value
 
 
-def _opener(path: Path) -> Opener:
-    return lambda: path.open("rb")
-
-
-def _sha512(opener: Opener) -> str:
+def _sha512(path: Path, member: Opener | None) -> str:
     digest = hashlib.sha512()
-    with opener() as file:
+    with member() if member else path.open("rb") as file:
         while piece := file.read(1 << 20):
             digest.update(piece)
     return digest.hexdigest()

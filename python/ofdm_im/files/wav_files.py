@@ -23,7 +23,7 @@ _FORMAT = struct.Struct("<HHIIHH")  # kind, channels, rate, bytes a second, byte
 _SIZES_64 = struct.Struct("<QQQI")  # of the file, of the data, in samples; a table's length
 _AUXI = struct.Struct("<32xI")  # SpectraVue's chunk, which SDR# adopted: two dates, then the centre
 UNKNOWN_SIZE = 0xFFFFFFFF
-_MOST_CHUNKS, _MOST_CHUNK_BYTES = 100, 1 << 24
+_MOST_CHUNK_BYTES = 1 << 24  # that are read of a chunk without samples
 _COMMENT_VERSION = 1
 
 
@@ -39,11 +39,13 @@ def open_wav(path: Path) -> Recording:
         with path.open("rb") as file:
             if not has_wav_header(file.read(12)):
                 raise ValueError("it has no WAV header. If it holds raw samples, give --format")
-            places = dict(_chunks(file, path.stat().st_size))
-            span = places.pop(b"data")
-            contents = {name: _read(file, *place) for name, place in places.items()}
+            chunks = list(_chunks(file, path.stat().st_size))
+            contents = {name: _read(file, *span) for name, span in chunks if name != b"data"}
+        spans = tuple(span for name, span in chunks if name == b"data")  # KiwiSDR writes many
+        if not spans:
+            raise KeyError("data")
         sample_format, pairs, rate = _parse_format(contents[b"fmt "])
-        return Recording(path, sample_format, _description(rate, contents), (span,), pairs)
+        return Recording(path, sample_format, _description(rate, contents), spans, pairs)
     except (KeyError, struct.error):
         raise ValueError(f"{path}: its WAV header is cut or damaged. Copy it again") from None
     except ValueError as error:
@@ -58,15 +60,15 @@ def _read(file: BinaryIO, start: int, end: int) -> bytes:
 def _chunks(file: BinaryIO, file_size: int) -> Iterator[tuple[bytes, tuple[int, int]]]:
     """The chunks that matter here, each with its first byte and its end."""
     start, size_64 = 12, 0
-    for _ in range(_MOST_CHUNKS):
-        if start + _CHUNK.size > file_size:
-            return
+    while start + _CHUNK.size <= file_size:
         name, size = _CHUNK.unpack(_read(file, start, start + _CHUNK.size))
         start += _CHUNK.size
+        if not any(name):  # the rest of the file is padding
+            return
         if name == b"ds64":
             size_64 = _SIZES_64.unpack(file.read(_SIZES_64.size))[1]
         if name == b"data":
-            size = size_64 if size == UNKNOWN_SIZE else size
+            size = (size_64 or file_size) if size == UNKNOWN_SIZE else size
             # A recorder that was killed, or that passed 4 GiB, leaves too small a size.
             if not _is_end_or_chunk(file, start + size + size % 2, file_size):
                 size = file_size - start
@@ -79,7 +81,8 @@ def _is_end_or_chunk(file: BinaryIO, place: int, file_size: int) -> bool:
     if place + _CHUNK.size > file_size:
         return True
     name, size = _CHUNK.unpack(_read(file, place, place + _CHUNK.size))
-    return name.replace(b"_", b"").strip().isalnum() and place + _CHUNK.size + size <= file_size
+    is_whole = place + _CHUNK.size + size <= file_size
+    return name == b"data" or (is_whole and name.replace(b"_", b"").strip().isalnum())
 
 
 def _parse_format(chunk: bytes) -> tuple[SampleFormat, int, int]:
@@ -106,7 +109,7 @@ def _description(rate: int, contents: dict[bytes, bytes]) -> Description:
     auxi = contents.get(b"auxi", b"")
     is_binary = len(auxi) >= _AUXI.size and b"<" not in auxi[:4]  # SDR Console puts XML there
     centre = _AUXI.unpack_from(auxi)[0] if is_binary else 0
-    return Description(float(rate) or None, float(centre) or None)
+    return Description(float(rate) or None, float(centre) or None, frequency_wraps=bool(centre))
 
 
 def _our_comment(info: bytes) -> Any:
