@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 X, Y = np.random.default_rng(5).normal(size=(2, 40, 2)).round(5) @ [1, 1j]
 GROUPED = "".join(f"{x.real:,.2f};{x.imag:,.2f}\n" for x in 1e3 * X)
+FOUR = "{x.real},{x.imag},{y.real},{y.imag}"
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 TITLES = ["Messung Verstärker 3", "Sample rate{0}800000000", "", "Date{0}2024-03-01", "# I/Q, 1 µs"]
 
@@ -67,18 +68,21 @@ def test_a_csv_file_reads_the_same_however_it_was_saved(
         (lines('"{x.real}","{x.imag}"').replace(".", ","), [X]),
         (lines("{x.real},{x.imag},{y.real},{y.imag}"), [X, Y]),
         (lines("{y.real},{y.imag},{x.real},{x.imag}", "I_out,Q_out,I_in,Q_in"), [X, Y]),
-        (re.sub(r"-([\d.]+)", r"(\1)", lines("{x.real},{x.imag}")), [X]),
-        (re.sub(r"-([\d.]+)", r"\1-", lines("{x.real},{x.imag}")), [X]),
-        (GROUPED, [1e3 * X]),
-        (GROUPED.translate({ord(","): ".", ord("."): ","}), [1e3 * X]),
-        (GROUPED.translate({ord(","): "\u202f", ord("."): ","}), [1e3 * X]),
+        (lines("{y.real},{y.imag},{x.real},{x.imag}", "Vout_re,Vout_im,Vin_re,Vin_im"), [X, Y]),
+        (lines("{x.real},{y.real},{x.imag},{y.imag}", "inI,outI,inQ,outQ"), [X, Y]),
+        (lines("{y.imag},{y.real},{x.imag},{x.real}", "QOUT,IOUT,QIN,IIN\nV,V,V,V"), [X, Y]),
+        (lines("{x.real},{y.real},{x.imag},{y.imag}", "I1,I2,Q1,Q2"), [X, Y]),
+        (lines("{x.real},{x.imag},{y.real},{y.imag}", "CH1,CH2,CH3,CH4"), [X, Y]),
+        (lines("{y.real} {y.imag} {x.real} {x.imag}", "# y_re y_im x_re x_im"), [X, Y]),
+        (lines("{x.real} {x.imag}", "I and Q of the capture"), [X]),
+        (lines("{y},{x}", "PA output,reference"), [X, Y]),
         (npy(X), [X]),
         (npy(X.astype(">c8")[None]), [X]),
         (npy(np.c_[X.real, X.imag]), [X]),
         (npy([X.real, X.imag]), [X]),
         (npy(np.c_[X, Y]), [X, Y]),
     ],
-    ids=range(20),
+    ids=range(23),
 )
 def test_the_columns_are_found(tmp_path, contents, expected):
     name = "signal.npy" if isinstance(contents, bytes) else "signal.csv"
@@ -107,12 +111,24 @@ def test_sigmf_from_another_program_reads(tmp_path, datatype, dtype, scale):
         (lines("{x.real},{x.imag}", "I,Q\nn/a,0.5"), "line 2 has 'n/a,0.5'"),
         (lines("{x.real},{x.imag}", "0.5,"), "line 1 has '0.5,'"),
         ("1,234;567\n-89;2,345\n" * 20, "thousands separator"),
+        (re.sub(r"-([\d.]+)", r"(\1)", lines("{x.real},{x.imag}")), "a minus in front"),
+        (re.sub(r"-([\d.]+)", r"\1-", lines("{x.real},{x.imag}")), "a minus in front"),
+        (lines("{x.real},{x.imag}", "(0.5),(0.25)"), "cannot read '\\(0.5"),
+        (GROUPED, "thousands separator"),
+        (GROUPED.translate({ord(","): ".", ord("."): ","}), "thousands separator"),
+        (GROUPED.translate({ord(","): "\u202f", ord("."): ","}), "thousands separator"),
+        (lines(FOUR, "after_I,after_Q,before_I,before_Q"), "leave doubt"),
+        (lines(FOUR, "Output,,Input,\nI,Q,I,Q"), "leave doubt"),
+        (lines(FOUR, "I_in,Q_out,I_out,Q_in"), "leave doubt"),
+        (lines(FOUR, "I2,Q2,I1,Q1"), "leave doubt"),
+        (lines(FOUR, "x1,y1,x2,y2"), "leave doubt"),
+        (lines("{x},{y}", "measured,ideal"), "leave doubt"),
         (b"PK\x03\x04workbook", "Save the samples as CSV"),
         (X.astype(np.complex64).tobytes() + bytes(8), "--format"),
         (npy(X)[:-9], "damaged"),
         (npy(np.array([{}, {}])), "Python objects"),
     ],
-    ids=range(14),
+    ids=range(26),
 )
 def test_a_file_that_cannot_be_read_is_named_with_its_fault(tmp_path, contents, message):
     with pytest.raises(ValueError, match=f"signal.csv: .*{message}"):

@@ -2,15 +2,18 @@
 
 import itertools
 import re
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Samples
 from .documents import FilePath, checked_path, decode_text, read_bytes
+from .headings import Heading, read_heading
 from .npy_files import is_npy, parse_npy
 from .sample_files import is_recording, open_recording
 from .sample_formats import Description, Recording
+from .sigmf_files import is_sigmf
 from .spreadsheets import Table, parse_table
 
 MOST_SAMPLES = 1 << 24
@@ -18,19 +21,16 @@ _EXCERPT_BLOCKS, _BLOCK = 64, 1 << 16  # of a long capture, 4 M samples are read
 _MOST_TEXT_BYTES = 64 << 20
 _MOST_NPY_BYTES = 16 * MOST_SAMPLES + 4096  # complex128, and room for the header
 _FEWEST_CLOCK_STEPS = 9  # a shorter column of samples may rise by chance
-_TABLE_ENDINGS = (".csv", ".tsv", ".npy")
 _FOREIGN = {
     b"PK\x03\x04": "a workbook or an archive",
     b"\xd0\xcf\x11\xe0": "a workbook",
     b"MATLAB": "a MATLAB file",
     b"\x1f\x8b": "compressed",
 }
-_ROLES = {  # what a word in a column's heading says
-    "real": {"i", "re", "real", "inphase", "iin", "iout"},
-    "imaginary": {"q", "im", "imag", "imaginary", "quadrature", "qin", "qout"},
-    "polar": {"mag", "magnitude", "abs", "phase", "angle", "deg", "rad", "db", "dbm"},
-    "output": {"out", "output", "y", "rx", "iout", "qout"},
-}
+_DOUBT = (
+    "its headings leave doubt which column is which. Call them I and Q, or I_in, Q_in, I_out and "
+    "Q_out if the file holds both signals"
+)
 
 
 class Measured(NamedTuple):
@@ -50,7 +50,7 @@ def read_measured(
     `excerpt` takes a long recording's loudest part.
     """
     path = checked_path(path)
-    if is_recording(path) or (sample_format and path.suffix.lower() not in _TABLE_ENDINGS):
+    if is_recording(path) or (sample_format and not states_format(path)):
         recording = open_recording(path, sample_format)
         if recording.path.is_file() and excerpt and len(recording) > _EXCERPT_BLOCKS * _BLOCK:
             return [_loudest_part(recording)]
@@ -63,6 +63,11 @@ def read_measured(
         return [Measured(samples) for samples in _signals(table)]
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+
+
+def states_format(path: Path) -> bool:
+    """Whether the name is that of a file that says itself how its numbers are stored."""
+    return is_sigmf(path) or path.suffix.lower() in (".csv", ".tsv", ".npy", ".wav")
 
 
 def _loudest_part(recording: Recording) -> Measured:
@@ -94,32 +99,47 @@ def _array_table(raw: bytes) -> Table:
 
 def _signals(table: Table) -> list[Samples]:
     columns = [
-        (_roles(name), values)
+        (read_heading(name), values)
         for name, values in zip(table.names, table.values.T, strict=True)
         if not _is_clock(values)
     ]
-    columns.sort(key=lambda column: "output" in column[0])
-    whole = [values for _, values in columns if values.imag.any()]
-    real = [values for roles, values in columns if "real" in roles]
-    imaginary = [values for roles, values in columns if "imaginary" in roles]
-    if not whole and not (real and len(real) == len(imaginary)):
-        if any("polar" in roles for roles, _ in columns):
-            raise ValueError("holds magnitudes and phases. Export I and Q instead")
-        real, imaginary = ([values for _, values in columns[part::2]] for part in (0, 1))
-    if not whole and len(real) == len(imaginary):
-        whole = [i + 1j * q for i, q in zip(real, imaginary, strict=True)]
-    if len(whole) not in (1, 2):
+    signals = [column for column in columns if column[1].imag.any()] or _paired(columns)
+    if len(signals) not in (1, 2):
         raise ValueError(
             f"has {len(columns)} columns of samples. It needs two, I and Q, or four for an input "
             "and an output, or headings that name I and Q"
         )
-    return whole
+    if len(signals) == 2 and not _is_input_first(signals[0][0], signals[1][0]):
+        signals.reverse()
+    return [values for _, values in signals]
 
 
-def _roles(heading: str) -> set[str]:
-    words = set(re.findall("[a-z]+", heading.lower().replace("in-phase", "inphase")))
-    roles = {role for role, names in _ROLES.items() if words & names}
-    return roles - {"real", "imaginary"} if roles >= {"real", "imaginary"} else roles  # "I/Q data"
+def _paired(columns: list[tuple[Heading, Samples]]) -> list[tuple[Heading, Samples]]:
+    """I + jQ of each signal, with the heading of I. Without headings, Q comes after its I."""
+    real, imaginary = ([each for each in columns if each[0].part == part] for part in "IQ")
+    if real or imaginary:
+        i_names, q_names = ([(h.words, h.numbers) for h, _ in part] for part in (real, imaginary))
+        if len(real) != len(imaginary) or (len(real) > 1 and i_names != q_names):
+            raise ValueError(_DOUBT)
+    elif any(heading.is_polar for heading, _ in columns):
+        raise ValueError("holds magnitudes and phases. Export I and Q instead")
+    elif len(columns) % 2:
+        return []
+    elif len(columns) == 4 and len({heading.words for heading, _ in columns}) > 1:
+        raise ValueError(_DOUBT)
+    else:
+        real, imaginary = columns[::2], columns[1::2]
+    return [(heading, i + 1j * q) for (heading, i), (_, q) in zip(real, imaginary, strict=True)]
+
+
+def _is_input_first(first: Heading, second: Heading) -> bool:
+    """What two signals' headings say. With none, or with rising numbers, the input is first."""
+    if first.side != second.side:
+        return first.side == "input" or second.side == "output"
+    is_numbered = first.words == second.words and first.numbers < second.numbers
+    if first.side or not (is_numbered or first == second == read_heading("")):
+        raise ValueError(_DOUBT)
+    return True
 
 
 def _is_clock(values: Samples) -> bool:

@@ -1,5 +1,6 @@
 """Reads a user's table of patterns or constellation: CSV, a typed list or matrix, or `.npy`."""
 
+import operator
 import re
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from ..arrays import Integers, Samples
 from .documents import FilePath, decode_text, read_bytes
+from .headings import read_heading
 from .npy_files import is_npy, parse_npy
 from .spreadsheets import Table, parse_table
 
@@ -15,8 +17,8 @@ _HIGHEST_POSITION = 64  # the last carrier of the largest group, counted from 1
 _LIST_START = re.compile(
     r"^[ \t]*(\w+ *= *)?([\w.]+\()?(?=[\[{][\s\[{(]*[-+−.\d]|\([^(),;]+,[^();]+\),? *$)", re.M
 )
-_POLAR_HEADING = re.compile(r"pha|ang|arg|deg|rad|theta|mag|abs")
-_LABEL_HEADING = re.compile(r"(index |input )?bits|label|rank|row|no\.?|pattern|index|symbol")
+_BITS_HEADING = re.compile(r"(?<![a-z])(bits?|binary|labels?)(?![a-z])")
+_ROW_HEADING = re.compile(r"rank|row|no\.?|pattern|index|symbol")
 
 
 class Patterns(NamedTuple):
@@ -48,14 +50,19 @@ def read_points(path: FilePath) -> Samples:
         if len(table.values) == 1 and not any(table.names):
             table = Table([""], table.values.T)
         width = 1 if np.any(table.values.imag) else 2
-        names, values = _without_labels(table, is_sure=len(table.names) == width + 1)
-        if len(names) > width or any(_POLAR_HEADING.match(name.lower()) for name in names[1:]):
-            raise ValueError("must hold two columns of I and Q, or one of complex numbers")
+        if len(table.names) == width + 1 and not any(table.names):
+            table.names[0] = "row"
+        names, values = _without_labels(table)
+        headings = [read_heading(name) for name in names]
+        if len(names) > width or any(heading.is_polar for heading in headings[1:]):
+            raise ValueError(
+                "must hold two columns of I and Q, or one of complex numbers. A column of the "
+                "points' labels needs the heading 'bits'"
+            )
         _check_count(len(values), "points")
         if len(names) == 1:
             return values[:, 0]
-        is_swapped = re.match(r"q|im", names[0].lower()) and re.match(r"i|re", names[1].lower())
-        return values @ ([1j, 1] if is_swapped else [1, 1j])
+        return values @ ([1j, 1] if headings[0].part == "Q" else [1, 1j])
     except ValueError as error:
         raise _about(path, error) from None
 
@@ -82,20 +89,33 @@ def _as_patterns(table: Integers, n: int | None) -> Patterns:
     return Patterns(table - first, n or highest + 1 - first, f"counted from {first}")
 
 
-def _without_labels(table: Table, is_sure: bool = False) -> Table:
-    """The rows in the order of a first column of bits or row numbers, if there is one."""
-    names, values = table
-    is_headed = _LABEL_HEADING.fullmatch(names[0].lower()) or (not names[0] and any(names))
-    if len(names) == 1 or not (is_sure or is_headed):
-        return table
+def _without_labels(table: Table) -> Table:
+    """`table` without its columns of bits and of row numbers, and with its rows in their order."""
+    names, values = [name.lower() for name in table.names], table.values
+    labels = [i for i, name in enumerate(names) if _BITS_HEADING.search(name)]
+    labels += [i for i, name in enumerate(names) if _ROW_HEADING.fullmatch(name)]
+    labels = labels[: len(names) - 1]  # in "bits,index", the index is a position
     numbers = np.arange(len(values))
-    for labels in (numbers, numbers + 1, [int(f"{number:b}") for number in numbers]):
-        if np.array_equal(np.sort(values[:, 0]), labels):
-            return Table(names[1:], values[np.argsort(values[:, 0]), 1:])
-    raise ValueError(
-        "the first column is taken for each row's bits or number, but does not have each once. "
-        "Correct it, or leave it out"
-    )
+    for column in values.T[labels]:
+        if not (_is_bits(column) or any(np.all(np.sort(column) == numbers + i) for i in (0, 1))):
+            raise ValueError(
+                "a column is taken for each row's bits or number, but does not have each once. "
+                "Correct it, or leave it out"
+            )
+    others = [i for i in range(len(names)) if i not in labels]
+    if not labels and len(names) > 1 and any(map(_is_bits, values.T)):
+        raise ValueError(
+            "a column of 0, 1, 10, 11, … may be bits. If so, give it the heading 'bits'. If not, "
+            "write the patterns as ones and zeros"
+        )
+    order = np.argsort(values[:, labels[0]]) if labels else numbers
+    return Table([table.names[i] for i in others], values[order][:, others])
+
+
+def _is_bits(column: Samples) -> bool:
+    """Whether a column has each of 0, 1, 10, 11, … once."""
+    in_binary = (int(f"{number:b}") for number in range(len(column)))
+    return len(column) > 2 and all(map(operator.eq, np.sort(column), in_binary))
 
 
 def _read_table(path: FilePath) -> Table:
@@ -104,8 +124,10 @@ def _read_table(path: FilePath) -> Table:
         return _array_table(raw)
     text = _as_rows(decode_text(raw))
     names, values = parse_table(text, is_short=True)
-    if not any(names) and re.search(r'^\W*00+[ \t,;|"]', text, re.M):  # only bits are spelt so
-        names[0] = "bits"
+    if any(names) and not names[0]:  # pandas leaves the heading of its row numbers empty
+        names[0] = "row"
+    if re.search(r"(?<![\w.+-])00+\b", text):  # only bits are spelt so
+        names = ["bits" if _is_bits(c) else name for name, c in zip(names, values.T, strict=True)]
     return Table(names, values)
 
 

@@ -1,9 +1,8 @@
 """Finds the table of numbers in a CSV file, however an instrument or a spreadsheet saved it."""
 
+import cmath
 import csv
-import math
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -16,9 +15,13 @@ MOST_TITLE_ROWS = 1000
 _DELIMITERS = ";\t|, "  # the first that gives numbers wins, so "1,5;2,5" is two of them
 _SPACED_DECIMALS = re.compile(r'\d,\d[-+\dEe"]* +["+−-]*\d+,\d')  # "1,5 2,5" is two, not three
 _PROBED = 41  # about so many rows decide the delimiter and the columns
-_THOUSANDS_PROBED = 500  # rows that are searched for thousands separators
 _MOST_SETTINGS = 8  # rows of numbers above a header. More than that are samples
-_SPELLINGS = str.maketrans({"−": "-", "–": "-", "'": "", "’": "", "_": "?"})
+_SPELLINGS = str.maketrans({"−": "-", "–": "-", ",": ".", "_": "?"})
+# Accountants' negatives, as (5) and 5-, and numbers with separators between their thousands.
+_FORMATTED = re.compile(
+    r"\(\d[-+\d.'’\sE]*\)|\d[\d.'’\s]*(E[-+]?\d+)?-|[-+]?\d{1,3}([.'’\s]\d{3})+(\.\d+)?", re.I
+)
+_PLAIN_NUMBERS = "Save plain numbers, with a minus in front and no thousands separator"
 _COMMENT = re.compile(r"#(?!#*$|N/?[AVD]$|[A-Z/0]+[!?]$)|%|!|//")  # #N/A and #DIV/0! are cells
 _SPOILT = re.compile(r"^$|^#|^[-+]?(nan|inf\w*|n/?a|null)$|(?<![\w(])\d", re.IGNORECASE)
 
@@ -42,35 +45,51 @@ def parse_table(text: str, is_short: bool = False) -> Table:
     """
     lines = text.split("\n")
     delimiter, columns = _layout(lines)
-    names, last_title, stray = [""] * len(columns), 0, None
+    names, stray = [""] * len(columns), None
     numbers: list[complex] = []
+    spellings: list[str] = []
     for line, cells in _rows(lines, delimiter):
         row = [_number(cell) for cell in cells]
         if [i for i, number in enumerate(row) if number is not None] == columns:
             if stray:
                 raise stray
             numbers.extend(number for number in row if number is not None)
+            spellings.extend(cells[i] for i in columns)
             continue
         is_words = all(number is None for number in row)
-        rows_so_far = len(numbers) // len(columns)
         error = ValueError(
             f"line {line} has {delimiter.join(cells)[:60]!r} where the others have "
             f"{len(columns)} numbers. Correct that line, or cut the file there"
         )
         most_settings = _MOST_SETTINGS if is_words and not is_short else 0
-        if line <= MOST_TITLE_ROWS and rows_so_far <= most_settings:
+        if line <= MOST_TITLE_ROWS and len(numbers) // len(columns) <= most_settings:
             # A header. Any numbers before it were settings, such as the sample rate.
-            if is_words and len(cells) > columns[-1]:
-                names = [cells[i] for i in columns]
-            numbers, last_title = [], line
+            if is_words:  # a row of units, such as "V,V", does not replace the headings above it
+                names = max(_headings(cells, columns, delimiter), names, key=_distinct)
+            numbers, spellings = [], []
             stray = error if _is_spoilt_sample(cells, columns) else None
             continue
         stray = stray or error
         if row[0] is not None:  # a footer may follow the numbers, but it starts with a word
             raise stray
+    values = np.array(numbers, complex)
+    if np.isnan(values).any():
+        raise ValueError(f"cannot read {spellings[np.isnan(values).argmax()]!r}. {_PLAIN_NUMBERS}")
     if not is_short:
-        _refuse_thousands(lines[last_title : last_title + _THOUSANDS_PROBED], delimiter, columns)
-    return Table(names, np.array(numbers, complex).reshape(-1, len(columns)))
+        _refuse_thousands(spellings)
+    return Table(names, values.reshape(-1, len(columns)))
+
+
+def _headings(cells: list[str], columns: list[int], delimiter: str) -> list[str]:
+    """The words above `columns`, or none if the row is a title."""
+    if delimiter == " ":
+        cells = " ".join(cells).lstrip("#% ").split()  # NumPy starts its header with "# "
+    spare = len(cells) - 1 - columns[-1]
+    return [] if spare < 0 or (spare and delimiter == " ") else [cells[i] for i in columns]
+
+
+def _distinct(names: list[str]) -> int:
+    return len(set(names))
 
 
 def _is_spoilt_sample(cells: list[str], columns: list[int]) -> bool:
@@ -81,33 +100,23 @@ def _is_spoilt_sample(cells: list[str], columns: list[int]) -> bool:
 
 
 def _number(cell: str) -> complex | None:
-    """The finite number in a cell, with either decimal mark, or None."""
+    """The finite number in a cell, with either decimal mark, or None.
+
+    A `_FORMATTED` number gives NaN, so that it is refused and not skipped as a word.
+    """
+    cell = cell.translate(_SPELLINGS)
     try:
-        number: complex = float(cell.replace("_", "?"))
+        number: complex = float(cell)
     except ValueError:
-        spelled = _respelled(cell)
-        if re.search(r"\d +[-+]?[\d.]", spelled) or not re.search(r"\d", spelled):
-            return None  # two numbers, or a heading such as "j"
+        if _FORMATTED.fullmatch(cell):
+            return cmath.nan
+        if re.search(r"\d +[-+]?[\d.]", cell) or not re.search(r"\d[ .]*[ijIJ]", cell):
+            return None  # two numbers, or no complex number
         try:
-            number = complex(re.sub(r"(?<=\d)[iI]", "j", spelled.replace(" ", "")))
+            number = complex(re.sub(r"(?<=[\d.])[iI]", "j", cell.replace(" ", "")))
         except ValueError:
             return None
-    return number if math.isfinite(number.real) and math.isfinite(number.imag) else None
-
-
-def _respelled(cell: str) -> str:
-    """A spreadsheet's way to write a number, in Python's.
-
-    >>> _respelled("1.071,5"), _respelled("(2 000)"), _respelled("3,5-")
-    ('1071.5', '-2000', '-3.5')
-    """
-    cell = unicodedata.normalize("NFKC", cell).translate(_SPELLINGS)
-    if negative := re.fullmatch(r"\(([\d., ]+)\)|([\d., ]+)-", cell):
-        cell = f"-{negative[1] or negative[2]}"
-    # A point or a comma is sure to part thousands only if the other one follows it.
-    if grouped := re.fullmatch(r"[-+]?\d{1,3}(?:([., ])\d{3})+(?:(?!\1)([.,])\d+)?", cell):
-        cell = cell.replace(grouped[1], "") if grouped[1] == " " or grouped[2] else cell
-    return cell.replace(",", ".")
+    return number if cmath.isfinite(number) else None
 
 
 def _rows(lines: Sequence[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -141,13 +150,9 @@ def _layout(lines: Sequence[str]) -> tuple[str, list[int]]:
     raise ValueError(f"must hold columns of plain numbers, a sample on each row{example}")
 
 
-def _refuse_thousands(lines: Sequence[str], delimiter: str, columns: list[int]) -> None:
+def _refuse_thousands(cells: list[str]) -> None:
     """1,234 beside 567 may be a whole number of a converter or a fraction. Do not guess."""
-    cells = [row[i] for _, row in _rows(lines, delimiter) for i in columns if i < len(row)]
-    grouped = [cell for cell in cells if re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", cell)]
-    plain = [cell for cell in cells if re.fullmatch(r"[-+]?\d{1,3}", cell)]
-    if grouped and plain and len(grouped) + len(plain) == len(cells):
-        raise ValueError(
-            f"{grouped[0]!r} may be a fraction or have a thousands separator. "
-            "Save the file without separators, or with more decimals"
-        )
+    if all(re.fullmatch(r"[-+]?(\d{1,3}|[1-9]\d{0,2}[.,]\d{3})", cell) for cell in cells):
+        marked = [cell for cell in cells if re.search("[.,]", cell)]
+        if 0 < len(marked) < len(cells):
+            raise ValueError(f"{marked[0]!r} may be a fraction or not. {_PLAIN_NUMBERS}")
