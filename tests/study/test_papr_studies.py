@@ -85,6 +85,8 @@ def test_a_recording_is_measured_between_its_samples_and_without_its_gaps(tmp_pa
         (["--trials", "many"], "whole number"),
         (["--seed", -1], "--seed: must be"),
         (["--recording", "absent.cf32"], "absent.cf32"),
+        (["--recording", "a.cf32", "--candidates", 4], "--candidates is for random blocks"),
+        (["--recording", "a.cf32", "--trials", "2e5"], "--trials is for random blocks"),
         (["--out", __file__], "It is a file"),
     ],
 )

@@ -1,6 +1,7 @@
 """`ber`, `ccdf` and `design` on the variants of index modulation, and on other layouts."""
 
 import itertools
+import re
 
 import numpy as np
 import pytest
@@ -97,6 +98,7 @@ def test_ber_sends_ldpc_packets_on_another_layout(folder):
         ("ccdf --patterns table --all-patterns", "exclude each other"),
         ("ccdf --groups 2 --fft-size 128", "Leave one out"),
         ("ccdf --layout default --n 5", "must divide the layout's 48"),
+        ("ccdf --n 2 --idle-constellation table", "no carrier is idle"),
         ("ccdf --order 8-QAM", "invalid order"),
         ("backoff --order 8psk", "a frame cannot carry --order 8"),
     ],
@@ -105,3 +107,19 @@ def test_flags_that_do_not_go_together_are_named(folder, arguments, message):
     (folder / "table").write_text("0 1\n2 3\n")
     command, *flags = arguments.split()
     assert message in study(command, folder / "out", *flags, status=2)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "unused"),
+    [
+        ("ccdf --candidates 2 --phases binary --independent", []),
+        ("ccdf --candidates 2 --stretch 80 --set hadamard --phases binary", ["stretch", "phases"]),
+        ("ccdf --candidates 1 --select-at 1 --no-permute", ["select-at", "no-permute"]),
+        ("ber --snr 0 --packets 0 --code ldpc --candidates 4", ["code", "candidates"]),
+        ("ber --snr 0 --order 8 --packet-size 9 --candidates 4 --hpa rapp", ["packet-size"]),
+    ],
+)
+def test_a_flag_that_has_no_effect_is_warned_of(folder, arguments, unused):
+    command, *flags = arguments.split()
+    printed = study(command, folder, *flags, "--trials", 20)
+    assert re.findall(r"warning: --(\S+) has no effect", printed) == unused

@@ -17,6 +17,7 @@ _BLOCKS = 20_000  # of up to 64 carriers. Wider blocks hold as many bits in fewe
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.note_flags(parser)
     add = parser.add_argument
     add("--channel", nargs="+", choices=CHANNELS, default=CHANNELS, help="(default: both)")
     options.add_sweep_argument(parser, "--snr", snr, "(default: a range that suits the rate)")
@@ -27,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="whose energy is set against the noise; bit is Eb/N0 (default: sample)",
     )
     add("--hpa", default="none", metavar="MODEL", help="rapp, saleh, limiter or a file (none)")
-    add("--backoff", type=backoff, metavar="DB", help="at the amplifier's input (default: 6)")
+    add("--backoff", type=backoff, default=BACKOFF_DB, metavar="DB", help="at its input (6)")
     add(
         "--trials",
         type=count,
@@ -48,12 +49,15 @@ def run(args: argparse.Namespace) -> int:
     packets = _packet_count(args)
     if args.trials == 0 and not packets:
         raise BadInput("--trials is 0 and no packets are sent, so there is nothing to measure")
-    if args.hpa == "none" and args.backoff is not None:
+    if args.hpa == "none" and "--backoff" in args.given:
         raise BadInput("--backoff needs an amplifier. Add --hpa rapp, or another model")
     model = None if args.hpa == "none" else amplifier_model(args.hpa)
-    backoff_db = BACKOFF_DB if args.backoff is None else args.backoff
+    if not packets:
+        options.warn_unused(args, ["--code", "--code-rate", "--packet-size"], "without packets")
+    if not (packets or model):
+        options.warn_unused(args, ["--candidates", "--oversampling"], "without packets or --hpa")
     snrs = options.swept(args.snr, "--snr")
-    study = ErrorStudy(list(dict.fromkeys(args.channel)), snrs, args.snr_per, model, backoff_db)
+    study = ErrorStudy(list(dict.fromkeys(args.channel)), snrs, args.snr_per, model, args.backoff)
     link = link_from(args) if packets else None
     im, slm = (link.modulation, link.candidate_set()) if link else _blocks(args)
     trials = min(_BLOCKS, _BLOCKS * 64 // im.carriers) if args.trials is None else args.trials
@@ -67,7 +71,7 @@ def run(args: argparse.Namespace) -> int:
         if link:
             curves += study.packet_loss(runner, link, args.packet_size, packets)
             counts.append(f"{packets:,} packets of {args.packet_size} bytes")
-    amplifier = f"{options.short_name(args.hpa)} at an input back-off of {backoff_db:g} dB"
+    amplifier = f"{options.short_name(args.hpa)} at an input back-off of {args.backoff:g} dB"
     title = f"Errors with {amplifier if model else 'no amplifier'}\n{' and '.join(counts)} a point"
     return options.finish(args, report(args.out, title, curves, args.snr_per))
 

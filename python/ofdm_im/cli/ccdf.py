@@ -1,6 +1,7 @@
 """`ofdm-im ccdf`: the distribution of the PAPR, of random blocks or of a recording."""
 
 import argparse
+import sys
 from typing import TYPE_CHECKING
 
 from ..errors import BadInput
@@ -15,9 +16,12 @@ if TYPE_CHECKING:
     from ..study.papr.peaks import RandomSets
 
 _MOST_CURVES = 24
+_RECORDING_FLAGS = ("--recording", "--format", "--stretch", "--squelch")
+_RUNNER_FLAGS = ("--seed", "--workers", "--scheduler")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.note_flags(parser)
     blocks = add_modulation_arguments(parser, symbols=True)
     add = blocks.add_argument
     add("--all-patterns", action="store_true", help="draw all C(n,k), not the mapper's 2^p1")
@@ -72,6 +76,7 @@ def _blocks(args: argparse.Namespace) -> str:
     words = dict.fromkeys([1, *args.candidates])
     if len(words) > _MOST_CURVES:
         raise BadInput(f"--candidates takes at most {_MOST_CURVES - 1} values")
+    _warn_of_unused_flags(args)
     for word in words:
         label, slm = _candidates(args, im, word)
         settings = im, slm, args.oversampling, args.select_at, args.all_patterns
@@ -86,6 +91,17 @@ def _blocks(args: argparse.Namespace) -> str:
     )
     title += f"\n{', '.join(im.variants)}" if im.variants else ""
     return report(args.out, title, dict(zip(curves, map(Ccdf.of, tallies), strict=True)))
+
+
+def _warn_of_unused_flags(args: argparse.Namespace) -> None:
+    options.warn_unused(args, _RECORDING_FLAGS, "without --recording")
+    if set(args.candidates) == {1}:
+        options.warn_unused(args, ["--independent", "--select-at"], "without SLM")
+    if not any(isinstance(word, int) and word > 1 for word in args.candidates):
+        flags = ["--set", "--phases", "--no-permute"]
+        options.warn_unused(args, flags, "unless --candidates has a count of 2 or more")
+    elif args.set != "random":
+        options.warn_unused(args, ["--phases", "--no-permute"], f"with --set {args.set}")
 
 
 def _candidates(
@@ -111,7 +127,18 @@ def _recording(args: argparse.Namespace) -> str:
     from ..study.papr.peaks import recording_ccdf
     from ..study.papr.report import report
 
+    for flag in args.given:
+        if flag not in (*_RECORDING_FLAGS, *_RUNNER_FLAGS, "--oversampling", "--out", "--quiet"):
+            raise BadInput(
+                f"{flag} is for random blocks, and a recording is measured as it is. "
+                f"Leave out {flag} or --recording"
+            )
+    options.warn_unused(args, _RUNNER_FLAGS, "on a recording")
     recording = open_recording(args.recording, args.format)
+    if not recording.format.name.startswith(args.format or ""):
+        options.warn_unused(args, ["--format"], "on a file that states its own")
+    for caution in recording.cautions:
+        print(f"warning: {caution}", file=sys.stderr)
     if not recording.path.is_file() and not recording.path.is_fifo():
         raise BadInput(f"{args.recording} is a device, which may never end. Record to a file")
     folder = output_folder(args.out)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ..study.amplifier.bench import Pair
 
 _POOR_DB = -20
+_EXPANSION_DB = 1  # an amplifier near saturation loses gain, so one that wins this much is suspect
 _LIGHT_DB = 2  # with less compression than this, a Rapp amplifier is still 0.6 dB under saturation
 
 
@@ -54,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from ..files.measurements import states_format
     from ..power.fitting import fit_hpa, nmse_db
     from ..study.amplifier import fit_report
     from ..study.output import table
@@ -76,8 +78,12 @@ def run(args: argparse.Namespace) -> int:
         fit_report.draw_fit(args.plot, model, pair)
     print(f"{args.out}: a model of the amplifier\n\n{table(rows)}")
     warnings = list(pair.cautions)
+    if args.format and all(map(states_format, [*files, *(args.test or [])])):
+        warnings.append("--format has no effect, since it is for raw files")
     if model.held_out_nmse_db > _POOR_DB:
         warnings.append("a poor fit. Look for noise, lost samples, an AGC, or swapped files")
+    elif fit_report.compression_db(model) < -_EXPANSION_DB:
+        warnings.append("the gain rises with the input, so input and output may be swapped")
     elif fit_report.compression_db(model) < _LIGHT_DB:
         warnings.append(
             "the amplifier was driven lightly, and `tune` stays inside the measured range. For "

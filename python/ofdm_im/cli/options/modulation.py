@@ -75,6 +75,8 @@ def modulation_from(args: argparse.Namespace, like_link: bool = False) -> "Index
         raise BadInput(f"n must divide the layout's {carriers} data carriers, and {n} does not")
     fitting = (max(carriers, _PAPER_CARRIERS) if carriers % n else carriers) // n
     groups = fitting if args.groups is None else args.groups
+    if "idle_constellation" in settings and settings["k"] == n:
+        raise BadInput(f"with n = k = {n}, no carrier is idle. Leave out --idle-constellation")
     return IndexModulation(**settings, groups=groups, grouping=args.grouping)
 
 

@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import math
-import os
 import re
 from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
@@ -80,7 +79,9 @@ def count(text: str) -> int:
 
 def local_path(text: str) -> Path:
     """A path with ~ expanded, which a shell does not do in --out=~/results."""
-    return Path(os.path.expanduser(text))
+    from ...files.documents import checked_path
+
+    return checked_path(text)
 
 
 def count_or_file(text: str) -> int | str:

@@ -2,10 +2,11 @@
 
 import argparse
 import contextlib
+import functools
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ...errors import BadInput
 from ..running.signals import stopping_on_signals
@@ -16,6 +17,28 @@ if TYPE_CHECKING:
     from ...study.runner import Runner
 
 PACKETS = 400
+
+
+class _Noted(argparse.Action):
+    """Stores a flag's value, and adds the flag to `given`."""
+
+    def __call__(self, _: Any, args: argparse.Namespace, value: Any, __: Any = None) -> None:
+        setattr(args, self.dest, True if self.nargs == 0 else value)
+        args.given = [*args.given, self.option_strings[0]]
+
+
+def note_flags(parser: argparse.ArgumentParser) -> None:
+    """Have `args.given` list which of the flags that are added from now on the user gave."""
+    parser.register("action", None, _Noted)
+    parser.register("action", "store_true", functools.partial(_Noted, nargs=0, default=False))
+    parser.set_defaults(given=[])
+
+
+def warn_unused(args: argparse.Namespace, flags: Iterable[str], when: str) -> None:
+    """Warn of each of `flags` that was given, since it has no effect in this run."""
+    for flag in flags:
+        if flag in args.given:
+            print(f"warning: {flag} has no effect {when}", file=sys.stderr)
 
 
 def add_sweep_argument(

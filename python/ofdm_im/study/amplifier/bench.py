@@ -28,6 +28,9 @@ _TOO_NARROW = (
     "the capture does not hold both adjacent channels, so this model is of no use to `tune`. "
     "Capture at four times the link's rate, with --shift 0"
 )
+_NO_RADIO_RATE = (
+    "the link's rate has no effect, since the capture's is unknown. Give --radio-rate too"
+)
 
 
 class Pair(NamedTuple):
@@ -53,7 +56,8 @@ def at_one_rate(
     rate = rate or stated[0] or stated[1]
     rate = rate and checks.real("the link's rate", rate, 1e-3, 1e12)
     if not (rate and radio_rate):
-        return _as_they_are(sent, captured, radio_rate)
+        pair = _as_they_are(sent, captured, radio_rate)
+        return pair._replace(cautions=(_NO_RADIO_RATE,) if rate else ())
 
     checked_signal("measured_in", sent.samples)
     sent_rate = sent.description.sample_rate or _likelier_rate(sent.samples, link, rate, radio_rate)
