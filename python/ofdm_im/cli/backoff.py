@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
     from ..study.amplifier.backoff_report import report
     from ..study.drive_search import Limits
     from ..study.errors.packet_loss import Setup
-    from ..study.errors.sweep import CHANNEL_NAMES
+    from ..study.errors.report import CHANNEL_NAMES
     from ..study.tuning import FEWEST_PACKETS
 
     link, model = link_from(args), amplifier_model(args.hpa)

@@ -44,7 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from ..power.amplifiers import amplifier_model
-    from ..study.errors.sweep import ErrorStudy, report
+    from ..study.errors.report import report
+    from ..study.errors.sweep import ErrorStudy
 
     packets = _packet_count(args)
     if args.trials == 0 and not packets:
