@@ -6,7 +6,6 @@ import io
 import json
 import zipfile
 import zlib
-from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
@@ -46,29 +45,20 @@ class Checkpoints:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.reused = 0
-        self._unsaved: dict[str, Future[Tally]] = {}
 
     def load(self, key: str) -> Tally | None:
         """The chunk's tally, unless it is missing or damaged."""
         try:
-            with np.load(io.BytesIO((self.folder / f"{key}.npz").read_bytes())) as kept:
-                trials, batches = int(kept["trials"]), int(kept["batches"])
-                tally = Tally(trials, batches, kept["total"], kept["squares"])
+            with np.load(io.BytesIO((self.folder / f"{key}.npz").read_bytes())) as saved:
+                trials, batches = int(saved["trials"]), int(saved["batches"])
+                tally = Tally(trials, batches, saved["total"], saved["squares"])
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
             return None
         self.reused += 1
         return tally
 
-    def watch(self, key: str, future: "Future[Tally]") -> None:
-        """Have `flush` save this chunk once it is finished."""
-        self._unsaved[key] = future
-
-    def flush(self) -> None:
-        """Save the chunks that have finished since the last call."""
-        for key in [key for key, future in self._unsaved.items() if future.done()]:
-            future = self._unsaved.pop(key)
-            if not future.cancelled() and future.exception() is None:
-                contents = io.BytesIO()
-                np.savez_compressed(contents, **vars(future.result()))
-                self.folder.mkdir(parents=True, exist_ok=True)
-                write_atomically(self.folder / f"{key}.npz", contents.getvalue())
+    def save(self, key: str, tally: Tally) -> None:
+        contents = io.BytesIO()
+        np.savez_compressed(contents, **vars(tally))
+        self.folder.mkdir(parents=True, exist_ok=True)
+        write_atomically(self.folder / f"{key}.npz", contents.getvalue())

@@ -19,6 +19,7 @@ from .checkpoints import Checkpoints, fingerprint
 from .statistics import Tally
 
 MOST_TRIALS = 10**12
+_CHUNKS_A_WORKER = 4  # are under way at once, so that one slow chunk leaves no worker idle
 _FEWEST_BATCHES = 20  # for a fair idea of the spread
 
 
@@ -66,39 +67,38 @@ class Runner:
     executor: Executor | None = None
     workers: int = 1  # how many chunks `executor` can run at once
     checkpoints: Checkpoints | None = None
-    progress: Callable[[int, int], None] | None = None  # is told the trials done, and their total
+    progress: Callable[[int, int], None] | None = None  # gets the trials done, and their total
 
     def run(self, experiments: Sequence[Experiment], trials: int) -> list[Tally]:
         """The tally of `trials` trials of each experiment. All of them see the same seeds."""
         trials = checks.whole("trials", trials, 1, MOST_TRIALS)
         checks.whole("seed", self.seed, 0, 2**64 - 1)
         started = (
-            (number, self._start(experiment, name, chunk))
+            (number, *self._start(experiment, name, chunk))
             for number, experiment in enumerate(experiments)
             for name in [fingerprint(experiment) if self.checkpoints else ""]
             for chunk in self._chunks(experiment, trials)
         )
+        ahead = _CHUNKS_A_WORKER * self.workers if self.executor else 1
         totals: dict[int, Tally] = {}
-        under_way: deque[tuple[int, Future[Tally]]] = deque()
+        under_way: deque[tuple[int, Future[Tally], str | None]] = deque()
         done = 0
         try:
             while True:
                 if self.progress:
                     self.progress(done, trials * len(experiments))
-                under_way.extend(itertools.islice(started, 4 * self.workers - len(under_way)))
+                under_way.extend(itertools.islice(started, ahead - len(under_way)))
                 if not under_way:
                     return list(totals.values())
-                number, future = under_way.popleft()
+                number, future, new_key = under_way.popleft()
                 tally = future.result()
-                if self.checkpoints:
-                    self.checkpoints.flush()
+                if self.checkpoints and new_key:
+                    self.checkpoints.save(new_key, tally)
                 totals[number] = totals[number] + tally if number in totals else tally
                 done += tally.trials
         finally:
-            for _, future in under_way:
+            for _, future, _ in under_way:
                 future.cancel()
-            if self.checkpoints:
-                self.checkpoints.flush()
 
     def _chunks(self, experiment: Experiment, trials: int) -> Iterator[Chunk]:
         batch = max(1, min(experiment.batch, trials // _FEWEST_BATCHES))
@@ -106,16 +106,14 @@ class Runner:
         for start in range(0, trials, size):
             yield Chunk(self.seed, start, min(start + size, trials), batch)
 
-    def _start(self, experiment: Experiment, name: str, chunk: Chunk) -> "Future[Tally]":
+    def _start(
+        self, experiment: Experiment, name: str, chunk: Chunk
+    ) -> tuple["Future[Tally]", str | None]:
+        """The chunk's tally to come, and the key to save it under, unless it is saved already."""
         key = "-".join(map(str, [name, *chunk]))
+        saved = self.checkpoints.load(key) if self.checkpoints else None
+        if self.executor and not saved:
+            return self.executor.submit(run_chunk, experiment, chunk), key
         future: Future[Tally] = Future()
-        if self.checkpoints and (kept := self.checkpoints.load(key)):
-            future.set_result(kept)
-            return future
-        if self.executor:
-            future = self.executor.submit(run_chunk, experiment, chunk)
-        else:
-            future.set_result(run_chunk(experiment, chunk))
-        if self.checkpoints:
-            self.checkpoints.watch(key, future)
-        return future
+        future.set_result(saved or run_chunk(experiment, chunk))
+        return future, None if saved else key
