@@ -63,7 +63,7 @@ def cluster(address: str) -> Iterator[tuple[Executor | None, int]]:
     tls = distributed.Security().get_tls_config_for_role("client")
     if address.startswith(("tls:", "wss:")) and not tls["ca_file"]:
         raise ValueError(f"{address} needs certificates: set distributed.comm.tls in Dask's config")
-    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # its failures are told here
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # we report its failures
     try:
         client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
     except OSError:

@@ -74,7 +74,7 @@ UNKNOWN = Estimate(np.nan, np.nan, np.nan)
 
 @dataclass(frozen=True)
 class Tally:
-    """What is kept of any number of batches. Tallies add."""
+    """The sums that a mean and its interval need, from any number of batches. Tallies add."""
 
     trials: int
     batches: int
@@ -105,8 +105,8 @@ class Tally:
     def mean(self) -> Estimate:
         """The mean over the trials, with Student's interval."""
         mean = self.total / self.trials
-        reach = scipy.special.stdtrit(self.batches - 1, 1 - _TAIL)
-        margin = reach * np.sqrt(self._variance_of_mean())
+        t_quantile = scipy.special.stdtrit(self.batches - 1, 1 - _TAIL)
+        margin = t_quantile * np.sqrt(self._variance_of_mean())
         return Estimate(mean, mean - margin, mean + margin)
 
     def share(self, chances: int = 1) -> Estimate:

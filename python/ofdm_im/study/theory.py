@@ -16,7 +16,8 @@ from ..dsp.index_modulation import IndexModulation
 def pattern_correlation(blocks: ArrayLike) -> Samples:
     """ρ(m), the correlation of two samples m apart, for the pattern I of each block (..., N).
 
-    ρ(m) = (1/K) Σ exp(−j2π·i·m/N) over the carriers i in I: those that are not zero.
+    ρ(m) = (1/K) Σ exp(−j2π·i·m/N) over the carriers i in I: those that are not zero. The result
+    has the shape of `blocks`.
 
     >>> pattern_correlation([1, 0, -1j, 0]).real
     array([1., 0., 1., 0.])
@@ -28,7 +29,7 @@ def pattern_correlation(blocks: ArrayLike) -> Samples:
 
 
 def correlation_variance(im: IndexModulation, all_patterns: bool = True) -> Floats:
-    """The variance of ρ(m) from block to block, for m = 0 … N − 1. It is what permuting can win.
+    """The variance of ρ(m) from block to block, shape (N,). It is what permuting can win.
 
     Over all C(n, k) patterns of interleaved groups it is (1/N)·n/(n − 1)·(n/k − 1), or 0 where n
     divides m. Without `all_patterns` it is over the 2^p1 patterns that the mapper uses. In dual
@@ -45,8 +46,8 @@ def correlation_variance(im: IndexModulation, all_patterns: bool = True) -> Floa
         np.put_along_axis(active, im.patterns, True, axis=1)
         covariance = np.cov(active.T, bias=True).reshape(n, n)
     # The groups are independent, and each is a shifted copy of the first, so all add the same.
-    turns = np.outer(im.carrier_table[:, 0], np.arange(im.carriers)) % im.carriers / im.carriers
-    waves = np.exp(-2j * np.pi * turns)
+    cycles = np.outer(im.carrier_table[:, 0], np.arange(im.carriers)) % im.carriers / im.carriers
+    waves = np.exp(-2j * np.pi * cycles)
     of_group = np.sum(waves.conj() * (covariance @ waves), axis=0).real.round(12).clip(0)
     weight = (im.active_power - im.idle_power) / (im.carriers * im.mean_power)
     return im.groups * weight**2 * of_group
@@ -55,12 +56,16 @@ def correlation_variance(im: IndexModulation, all_patterns: bool = True) -> Floa
 def candidate_covariance(
     slm: CandidateSet, u: int, v: int, active: ArrayLike | None = None
 ) -> Samples:
-    """The covariance of sample l of candidate u and sample m of candidate v, as [l, m].
+    """The covariance of sample l of candidate u and sample m of candidate v, shape (N, N).
 
         (1/N) Σ P_u(d_u(i)) · conj(P_v(d_v(i))) · exp(j2π(d_u(i)·l − d_v(i)·m)/N)
 
     The sum is over the carriers i where `active` (N,), a block or a mask, is not zero: by default
     over all. Without permutation d(i) = i, and the covariance depends only on l − m.
+
+    >>> slm = CandidateSet([[1, 1], [1, -1]])  # the second is the first, one sample later
+    >>> abs(candidate_covariance(slm, 0, 1)).tolist()
+    [[0.0, 1.0], [1.0, 0.0]]
     """
     checks.instance("slm", slm, CandidateSet)
     u, v = checks.whole("u", u, 0, slm.count - 1), checks.whole("v", v, 0, slm.count - 1)
@@ -78,6 +83,9 @@ def worst_covariance(slm: CandidateSet) -> float:
     """The paper's c: the largest |covariance| of any two candidates with every carrier on.
 
     It is at least 1/√N. Times k/n, it is the worst covariance on average over all patterns.
+
+    >>> worst_covariance(CandidateSet([[1, 1, 1, 1], [1, 1, 1, -1]]))
+    0.5
     """
     peaks = (np.abs(candidate_covariance(slm, u, v)).max() for u, v in _pairs(slm))
     return float(max(peaks, default=0.0))
@@ -88,13 +96,17 @@ def covariance_bound(slm: CandidateSet, im: IndexModulation) -> float:
 
     With your own constellations it is P·(c + 1) − `im.mean_power`, where P is the mean power of the
     stronger one. Like all of this analysis, it takes the points to have a mean of zero.
+
+    >>> slm = CandidateSet([[1, 1, 1, 1], [1, 1, 1, -1]])
+    >>> covariance_bound(slm, IndexModulation(n=4, k=3, groups=1))
+    0.75
     """
     checks.instance("slm", slm, CandidateSet).check_fits(checks.instance("im", im, IndexModulation))
     return max(im.active_power, im.idle_power) * (worst_covariance(slm) + 1) - im.mean_power
 
 
 def mu(first: ArrayLike, second: ArrayLike) -> float:
-    """μ of two permutations d₁ and d₂: low if the patterns that they make of a block are unlike.
+    """μ of two permutations d₁ and d₂, each of shape (N,). It is low if they are unlike.
 
     It is the sample variance, over all l and m, of |Σᵢ exp(j2π(i·m − d₁(d₂⁻¹(i))·l)/N)|.
 
@@ -108,12 +120,19 @@ def mu(first: ArrayLike, second: ArrayLike) -> float:
 
 
 def worst_mu(slm: CandidateSet) -> float:
-    """The largest μ of any two candidates."""
+    """The largest μ of any two candidates.
+
+    >>> im = IndexModulation(n=16, k=2, groups=4)
+    >>> round(worst_mu(CandidateSet.random(im, 4, permute=False)), 3)
+    63.015
+    """
     return max((mu(*slm.permutations[[u, v]]) for u, v in _pairs(slm)), default=0.0)
 
 
 def independent_ccdf(single: ArrayLike, count: int) -> Floats:
     """The CCDF of the best of `count` independent candidates, each with the CCDF `single`.
+
+    `single` may have any shape, which the result keeps.
 
     >>> independent_ccdf([0.5, 0.25], 2)
     array([0.25  , 0.0625])
@@ -127,7 +146,11 @@ def independent_ccdf(single: ArrayLike, count: int) -> Floats:
 def gaussian_ccdf(threshold_db: ArrayLike, carriers: int, count: int = 1) -> Floats:
     """(1 − (1 − e^−γ)^N)^U: the CCDF if the N samples were independent and Gaussian too.
 
-    That is near the truth for many active carriers and no oversampling, and far off for few.
+    That is near the truth for many active carriers and no oversampling, and far off for few. The
+    result has the shape of `threshold_db`.
+
+    >>> gaussian_ccdf([6, 10], carriers=64).round(4)
+    array([0.7006, 0.0029])
     """
     threshold = 10 ** (checks.numeric("threshold_db", threshold_db, float) / 10)
     with np.errstate(divide="ignore"):

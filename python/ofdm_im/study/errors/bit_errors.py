@@ -1,4 +1,4 @@
-"""Uncoded bit errors of the ML detector, which is told the channel and the candidate."""
+"""Uncoded bit errors of the ML detector, which knows the channel and the candidate."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Packet loss of the whole link. The receiver is told nothing: not timing, offset or channel."""
+"""Packet loss of the whole link. The receiver must find the timing, offset and channel."""
 
 import bisect
 from collections.abc import Callable
