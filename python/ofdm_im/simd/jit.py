@@ -1,8 +1,7 @@
-"""How kernels are compiled, and where the machine code is kept."""
+"""How kernels are compiled."""
 
 import functools
-import os
-import tempfile
+import gc
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,15 +9,19 @@ from typing import Any
 import numba
 from numpy.typing import NDArray
 
-from ..fingerprint import source_fingerprint
-from .routines import RoutineCompiler, without_collecting, without_literals
+from .cache import cache_folder
+
+try:
+    from .routines import link_only_jit
+except ImportError:  # another Numba. The results are the same, but a first run takes minutes
+    link_only_jit = numba.njit
 
 Array = NDArray[Any]
 
-_FOLDER = Path(__file__).parent
+NUMBA_REQUIREMENT = "numba>=0.56,<0.69"  # as in pyproject.toml
 # Sums may be reordered and fused, but NaN and infinity keep their meaning.
 _OPTIONS = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy"}
-_PRIVATE = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": RoutineCompiler}
+_ROUTINE_OPTIONS = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -27,11 +30,29 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     usual = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or usual
     try:
-        return without_collecting(
-            numba.njit(nogil=True, cache=folder is not None, **_OPTIONS)(function)
-        )
+        dispatcher = numba.njit(nogil=True, cache=folder is not None, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = usual
+    dispatcher.compile = functools.partial(_compile, dispatcher.compile, function.__name__)
+    return dispatcher
+
+
+def _compile(compile_: Callable[[Any], Any], name: str, signature: Any) -> Any:
+    """Compiling makes millions of objects, so the garbage collector is paused meanwhile."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        return compile_(signature)
+    except OSError:  # from the cache, and no fault of Numba's
+        raise
+    except Exception as error:
+        raise ImportError(
+            f"Numba {numba.__version__} cannot compile the kernel {name} ({type(error).__name__}). "
+            f"Install a version that is known to work: pip install '{NUMBA_REQUIREMENT}'"
+        ) from error
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def fixed_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -57,37 +78,9 @@ def routine(function: Callable[..., Any]) -> Callable[..., Any]:
     So it must not return an array, which the kernel would then release once too often.
     """
     # Unless it is set, `forceinline` is inherited from the first caller.
-    return without_literals(
-        numba.njit(_nrt=False, forceinline=False, **_PRIVATE, **_OPTIONS)(function)
-    )
+    return link_only_jit(function, forceinline=False, **_ROUTINE_OPTIONS)
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A small `routine` that melts into its caller."""
-    return without_literals(
-        numba.njit(_nrt=False, forceinline=True, **_PRIVATE, **_OPTIONS)(function)
-    )
-
-
-@functools.cache
-def cache_folder(module: Path) -> str | None:
-    """The first writable place of: $NUMBA_CACHE_DIR, the package, the user's cache.
-
-    Numba's cache watches one file only, so it would keep running the old code of an import. The
-    folder's name therefore changes with everything that `module` imports.
-    """
-    name = f"{module.stem}-{source_fingerprint(module)[:12]}" + "-checked" * bool(
-        numba.config.BOUNDSCHECK
-    )
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for root in (numba.config.CACHE_DIR, _FOLDER / "__pycache__", Path(user_cache, "gr-ofdm-im")):
-        if not root:
-            continue
-        folder = Path(root, name)
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return str(folder)
-    return None
+    """A small `routine` whose code is inlined in its caller."""
+    return link_only_jit(function, forceinline=True, **_ROUTINE_OPTIONS)

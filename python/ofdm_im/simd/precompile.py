@@ -5,6 +5,7 @@ Numba compiles one function at a time in a process, so a thread would not help.
 
 import contextlib
 import inspect
+import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
@@ -12,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ..threads import has_spare_core
-from .jit import cache_folder
+from .cache import cache_folder
 
 _PATIENCE = 60  # seconds. It should end at about the same time as the work beside it
 _PROGRAM = """
@@ -34,7 +35,8 @@ def compiling(kernel: Callable[..., Any], by_calling: Callable[[], object]) -> I
         names, quiet = [by_calling.__module__, by_calling.__name__], subprocess.DEVNULL
         with contextlib.suppress(OSError):
             command = [sys.executable, "-c", _PROGRAM, *names, *map(str, sys.path)]
-            helper = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+            env = os.environ | {"NUMBA_CACHE_DIR": str(Path(folder).parent)}
+            helper = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, env=env)
     try:
         yield
         if helper:

@@ -3,14 +3,20 @@
 Numba makes every function into finished machine code, together with all that it calls. So a routine
 that is six calls deep would be optimised and assembled seven times, and a first run would take
 minutes. The library here holds a routine's LLVM code as it is, for its caller to link in.
+
+That overrides private methods of Numba. If they are not as expected, importing this module fails,
+and `jit.py` lets Numba compile in its usual, slower way.
 """
 
-import gc
+import inspect
+from collections.abc import Callable
 from typing import Any
 
+import numba
 from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.dispatcher import Dispatcher
 
 
 class _NoEngine:
@@ -41,15 +47,15 @@ class _LinkOnlyLibrary(JITCodeLibrary):
         self._finalized = True
 
 
-class RoutineCompiler(Compiler):
-    """For `numba.njit(pipeline_class=...)`."""
-
+class _RoutineCompiler(Compiler):
     def __init__(self, typing: Any, target: Any, library: Any, *arguments: Any) -> None:
         super().__init__(typing, target, _LinkOnlyLibrary(target.codegen(), "routine"), *arguments)
 
 
-def without_literals(dispatcher: Any) -> Any:
-    """Have a routine compiled once, and not again for each constant that a caller passes."""
+def link_only_jit(function: Callable[..., Any], **options: Any) -> Any:
+    """Like `numba.njit`, for a function that only other compiled functions call."""
+    dispatcher = numba.njit(pipeline_class=_RoutineCompiler, **options)(function)
+    # Otherwise it would be compiled again for each constant that a caller passes.
     resolve = dispatcher.get_call_template
     dispatcher.get_call_template = lambda kinds, named: resolve(
         [*map(types.unliteral, kinds)], named
@@ -57,18 +63,14 @@ def without_literals(dispatcher: Any) -> Any:
     return dispatcher
 
 
-def without_collecting(dispatcher: Any) -> Any:
-    """Pause the garbage collector while a kernel compiles, which makes millions of objects."""
-    compile_ = dispatcher.compile
+def _expect(owner: type, method: str, parameters: str) -> None:
+    found = getattr(owner, method, None)
+    if not callable(found) or " ".join(inspect.signature(found).parameters) != parameters:
+        raise ImportError(f"Numba's {owner.__name__}.{method} has changed")
 
-    def compile_quickly(signature: Any) -> Any:
-        was_enabled = gc.isenabled()
-        gc.disable()
-        try:
-            return compile_(signature)
-        finally:
-            if was_enabled:
-                gc.enable()
 
-    dispatcher.compile = compile_quickly
-    return dispatcher
+_expect(JITCodeLibrary, "_optimize_functions", "self ll_module")
+_expect(JITCodeLibrary, "_optimize_final_module", "self")
+_expect(JITCodeLibrary, "_finalize_final_module", "self")
+_expect(Compiler, "__init__", "self typingctx targetctx library args return_type flags locals")
+_expect(Dispatcher, "get_call_template", "self args kws")
