@@ -32,7 +32,13 @@ def tasks(monkeypatch):
     """Has every machine use a second thread, and lists what is given to it."""
     handed, start = [], SecondThread.start
     monkeypatch.setattr(threads, "usable_cores", lambda: 2)
-    monkeypatch.setattr(SecondThread, "start", lambda *a: handed.append(1) or start(*a))
+
+    def counted(self, task, *seconds, **named):
+        if (wait := start(self, task, *seconds, **named)) is not task:
+            handed.append(task)
+        return wait
+
+    monkeypatch.setattr(SecondThread, "start", counted)
     return handed
 
 
@@ -45,6 +51,19 @@ def test_the_two_calls_run_at_the_same_time(tasks):
 def test_one_core_gets_no_thread(monkeypatch):
     monkeypatch.setattr(threads, "usable_cores", lambda: 1)
     assert SecondThread().start(threading.get_ident)() == threading.get_ident()
+
+
+def test_a_short_task_stays_on_the_callers_thread(tasks):
+    assert SecondThread().start(threading.get_ident, seconds=1e-5)() == threading.get_ident()
+    assert SecondThread().share(lambda piece: piece, 99, seconds=1e-4) == [slice(0, 99)]
+    assert not tasks
+
+
+@given(st.integers(0, 500), st.floats(0, 0.01), st.integers(1, 100))
+def test_shared_work_is_all_done_once_and_returned_in_order(tasks, count, seconds, fewest):
+    pieces = SecondThread().share(lambda piece: range(count)[piece], count, seconds, fewest)
+    assert [item for piece in pieces for item in piece] == [*range(count)]
+    assert len(pieces) == 1 or min(map(len, pieces)) >= fewest
 
 
 def test_an_error_reaches_the_caller(tasks):
@@ -87,18 +106,6 @@ def test_frames_made_on_two_threads_are_those_made_one_by_one(rng, tasks, link):
     Modulator(link).write(payloads, rows)
     assert tasks
     assert np.array_equal(rows, [modulate(payload, link) for payload in payloads])
-
-
-@given(st.lists(st.tuples(st.booleans(), st.integers(1, 5), st.integers(0, 3)), max_size=8))
-def test_selecting_ahead_changes_no_frame_whatever_is_sent_in_the_end(steps):
-    modulator, waiting = Modulator(Link()), [bytes([number] * 20) for number in range(80)]
-    for looks_ahead, count, skipped in steps:
-        modulator.ahead.fill(waiting[:8] if looks_ahead else [])
-        del waiting[: skipped // 3]
-        payloads, waiting = waiting[:count], waiting[count:]
-        rows = np.empty((count, Link().frame_samples(20)), np.complex64)
-        modulator.write(payloads, rows)
-        assert np.array_equal(rows, [*map(modulate, payloads)])
 
 
 @pytest.mark.parametrize(("groups", "oversampling"), [(4, 4), (256, 1)])

@@ -1,5 +1,7 @@
 """Selected mapping (SLM) with permutation: U ways to send a block, of which the lowest goes out."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Mapping
 from pathlib import Path
@@ -80,7 +82,7 @@ class CandidateSet:
         seed: int = 0,
         phases: str = "uniform",
         permute: bool = True,
-    ) -> "CandidateSet":
+    ) -> CandidateSet:
         """Random `phases` ("binary", "quaternary" or "uniform") and permutations within groups.
 
         The first candidate is the block itself. A seed gives the same set everywhere, and a
@@ -91,13 +93,13 @@ class CandidateSet:
         draws = _draws(im, count, seed)
         steps = draws[:, 0] >> np.uint64(64 - bits)
         steps[0] = 0
-        turns = np.exp(2j * np.pi * steps / 2**bits).round(15)
-        return cls(turns, _shuffles(im, draws[:, 1]) if permute else None)
+        rotations = np.exp(2j * np.pi * steps / 2**bits).round(15)
+        return cls(rotations, _shuffles(im, draws[:, 1]) if permute else None)
 
     @classmethod
     def hadamard(
         cls, im: IndexModulation, count: int, permute: bool = False, seed: int = 0
-    ) -> "CandidateSet":
+    ) -> CandidateSet:
         """The first rows of the cyclic Hadamard matrix, with random permutations if `permute`.
 
         The matrix is the cyclic shifts of a maximum-length sequence, bordered by ones. If N is not
@@ -113,7 +115,7 @@ class CandidateSet:
         return cls(matrix[:, : im.carriers], permutations)
 
     @classmethod
-    def designed(cls, im: IndexModulation, count: int, effort: int | None = None) -> "CandidateSet":
+    def designed(cls, im: IndexModulation, count: int, effort: int | None = None) -> CandidateSet:
         """Permutations of low μ and phases of low covariance, the same on every machine.
 
         The set depends on the groups, not on k. Common sizes of interleaved groups come from tables
@@ -128,13 +130,13 @@ class CandidateSet:
         return cls(*_design(im.n, im.groups, im.grouping, count, effort))
 
     @classmethod
-    def from_dict(cls, document: Mapping[str, Any]) -> "CandidateSet":
+    def from_dict(cls, document: Mapping[str, Any]) -> CandidateSet:
         """The inverse of `to_dict`."""
         SET_FORMAT.check(document, "phases", "permutations")
         return cls(from_pairs("phases", document["phases"]), document["permutations"])
 
     @classmethod
-    def load(cls, path: FilePath) -> "CandidateSet":
+    def load(cls, path: FilePath) -> CandidateSet:
         """The set in a file that `save` or `ofdm-im design` wrote."""
         return SET_FORMAT.load(path, cls.from_dict)
 
@@ -183,7 +185,7 @@ class CandidateSet:
             )
 
     def selector(self, oversampling: int) -> Selector:
-        """The prepared search, for callers that have already checked their blocks."""
+        """The search at this `oversampling`, whose tables are made once."""
         oversampling = checks.whole("oversampling", oversampling, 1, MOST_OVERSAMPLING)
         if oversampling not in self._selectors:
             self._selectors[oversampling] = Selector(self.phases, self._source, oversampling)
@@ -191,9 +193,7 @@ class CandidateSet:
 
     def search(self, blocks: ArrayLike, oversampling: int = 1) -> tuple[Integers, Floats]:
         """`select`, and the chosen signal's peak power. Over `im.mean_power`, that is its PAPR."""
-        blocks = checks.rows("blocks", blocks, self.carriers, np.complex64)
-        index, peak = self.selector(oversampling)(blocks.reshape(-1, self.carriers))
-        return index.reshape(blocks.shape[:-1]), peak.reshape(blocks.shape[:-1])
+        return self.selector(oversampling)(blocks)
 
     def select(self, blocks: ArrayLike, oversampling: int = 1) -> Integers:
         """For blocks (..., N), the index (...) of the candidate with the lowest PAPR."""
@@ -205,15 +205,15 @@ class CandidateSet:
         return blocks[..., self._source] * self.phases
 
     def apply(self, blocks: ArrayLike, index: ArrayLike) -> Samples:
-        """Candidate `index` of each block: permute, then turn."""
+        """Candidate `index` (...) of each of `blocks` (..., N): permuted, then rotated."""
         blocks, index = self._paired(blocks, index)
         return np.take_along_axis(blocks, self._source[index], axis=-1) * self.phases[index]
 
     def invert(self, sent: ArrayLike, index: ArrayLike) -> Samples:
         """The inverse of `apply`."""
         sent, index = self._paired(sent, index)
-        turned_back = sent * self.phases[index].conj()
-        return np.take_along_axis(turned_back, self.permutations[index], axis=-1)
+        derotated = sent * self.phases[index].conj()
+        return np.take_along_axis(derotated, self.permutations[index], axis=-1)
 
     def _paired(self, blocks: ArrayLike, index: ArrayLike) -> tuple[Samples, Integers]:
         blocks = checks.rows("blocks", blocks, self.carriers, np.complex64)

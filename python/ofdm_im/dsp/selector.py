@@ -1,48 +1,47 @@
 """Finds the candidate with the lowest peak: on the SIMD kernel if N is a power of two."""
 
-import contextlib
-import itertools
-import math
-from collections.abc import Callable, Iterator
-from typing import TypeVar
+from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .. import checks
 from ..arrays import Floats, Integers, Samples
 from ..simd import fft
 from ..simd.vector_types import LANES
 from ..threads import SecondThread
-from .papr import oversample
+from .index_modulation import MOST_CARRIERS
+from .papr import MOST_OVERSAMPLING, oversample
 from .peak_search import Batch, new_batch, select_lowest
 
-_SAMPLES_AT_ONCE = 1 << 16
-# A thread's piece has so many carriers of candidates, which take twice as long as its waking up.
-# And its blocks have so many carriers, as the search would leave lanes empty with fewer.
-_PIECE_WORK, _PIECE_CARRIERS = 1 << 18, 1 << 14
-T = TypeVar("T")
-
-
-@contextlib.contextmanager
-def _borrowed(spares: list[T], make: Callable[[], T]) -> Iterator[T]:
-    """One of `spares`, or a new one, which no other thread uses meanwhile."""
-    try:
-        spare = spares.pop()
-    except IndexError:
-        spare = make()
-    yield spare
-    spares.append(spare)
+_SAMPLES_AT_ONCE = 1 << 16  # without the kernel, so that they stay in the processor's cache
+_SECONDS_A_CARRIER = 1e-9  # for each candidate, roughly
+_FEWEST_CARRIERS = 1 << 14  # in a thread's piece. With fewer, the search would leave lanes empty
 
 
 class Selector:
     """The search over candidates phases[u]·blocks[source[u]], both tables of shape (U, N).
 
-    L× oversampling is L transforms of N points, each of the signal advanced by l/L of a sample.
-    That shift is a phase ramp over the carriers, so it is folded into the phases beforehand.
+    `CandidateSet.selector` makes one. L× oversampling is L transforms of N points, each of the
+    signal advanced by l/L of a sample. That shift is a phase ramp over the carriers, so it is
+    folded into the phases beforehand.
+
+    >>> select = Selector([[1, 1, 1, 1], [1, 1, 1, -1]], [[0, 1, 2, 3]] * 2, oversampling=1)
+    >>> index, peak = select([[1, 1, 1, 1]])
+    >>> index, peak.round(3)
+    (array([1]), array([1.], dtype=float32))
     """
 
-    def __init__(self, phases: Samples, source: Integers, oversampling: int) -> None:
+    def __init__(self, phases: ArrayLike, source: ArrayLike, oversampling: int) -> None:
+        phases = checks.numeric("phases", phases, np.complex64).copy()
+        if phases.ndim != 2 or not phases.size:
+            raise ValueError(f"phases must have shape (U, N), not {phases.shape}")
+        carriers = checks.whole("the row length of phases", phases.shape[1], 1, MOST_CARRIERS)
+        source = checks.indices("source", source, carriers).copy()
+        if source.shape != phases.shape:
+            raise ValueError(f"source must have shape {phases.shape}, not {source.shape}")
+        oversampling = checks.whole("oversampling", oversampling, 1, MOST_OVERSAMPLING)
         self._phases, self._source, self._oversampling = phases, source, oversampling
-        carriers = phases.shape[1]
         self.on_kernel = carriers.bit_count() == 1
         if not self.on_kernel:
             return
@@ -57,44 +56,38 @@ class Selector:
         self._order = np.ascontiguousarray(source[:, order], np.int32)
         self._twiddles = fft.twiddle_table(self._size)
         self._spare_batches: list[Batch] = []
-        self._spare_threads: list[SecondThread] = []
+        self._second_thread = SecondThread()
 
-    def __call__(self, blocks: Samples, on_one_thread: bool = False) -> tuple[Integers, Floats]:
-        """The best index and its peak power, for contiguous complex64 blocks (count, N)."""
-        index, peak = np.zeros(len(blocks), np.int64), np.full(len(blocks), np.inf, np.float32)
-        if not self.on_kernel:
-            self._with_scipy(blocks, index, peak)
-            return index, peak
+    def __call__(self, blocks: ArrayLike, on_one_thread: bool = False) -> tuple[Integers, Floats]:
+        """For blocks (..., N), the best candidate's index (...) and its peak power (...)."""
+        carriers = self._phases.shape[1]
+        blocks = checks.rows("blocks", blocks, carriers, np.complex64)
+        rows = blocks.reshape(-1, carriers)
+        index, peak = np.zeros(len(rows), np.int64), np.full(len(rows), np.inf, np.float32)
+        if self.on_kernel:
+            self._with_kernel(rows, index, peak, on_one_thread)
+        else:
+            self._with_scipy(rows, index, peak)
+        return index.reshape(blocks.shape[:-1]), peak.reshape(blocks.shape[:-1])
+
+    def _with_kernel(
+        self, blocks: Samples, index: Integers, peak: Floats, on_one_thread: bool
+    ) -> None:
         if blocks.shape[1] < self._size:
             blocks = np.pad(blocks, ((0, 0), (0, self._size - blocks.shape[1])))
-        search = self._search if on_one_thread else self._search_on_two_threads
-        search(np.ascontiguousarray(blocks).view(np.float32), index, peak)
-        return index, peak
+        floats, tables = blocks.view(np.float32), (self._order, self._factors, self._twiddles)
 
-    def _search_on_two_threads(self, floats: Floats, index: Integers, peak: Floats) -> None:
-        """If the blocks are many, this thread and a second take piece after piece of them."""
-        carriers = max(_PIECE_WORK // len(self._order), _PIECE_CARRIERS)
-        fewest = math.ceil(carriers / self._size / LANES) * LANES
-        if len(floats) < 2 * fewest:
-            self._search(floats, index, peak)
-            return
-        ends = [0]
-        while (left := len(floats) - ends[-1]) > 0:  # ever smaller, so that both finish together
-            ends.append(ends[-1] + max(fewest, left // (4 * LANES) * LANES))
-        pieces = iter([slice(*each) for each in itertools.pairwise(ends)])
+        def search(piece: slice) -> None:
+            try:  # each thread needs working memory of its own
+                batch = self._spare_batches.pop()
+            except IndexError:
+                batch = new_batch(*self._order.shape)
+            select_lowest(floats[piece], *tables, batch, index[piece], peak[piece])
+            self._spare_batches.append(batch)
 
-        def search_pieces() -> None:
-            for piece in pieces:
-                self._search(floats[piece], index[piece], peak[piece])
-
-        with _borrowed(self._spare_threads, SecondThread) as thread:
-            wait = thread.start(search_pieces)
-            search_pieces()
-            wait()
-
-    def _search(self, floats: Floats, index: Integers, peak: Floats) -> None:
-        with _borrowed(self._spare_batches, lambda: new_batch(*self._order.shape)) as batch:
-            select_lowest(floats, self._order, self._factors, self._twiddles, batch, index, peak)
+        seconds = 0 if on_one_thread else len(blocks) * self._order.size * _SECONDS_A_CARRIER
+        fewest = max(_FEWEST_CARRIERS // self._size, LANES)
+        self._second_thread.share(search, len(blocks), seconds, fewest)
 
     def _with_scipy(self, blocks: Samples, index: Integers, peak: Floats) -> None:
         step = max(1, _SAMPLES_AT_ONCE // (blocks.shape[1] * self._oversampling))
