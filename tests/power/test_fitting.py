@@ -77,11 +77,19 @@ def test_a_fit_holds_on_new_signals_at_any_delay_and_gain(
     assert nmse_db(model(scale * new)[30:-30], wanted[30:-30]) < most_db
 
 
+def test_a_memory_polynomial_is_found_again_in_the_coefficients(rng):
+    true = MemoryPolynomial([[1, 0.1j, -0.03], [0, 0, 0], [-0.2j, 0.05, 0.02]], limit=2)
+    x, new = noise(rng, 2000), 0.8 * noise(rng, 2000)
+    model = fit_hpa(x, true(x))
+    assert np.allclose(model.coefficients[:3, model.lead :][:, :3], true.coefficients, atol=1e-3)
+    assert nmse_db(model(new), true(new)) < -50
+
+
 def test_noise_is_not_modelled_and_overdrive_stays_bounded(rng):
     x, new = noise(rng, 1500, 0.1), 0.7 * noise(rng, 4000)
     y = rapp(x) + 0.1 * noise(rng, 1500)
     model = fit_hpa(x, y)
-    assert model.coefficients.shape[1] == 1
+    assert len(model.cascade.terms) == 1
     assert nmse_db(model(new), rapp(new)) < -30
     for drive in (3, 1e3, 1e12):
         assert 0.4 < np.abs(model(drive * new)).max() <= 1.26 * np.abs(y).max()

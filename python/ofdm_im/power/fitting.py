@@ -1,5 +1,7 @@
 """From an amplifier's measured input and output to a model of it."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,19 +11,18 @@ from .alignment import Offsets, align, checked_signal
 from .amplifiers import MemoryPolynomial
 from .cascade_fit import VARIANT_STEP, fit_cascade
 from .least_squares import energy
-from .polynomial_fit import fit_polynomial
 
 _FOLDS = 5
 _MOST_FITTED = 1 << 16  # of a longer measurement, this many samples from all over are used
 _PIECE = 1024  # they are taken in pieces, since each output sample needs its neighbours
 _EDGE = 32  # samples at each end of a piece, whose neighbours are missing
 _HEADROOM = 1.25  # the output stays within 2 dB of the highest that was measured
-# A cascade holds up better on a predistorted signal, so the polynomial must lead it by 1 dB.
-_CLEARLY_BETTER = 0.8
+# The plain polynomial that a model holds beside its cascade: odd orders to 7, and five taps.
+_POWERS, _DELAYS = (0, 2, 4, 6), (-1, 0, 1, 2, 3)
 
 
 class FittedAmplifier(MemoryPolynomial):
-    """A `MemoryPolynomial`, and what was learnt while fitting it."""
+    """A `MemoryPolynomial`, and what was learnt while fitting it. `fit_hpa` makes one."""
 
     delay: int  # by how many samples the measured output was late. The model leaves that out
     held_out_nmse_db: float
@@ -33,9 +34,9 @@ def fit_hpa(
 ) -> FittedAmplifier:
     """A model that turns `measured_in` into `measured_out`, in their units, less their delay.
 
-    Both are complex samples at one rate, and may differ in length. `delay` is found unless given.
-    If a second radio captured the output, its offsets of carrier and clock are found too, and are
-    removed with its DC. Driven past the measured range, the model saturates.
+    Both are rows of complex samples at one rate, and may differ in length. `delay` is found unless
+    given. If a second radio captured the output, its offsets of carrier and clock are found too,
+    and are removed with its DC. Driven past the measured range, the model saturates.
 
     >>> x = np.random.default_rng(1).normal(size=(1000, 2)) @ [1, 1j]
     >>> amplifier = fit_hpa(x, np.roll(3j * x - 0.1 * x * abs(x) ** 2, 7))
@@ -44,18 +45,24 @@ def fit_hpa(
     """
     aligned = align(measured_in, measured_out, delay)
     x, y, times = _chosen_samples(aligned.x, aligned.y)
-    polynomial, crossed = fit_polynomial(x, y, times, _FOLDS), fit_cascade(x, y, times, _FOLDS)
+    cascade, variants, error = fit_cascade(x, y, times, _FOLDS)
     limit, ceiling = float(np.abs(x).max()), _HEADROOM * float(np.abs(y).max())
-    plain = polynomial.coefficients, limit, polynomial.lead, ceiling
-    if polynomial.held_out_error < _CLEARLY_BETTER * crossed.held_out_error:
-        model = FittedAmplifier(*plain, variants=[crossed.cascade])  # as a second opinion
-        error = polynomial.held_out_error
-    else:
-        model = FittedAmplifier(*plain, crossed.cascade, crossed.variants, VARIANT_STEP)
-        error = crossed.held_out_error
+    plain = _plain_polynomial(x, y, times), limit, -_DELAYS[0], ceiling
+    model = FittedAmplifier(*plain, cascade, variants, VARIANT_STEP)
     model.delay, model.offsets = aligned.delay, aligned.offsets
     model.held_out_nmse_db = float(decibels(error))
     return model
+
+
+def _plain_polynomial(x: Samples, y: Samples, times: Integers) -> Samples:
+    """The least-squares `coefficients` of a `MemoryPolynomial`, for programs that read them."""
+    limit, powers = np.abs(x).max(), np.array(_POWERS)[:, None]
+    delayed = x[times[:, None, None] - np.array(_DELAYS)]
+    terms = (delayed * np.abs(delayed / limit) ** powers).reshape(len(times), -1)
+    weights = np.linalg.lstsq(terms, y[times], rcond=1e-4)[0].reshape(len(_POWERS), -1)
+    coefficients = np.zeros((_POWERS[-1] + 1, len(_DELAYS)), complex)
+    coefficients[list(_POWERS)] = weights / limit**powers
+    return coefficients
 
 
 def _chosen_samples(x: Samples, y: Samples) -> tuple[Samples, Samples, Integers]:
