@@ -47,6 +47,18 @@ def members(cls):
     }
 
 
+def public_callables():
+    """Each public function and method, named after the first public class that has it."""
+    found = {name: getattr(ofdm_im, name) for name in ofdm_im.__all__}
+    classes = sorted(filter(inspect.isclass, found.values()), key=lambda cls: len(cls.__mro__))
+    names = {value: name for name, value in found.items() if inspect.isfunction(value)}
+    for cls in classes:
+        for name, signature in members(cls).items():
+            if signature is not None:
+                names.setdefault(getattr(cls, name), f"{cls.__name__}.{name}")
+    return {name: function for function, name in names.items()}
+
+
 def described(value):
     if inspect.isclass(value):
         return members(value)

@@ -5,6 +5,8 @@ from gnuradio.ofdm_im import (
     FRAME_POWER,
     Link,
     PeakReducer,
+    Rapp,
+    amplify,
     demodulate,
     modulate,
     reduce_peaks,
@@ -75,9 +77,15 @@ def test_damaged_samples_do_not_spread_or_pass_the_limit():
         ("papr_db", ([1], None, 1)),
         ("papr_db", ([1], None, np.nan)),
         ("link", ([1], "default")),
-        ("samples", ([[1, 2]],)),
+        ("samples", ([[1, 2], [3]],)),
     ],
 )
 def test_an_impossible_argument_is_named(name, arguments):
     with pytest.raises(ValueError, match=f"^{name} "):
         reduce_peaks(*arguments)
+
+
+def test_each_row_of_a_batch_is_a_signal_of_its_own(rng):
+    rows = np.array([[level * modulate(rng.bytes(20)) for level in (1, 0.5, 0)]] * 2)
+    for function in (reduce_peaks, lambda x: amplify(x, Rapp(), 3)):
+        assert np.array_equal(function(rows), [[*map(function, each)] for each in rows])

@@ -43,8 +43,8 @@ def optimise(start: Integers, groups: int, effort: int) -> tuple[Samples, Intege
     renamed = np.argsort(places[0])
     places, steps = places[:, renamed], (steps - steps[0])[:, renamed]
     phases = np.empty(start.shape, complex)
-    turns = np.exp(2j * np.pi * steps / anneal.PHASE_LEVELS).round(12)
-    np.put_along_axis(phases, places, turns, axis=1)
+    rotations = np.exp(2j * np.pi * steps / anneal.PHASE_LEVELS).round(12)
+    np.put_along_axis(phases, places, rotations, axis=1)
     return phases, places
 
 

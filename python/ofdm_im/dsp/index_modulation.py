@@ -1,5 +1,7 @@
 """OFDM with index modulation: bits choose which carriers are on, and what those carry."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 

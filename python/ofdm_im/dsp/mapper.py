@@ -1,10 +1,13 @@
 """From bits to carriers. Patterns are numbered in combinadic order."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from .. import checks
 from ..simd.bundles import Bundle
 from ..simd.jit import Array, inline, kernel
 from ..simd.lanes import at
@@ -23,6 +26,7 @@ class Alphabet(Bundle):
 
     The index bits choose a pattern: the k of its n carriers that are active. Each carrier then
     takes a point from one of two constellations. In plain OFDM-IM the idle one is a single zero.
+    An `IndexModulation` makes one for its kernels, as its `alphabet`.
     """
 
     n: int
@@ -32,6 +36,11 @@ class Alphabet(Bundle):
     active: Constellation
     idle: Constellation
     patterns: Array  # int32 (count, k), each ascending; no rows if there are too many to list
+
+    def __post_init__(self) -> None:
+        table = checks.indices("patterns", self.patterns, self.n)
+        object.__setattr__(self, "patterns", checks.rows("patterns", table, self.k, np.int32))
+        super().__post_init__()
 
     @property
     def bits(self) -> int:

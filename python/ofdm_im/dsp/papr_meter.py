@@ -46,10 +46,10 @@ class PaprMeter:
             peaks = power.max(axis=1)
         else:
             peaks = self._plain.search(vectors, self._oversampling)[1]
-        heard = vectors.any(axis=1) & np.isfinite(peaks)
-        self._energy += float(np.sum(np.abs(vectors[heard]) ** 2, dtype=np.float64))
-        self._samples += np.count_nonzero(vectors[heard]) if self._in_time else vectors[heard].size
-        bins = ((decibels(peaks[heard]) - _LOWEST_DB) / _STEP_DB).clip(0, _BINS - 1)
+        live = vectors.any(axis=1) & np.isfinite(peaks)
+        self._energy += float(np.sum(np.abs(vectors[live]) ** 2, dtype=np.float64))
+        self._samples += np.count_nonzero(vectors[live]) if self._in_time else vectors[live].size
+        bins = ((decibels(peaks[live]) - _LOWEST_DB) / _STEP_DB).clip(0, _BINS - 1)
         np.add.at(self._histogram, bins.astype(np.int64), 1)
 
     def ccdf(self) -> Floats:

@@ -52,10 +52,9 @@ def new_batch(candidates: int, size: int) -> Batch:
     """For transforms of `size` points."""
     rows = max(4 * LANES, _BATCH // size)
     # A complex vector is as long as a cache line, and takes twice as long to fetch if it spans two.
-    lanes = np.zeros(4 * LANES * size + _CACHE_LINE, np.float32)
-    lanes = lanes[-lanes.ctypes.data // 4 % _CACHE_LINE :][: 4 * LANES * size].reshape(
-        2, size, 2, LANES
-    )
+    memory = np.zeros(4 * LANES * size + _CACHE_LINE, np.float32)
+    aligned = memory[-memory.ctypes.data // 4 % _CACHE_LINE :]
+    lanes = aligned[: 4 * LANES * size].reshape(2, size, 2, LANES)
     bounds, floats = np.zeros((candidates, rows), np.float32), np.zeros((4, rows), np.float32)
     favourite, lowest, winner, highest = floats
     alive = np.zeros(rows, np.uint32)

@@ -87,7 +87,7 @@ class Resampler:
         self._step, self._table = step, _polyphase_table(float(step), passband, step.denominator)
         self.reach = self._table.shape[1] // 2
         self._received = self._produced = 0
-        self._held = np.zeros((2, self.reach - 1), np.float32)  # real parts, and imaginary parts
+        self._held: Floats = np.zeros((2, self.reach - 1), np.float32)  # real and imaginary parts
         self._produce(self._held, 0)  # loads the kernel now, and not while samples flow
 
     def feed(self, samples: Samples) -> Samples:

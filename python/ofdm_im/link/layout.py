@@ -1,11 +1,14 @@
 """Where the carriers of an OFDM symbol lie, and how long it is."""
 
+from __future__ import annotations
+
 import functools
 import math
 import re
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import checks
 from ..arrays import Floats, Integers, Samples
@@ -48,7 +51,7 @@ class Layout:
     @classmethod
     def for_frames(
         cls, fft_size: int, prefix: int | None = None, data_carriers: int | None = None
-    ) -> "Layout":
+    ) -> Layout:
         """The layout of a link. By default the prefix is a quarter, and 7/8 of the band is used.
 
         >>> layout = Layout.for_frames(256, 16)
@@ -66,7 +69,7 @@ class Layout:
         return cls(data, size, prefix, used - data - OVERHEAD)
 
     @classmethod
-    def named(cls, name: str) -> "Layout":
+    def named(cls, name: str) -> Layout:
         """The inverse of `name`."""
         if isinstance(name, str) and re.fullmatch(r"[0-9]{1,4}/[0-9]{1,4}/[0-9]{1,4}", name):
             return cls.for_frames(*map(int, name.split("/")))
@@ -125,8 +128,9 @@ class Layout:
         """The weights with which a symbol fades in: a raised cosine."""
         return fade_in(self.taper)
 
-    def spread_out(self, carriers: Samples) -> Samples:
+    def spread_out(self, carriers: ArrayLike) -> Samples:
         """Vectors (..., fft_size) that hold `carriers` (..., used), with zeros between."""
+        carriers = checks.rows("carriers", carriers, self.used)
         vectors = np.zeros((*carriers.shape[:-1], self.fft_size), np.complex64)
         vectors[..., self.columns] = carriers
         return vectors

@@ -1,5 +1,7 @@
 """How a payload is modulated and coded. The header names the mode, so it may change each frame."""
 
+from __future__ import annotations
+
 import functools
 import math
 from dataclasses import dataclass
@@ -16,7 +18,11 @@ ORDERS = (2, 4, 16, 64, 256)
 
 @dataclass(frozen=True)
 class Mode:
-    """k of n carriers active, with a constellation of `order` points and a `code` of `rate`."""
+    """k of n carriers active, with a constellation of `order` points and a `code` of `rate`.
+
+    >>> print(Mode(n=1, k=1, order=16, rate="3/4", code="ldpc"))
+    n=1 k=1 16-QAM LDPC 3/4
+    """
 
     n: int
     k: int

@@ -35,8 +35,8 @@ def synthesize(
         for lane in range(count):
             block, candidate = blocks[first + lane], size * index[first + lane]
             for i in range(0, size, LANES):
-                turned = gather(block, source, candidate + i) * load(phases, candidate + i)
-                store(fft.rows, size * lane + i, turned)
+                rotated = gather(block, source, candidate + i) * load(phases, candidate + i)
+                store(fft.rows, size * lane + i, rotated)
         transform_rows(fft, unshifted)
         for lane in range(count):
             row, start = size * lane, starts[first + lane]

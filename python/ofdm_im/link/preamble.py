@@ -27,16 +27,16 @@ def cover(layout: Layout) -> Samples:
     The phase steps from each symbol to the next are spread evenly around the circle. Those of DC or
     a steady tone are all equal, so the receiver can tell them apart. That takes three symbols.
     """
-    turns = [0, 0, 1 / 2] if layout.used >= _WIDE else [0, 0, 1 / 3, 0]
-    return np.exp(2j * np.pi * np.array(turns)).astype(np.complex64)
+    cycles = [0, 0, 1 / 2] if layout.used >= _WIDE else [0, 0, 1 / 3, 0]
+    return np.exp(2j * np.pi * np.array(cycles)).astype(np.complex64)
 
 
 @functools.cache
 def _generated_phases(used: int) -> Integers:
     """The one of many pseudo-random rows of phases that has the lowest peak: SLM, done once."""
     rows = (splitmix64(_SEED, _TRIES * used) >> np.uint64(60)).astype(int).reshape(_TRIES, used)
-    turns, size = np.exp(2j * np.pi * np.arange(16) / 16), 4 << used.bit_length()
-    peaks = [abs(scipy.fft.ifft(np.insert(turns[row], used // 2, 0), size)).max() for row in rows]
+    phasors, size = np.exp(2j * np.pi * np.arange(16) / 16), 4 << used.bit_length()
+    peaks = [abs(scipy.fft.ifft(np.insert(phasors[row], used // 2, 0), size)).max() for row in rows]
     return rows[np.argmin(peaks)]
 
 

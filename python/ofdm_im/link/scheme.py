@@ -1,5 +1,7 @@
 """`Scheme`: a modulation and its candidates, as one value for the stage-by-stage blocks."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
@@ -12,7 +14,12 @@ from .layout import Layout
 
 @dataclass(frozen=True)
 class Scheme:
-    """What the stages at both ends must agree on, and the sizes of the vectors between them."""
+    """What the stages at both ends must agree on, and the sizes of the vectors between them.
+
+    >>> scheme = Scheme.build(n=16, k=2, groups=4, count=8)
+    >>> scheme.carriers, scheme.count, scheme.fft_size
+    (64, 8, 128)
+    """
 
     modulation: IndexModulation
     candidates: CandidateSet
@@ -42,7 +49,7 @@ class Scheme:
         constellation: ArrayLike | None = None,
         idle_constellation: ArrayLike | None = None,
         grouping: str = "interleaved",
-    ) -> "Scheme":
+    ) -> Scheme:
         """A scheme whose candidates are of `kind` "random", "hadamard", "designed" or "file".
 
         The first four arguments and the last four are those of `IndexModulation`.

@@ -1,5 +1,7 @@
 """`Link`: all that the two ends must agree on."""
 
+from __future__ import annotations
+
 import dataclasses
 import functools
 import math
@@ -143,7 +145,7 @@ class Link:
             return self.candidates
         return _built_in(self.grid, groups, self.candidates.count)
 
-    def replace(self, **changes: Any) -> "Link":
+    def replace(self, **changes: Any) -> Link:
         """A link like this one, but for `changes`."""
         return dataclasses.replace(self, **changes)
 
@@ -159,7 +161,7 @@ class Link:
         return {"version": version, **settings}
 
     @classmethod
-    def from_dict(cls, stored: Any) -> "Link":
+    def from_dict(cls, stored: Any) -> Link:
         """The inverse of `to_dict`."""
         if not isinstance(stored, Mapping) or stored.get("version") not in (1, FRAME_VERSION):
             raise ValueError(

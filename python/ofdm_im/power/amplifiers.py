@@ -3,8 +3,11 @@
 To drive one at a given back-off without aliasing, see `amplify`.
 """
 
+from __future__ import annotations
+
 import abc
 import cmath
+import functools
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,7 +17,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import Floats, Samples
+from ..arrays import Samples
+from ..dsp.streaming import checked_row, each_row
 from ..files.documents import FilePath, Format, checked_path, from_pairs, save_document, to_pairs
 from .cascade import Cascade
 from .envelope import clip
@@ -31,7 +35,7 @@ class AmplifierModel(abc.ABC):
 
     @abc.abstractmethod
     def __call__(self, samples: ArrayLike) -> Samples:
-        """The output for `samples`, whose last axis is time."""
+        """The output for `samples` (..., time), in their shape."""
 
     @property
     @abc.abstractmethod
@@ -58,14 +62,19 @@ class AmplifierModel(abc.ABC):
         """The input amplitude that a predistorter must not exceed."""
         return _OVERDRIVE * self.saturation_input
 
-    def likely_errors(self, samples: Samples) -> list[Samples]:
-        """Ways in which the real amplifier's output may differ from this model's, if known."""
+    def likely_errors(self, samples: ArrayLike) -> list[Samples]:
+        """Ways in which the real amplifier's output may differ from this model's, if known.
+
+        Each has the shape of one row of `samples`.
+        """
         return []
 
-    def steady_output(self, amplitudes: Floats) -> Samples:
-        """The output that each constant input of `amplitudes` settles to."""
+    def steady_output(self, amplitudes: ArrayLike) -> Samples:
+        """The output that each constant input of `amplitudes` settles to, in their shape."""
+        inputs = checks.numeric("amplitudes", amplitudes, complex)
         held = 2 * self.memory + 1
-        return np.asarray(self(np.repeat(amplitudes.astype(complex), held)))[self.memory :: held]
+        outputs = np.asarray(self(np.repeat(inputs, held)))[self.memory :: held]
+        return outputs.reshape(inputs.shape)
 
 
 @dataclass(frozen=True)
@@ -105,7 +114,11 @@ class SoftLimiter(AmplifierModel):
 
 @dataclass(frozen=True, init=False)
 class Rapp(SoftLimiter):
-    """A solid-state amplifier: amplitude g·r / (1 + (g·r/A)^2p)^(1/2p), and no change of phase."""
+    """A solid-state amplifier: amplitude g·r / (1 + (g·r/A)^2p)^(1/2p), and no change of phase.
+
+    >>> abs(Rapp(p=3)([0.1, 1, 10])).round(2)
+    array([0.1 , 0.89, 1.  ], dtype=float32)
+    """
 
     p: float = 3.0
 
@@ -122,7 +135,11 @@ class Rapp(SoftLimiter):
 
 @dataclass(frozen=True)
 class Saleh(AmplifierModel):
-    """A travelling-wave tube: amplitude a·r / (1 + b·r²), phase c·r² / (1 + d·r²) radians."""
+    """A travelling-wave tube: amplitude a·r / (1 + b·r²), phase c·r² / (1 + d·r²) radians.
+
+    >>> abs(Saleh()([0.1, 1, 2])).round(2)
+    array([0.21, 1.  , 0.77], dtype=float32)
+    """
 
     a: float = 2.1587
     b: float = 1.1517
@@ -138,8 +155,8 @@ class Saleh(AmplifierModel):
     def __call__(self, samples: ArrayLike) -> Samples:
         x = checks.numeric("samples", samples, np.complex64)
         power = np.abs(x) ** 2
-        turn = np.exp(1j * (self.c * power / (1 + self.d * power)))
-        return (x * turn * (self.a / (1 + self.b * power))).astype(np.complex64)
+        rotation = np.exp(1j * (self.c * power / (1 + self.d * power)))
+        return (x * rotation * (self.a / (1 + self.b * power))).astype(np.complex64)
 
     @property
     def linear_gain(self) -> complex:
@@ -164,6 +181,9 @@ class MemoryPolynomial(AmplifierModel):
     A fitted model may also have a `cascade`, with cross terms, which fits better. It then gives the
     output, and the polynomial is only the nearest model without them. Each of `variants` lies
     `variant_step` of the way from this model to another that fits the measurement as well.
+
+    >>> MemoryPolynomial([[1, 0.5], [0, 0], [-0.2, 0]])([1, 0, 0]).real
+    array([0.8, 0.5, 0. ], dtype=float32)
     """
 
     def __init__(
@@ -194,7 +214,7 @@ class MemoryPolynomial(AmplifierModel):
         checks.real("the gain for small signals", abs(self.linear_gain), 1e-30)
 
     @staticmethod
-    def from_dict(document: Mapping[str, Any]) -> "MemoryPolynomial":
+    def from_dict(document: Mapping[str, Any]) -> MemoryPolynomial:
         """The inverse of `to_dict`."""
         MODEL_FORMAT.check(document, "model", "limit", "lead", "coefficients")
         checks.one_of("model", str(document["model"]), ["memory polynomial"])
@@ -209,7 +229,7 @@ class MemoryPolynomial(AmplifierModel):
         )
 
     @staticmethod
-    def load(path: FilePath) -> "MemoryPolynomial":
+    def load(path: FilePath) -> MemoryPolynomial:
         """The model in a file that `save` or `ofdm-im fit-hpa` wrote."""
         return MODEL_FORMAT.load(path, MemoryPolynomial.from_dict)
 
@@ -242,10 +262,7 @@ class MemoryPolynomial(AmplifierModel):
     def __call__(self, samples: ArrayLike) -> Samples:
         if self.cascade is None:
             return self._polynomial(samples)
-        x = np.atleast_1d(checks.numeric("samples", samples, np.complex64))
-        if x.ndim == 1:
-            return self._through(self.cascade, x)
-        return np.array([self(row) for row in x], np.complex64).reshape(x.shape)
+        return each_row(functools.partial(self._through, self.cascade), np.atleast_1d(samples))
 
     def _through(self, cascade: Cascade, row: Samples) -> Samples:
         out = cascade(clip(row, self.limit))
@@ -260,9 +277,10 @@ class MemoryPolynomial(AmplifierModel):
         out = y[..., self.lead : self.lead + length].astype(np.complex64)
         return out if self.ceiling is None else SoftLimiter(saturation=self.ceiling)(out)
 
-    def likely_errors(self, samples: Samples) -> list[Samples]:
+    def likely_errors(self, samples: ArrayLike) -> list[Samples]:
         if not self.variants:
             return []
+        samples = checked_row(samples)
         own, scale = self(samples), np.float32(1 / self.variant_step)
         return [(self._through(variant, samples) - own) * scale for variant in self.variants]
 

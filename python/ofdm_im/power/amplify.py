@@ -4,6 +4,8 @@ Distortion is wider than the signal. Computed at the signal's own rate it would 
 band, so the signal is interpolated first, and afterwards filtered as a receiver would filter it.
 """
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,7 +13,7 @@ from .. import checks
 from ..arrays import Samples
 from ..dsp.interpolation import REACH, decimate, interpolate
 from ..dsp.papr import MOST_OVERSAMPLING
-from ..dsp.streaming import checked_row
+from ..dsp.streaming import each_row
 from .amplifiers import AmplifierModel
 
 
@@ -84,8 +86,23 @@ def amplify(
     oversampling: int = 4,
     keep_oversampled: bool = False,
 ) -> Samples:
-    """A whole signal through a `DrivenAmplifier`. `input_power` defaults to the signal's own."""
-    samples = checked_row(samples)
-    if input_power is None:
-        input_power = float(np.mean(np.abs(samples) ** 2)) if samples.any() else 1.0
-    return DrivenAmplifier(model, backoff_db, input_power, oversampling, keep_oversampled)(samples)
+    """Signals (..., samples) through `model`, at `backoff_db` under its saturating input.
+
+    Each row is a signal of its own, with silence around it. The back-off refers to `input_power`,
+    which defaults to the row's own mean power. With `backoff_db=None` the samples are in the
+    model's own units. The output is scaled to a small-signal gain of 1, and has the input's shape.
+    The model runs at `oversampling` times the rate. With `keep_oversampled` so does the output,
+    which then shows the spectral regrowth.
+
+    >>> from gnuradio.ofdm_im import SoftLimiter
+    >>> abs(amplify(np.ones((2, 200)), SoftLimiter(), backoff_db=-6))[:, 100].round(2)
+    array([0.5, 0.5], dtype=float32)
+    """
+
+    def amplified(row: Samples) -> Samples:
+        power = input_power
+        if power is None:
+            power = float(np.mean(np.abs(row) ** 2)) if row.any() else 1.0
+        return DrivenAmplifier(model, backoff_db, power, oversampling, keep_oversampled)(row)
+
+    return each_row(amplified, samples)

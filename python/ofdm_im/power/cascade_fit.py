@@ -47,7 +47,7 @@ _BEND_SPREAD = 0.01  # of the main table's second differences
 _GAIN_SPREAD = 4.0  # of its entries, which the samples all but decide
 _SCALES = (1, 0.2, 0.04, 0.008)  # of a prior, from which held-out samples choose
 _NONE = 1e-5  # a scale that leaves no room at all
-_ENDS = np.cumsum([len(_BEFORE_SPREAD), len(_AFTER_SPREAD), _GAINS, len(_FAR_SPREAD)]).tolist()
+_ENDS = np.cumsum([len(_BEFORE_SPREAD), len(_AFTER_SPREAD), _GAINS, len(_FAR_SPREAD)])
 _LINEAR = np.r_[np.zeros(len(_BEFORE_SPREAD) + len(_AFTER_SPREAD)), np.ones(_GAINS, complex)]
 
 _AS_GOOD = 1.02  # cross terms must lower the held-out error by 0.1 dB

@@ -1,5 +1,7 @@
 """`Drive`: all that lies between a link's frames and an amplifier's input, and its file."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from collections.abc import Mapping
@@ -53,6 +55,10 @@ class Drive:
     `setting` is the one in use: the first and best of `settings`. The others have fewer stages, and
     a gain that keeps to the same limits without them. `amplifier` is the model that it was
     tuned for, or None if that is of a kind that a file cannot hold.
+
+    >>> drive = Drive(Link(), [DriveSetting(gain=2.0, clip_db=3.0)], limit=1.0, full_scale=1.0)
+    >>> drive(np.zeros(100)).shape
+    (400,)
     """
 
     interpolation = INTERPOLATION
@@ -78,11 +84,11 @@ class Drive:
     def __repr__(self) -> str:
         return f"<Drive for {self.link.mode}>"
 
-    def with_settings(self, settings: list[DriveSetting]) -> "Drive":
+    def with_settings(self, settings: list[DriveSetting]) -> Drive:
         """A drive like this one, but for its settings."""
         return Drive(self.link, settings, self.limit, self.full_scale, self.amplifier)
 
-    def limited_to(self, reduce_peaks: bool = True, predistort: bool = True) -> "Drive":
+    def limited_to(self, reduce_peaks: bool = True, predistort: bool = True) -> Drive:
         """This drive without the stages that are False, at a gain that still keeps the limits."""
         kept = [
             setting
@@ -103,14 +109,14 @@ class Drive:
             )
 
     def __call__(self, samples: ArrayLike) -> Samples:
-        """The amplifier's input for a whole signal with silence around it."""
+        """The amplifier's input (4·count,) for a whole signal (count,) with silence around it."""
         return self.process(np.pad(checked_row(samples), self.context))
 
-    def process(self, samples: Samples) -> Samples:
+    def process(self, samples: ArrayLike) -> Samples:
         """The output for all of `samples` but the `context` at each end."""
         return in_blocks(self._process_block, samples, self.context, INTERPOLATION)
 
-    def process_for_radio(self, samples: Samples) -> Samples:
+    def process_for_radio(self, samples: ArrayLike) -> Samples:
         """Like `process`, but in units of the radio's full scale, which no sample exceeds."""
 
         def scaled(block: Samples) -> Samples:
@@ -145,7 +151,7 @@ class Drive:
         )
 
     @staticmethod
-    def from_dict(document: Mapping[str, Any]) -> "Drive":
+    def from_dict(document: Mapping[str, Any]) -> Drive:
         """The inverse of `to_dict`."""
         DRIVE_FORMAT.check(document, "link", "limit", "full_scale", "settings")
         stored = checks.instance("settings", document["settings"], list)
@@ -162,7 +168,7 @@ class Drive:
         save_document(path, self.to_dict())
 
     @staticmethod
-    def load(path: FilePath) -> "Drive":
+    def load(path: FilePath) -> Drive:
         """The drive in a file that `save` or `ofdm-im tune` wrote."""
         return DRIVE_FORMAT.load(path, Drive.from_dict)
 

@@ -1,5 +1,7 @@
 """`reduce_peaks`: frames at a given PAPR, for an amplifier of which nothing else is known."""
 
+from __future__ import annotations
+
 import bisect
 import functools
 import math
@@ -11,7 +13,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import Samples
 from ..dsp.sequences import random_bytes
-from ..dsp.streaming import OverlapStream, checked_row, in_blocks
+from ..dsp.streaming import OverlapStream, each_row, in_blocks
 from ..link.modulator import modulate
 from ..link.settings import FRAME_POWER, Link, checked_link
 from .envelope import clip_true_peaks, level_with, mean_power
@@ -66,18 +68,22 @@ class PeakReducer:
 
     A hard limit follows the `PeakCanceller`, so that no peak at all is left. The cancelling is the
     lightest with which that limit keeps the leakage low.
+
+    >>> stream = PeakReducer(papr_db=4.0).stream()
+    >>> len(stream.feed(modulate(bytes(100)))) + len(stream.flush())
+    8000
     """
 
     interpolation = INTERPOLATION
 
     def __init__(self, link: Link | None = None, papr_db: float = 4.0) -> None:
         self.link, self.papr_db = checked_link(link), checks.real("papr_db", papr_db, 2, 20)
-        self._stages = _calibrate(self.link, self.papr_db)
+        self._stages = _lightest_stages(self.link, self.papr_db)
         #: How many input samples on each side an output sample depends on, at most.
         self.context = self._stages.context
 
-    def process(self, samples: Samples) -> Samples:
-        """Four samples for each of `samples`, but none for the `context` at each end."""
+    def process(self, samples: ArrayLike) -> Samples:
+        """Four samples for each of one row of `samples`, but none for the `context` at each end."""
         return in_blocks(self._stages.process, samples, self.context, INTERPOLATION)
 
     def stream(self) -> OverlapStream:
@@ -86,7 +92,7 @@ class PeakReducer:
 
 
 @functools.lru_cache(maxsize=32)
-def _calibrate(link: Link, papr_db: float) -> _Stages:
+def _lightest_stages(link: Link, papr_db: float) -> _Stages:
     """The lightest stages that reach `papr_db` on typical frames."""
     frames = typical_frames(link, 1 << 16, payload_bytes=_LONG_PAYLOAD)
     ceiling = FRAME_POWER**0.5 * 10 ** ((papr_db - _PAPR_MARGIN_DB) / 20)
@@ -116,6 +122,7 @@ def _calibrate(link: Link, papr_db: float) -> _Stages:
 def reduce_peaks(samples: ArrayLike, link: Link | None = None, papr_db: float = 4.0) -> Samples:
     """The frames of `link` in `samples`, at four times the rate and with a PAPR of `papr_db`.
 
+    `samples` has shape (..., count) and the result (..., 4·count). Each row is a signal of its own.
     The frames must be at the level that `modulate` gives them, which they keep. There is no delay,
     silence stays silent, and the ACLR is 50 dB or more. For a stream, see `PeakReducer`.
 
@@ -124,4 +131,4 @@ def reduce_peaks(samples: ArrayLike, link: Link | None = None, papr_db: float = 
     (8000, True)
     """
     reducer = PeakReducer(link, papr_db)
-    return reducer.process(np.pad(checked_row(samples), reducer.context))
+    return each_row(lambda row: reducer.process(np.pad(row, reducer.context)), samples)

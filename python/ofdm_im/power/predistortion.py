@@ -77,7 +77,7 @@ class Trainer:
         self._signal = clip(signal, 1, 1 / np.quantile(np.abs(signal), 1 - _CLIPPED_SHARE))
         self._distortion = _distortion_meter(self._signal, layout)
         # What the last training added to the static inverse is where the next one starts.
-        self._learnt = np.zeros(2 * _REACH + _TRAINED_GAINS - 1, complex)
+        self._learnt: Samples = np.zeros(2 * _REACH + _TRAINED_GAINS - 1, complex)
 
     def __call__(self, level: float) -> Cascade:
         """A `static_inverse` for `level` that also undoes the amplifier's memory."""

@@ -7,7 +7,7 @@ vector power e, the noise may be S·(1/s − e). The budget is the saturated pow
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +27,7 @@ from ..power.peak_reduction import typical_frames
 from ..power.predistortion import Trainer
 from .amplifier.distortion import carrier_gains, data_carriers, error_vector_power
 
-_CLIPS_DB = tuple(np.arange(-3, 9.1, 0.5))
+_CLIPS_DB = tuple(step / 2 for step in range(-6, 19))
 #: The shares of the amplifier's largest output up to which a predistorter may straighten it.
 _LEVELS = (0.998, 0.99, 0.975, 0.955, 0.93, 0.9, 0.86, 0.82, 0.77, 0.71, 0.64, 0.56, 0.47, 0.37)
 _BACKOFF_RANGE_DB = (-12.0, 40.0)  # at the input
@@ -170,7 +170,7 @@ class DriveSearch:
         output = self._amplifier(sent)
         own, _ = signal.measure(output)
 
-        def excess(outputs: list[Samples]) -> Floats:
+        def excess(outputs: Sequence[Samples]) -> Floats:
             return np.max([own, *(signal.measure(each)[0] for each in outputs)], axis=0) - own
 
         wrong = [output + error for error in self._amplifier.likely_errors(sent)]

@@ -1,5 +1,7 @@
 """`tune_drive`: the best way to drive a given amplifier with a given link."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
