@@ -15,9 +15,9 @@ from ..files.documents import FilePath
 from ..link.settings import Link, checked_link
 from ..power.amplifiers import AmplifierModel, amplifier_model
 from ..power.drive import Drive
+from ..power.drive_search import DriveSearch, Limits, Outcome
+from ..power.evm import at_link_rate
 from ..rx.demodulator import Demodulator
-from .amplifier.distortion import at_link_rate
-from .drive_search import DriveSearch, Limits, Outcome
 from .errors.packet_loss import LOSS, SNR_STEPS_DB, Setup, Trial, first_step
 from .runner import Runner
 from .statistics import Estimate, crossing, quantile
