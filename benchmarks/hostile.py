@@ -8,7 +8,7 @@ import numpy as np
 from common import run_parts, table
 from gnuradio.ofdm_im import FRAME_POWER, Demodulator, Link, modulate
 from gnuradio.ofdm_im.dsp import channel
-from gnuradio.ofdm_im.rx.decode.budget import Budget
+from gnuradio.ofdm_im.rx.common.budget import Budget
 
 SAMPLES, OPENING, GOOD = 1_000_000, 560, b"a good frame" * 8
 rng = np.random.default_rng(6)
@@ -96,7 +96,7 @@ def inputs() -> None:
 
 
 def costs() -> None:
-    """How well `rx/decode/budget.py` predicts the time that it is meant to bound."""
+    """How well `rx/common/budget.py` predicts the time that it is meant to bound."""
 
     def ratio(x: np.ndarray) -> float:
         spent, spend, earn = [0.0], Budget.spend, Budget.earn

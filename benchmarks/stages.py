@@ -7,12 +7,12 @@ from gnuradio.ofdm_im.fec import coding
 from gnuradio.ofdm_im.fec.codes import payload_code
 from gnuradio.ofdm_im.link.header_fields import Header
 from gnuradio.ofdm_im.link.modulator import Modulator
+from gnuradio.ofdm_im.rx.common.budget import Budget
+from gnuradio.ofdm_im.rx.common.frames import Found, Frame, new_frames
 from gnuradio.ofdm_im.rx.common.spectrum import Lock
-from gnuradio.ofdm_im.rx.decode.budget import Budget
 from gnuradio.ofdm_im.rx.decode.decoder import DAMPING, NOT_TOLD, PayloadDecoder
 from gnuradio.ofdm_im.rx.demodulator import ITERATIONS
 from gnuradio.ofdm_im.rx.detect.acquisition import Acquirer
-from gnuradio.ofdm_im.rx.detect.frames import Found, Frame, new_frames
 from gnuradio.ofdm_im.rx.track.loops import PHASE_WANDER
 from gnuradio.ofdm_im.rx.train.training import Quality
 from gnuradio.ofdm_im.simd.records import read_records

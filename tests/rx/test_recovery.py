@@ -5,9 +5,10 @@ import pytest
 from gnuradio.ofdm_im import FRAME_POWER, Demodulator, Link, demodulate, modulate
 from gnuradio.ofdm_im.dsp import channel
 from gnuradio.ofdm_im.rx import demodulator
-from gnuradio.ofdm_im.rx.decode import budget, decoder
-from gnuradio.ofdm_im.rx.decode.recovery import Recovery
+from gnuradio.ofdm_im.rx.common import budget
+from gnuradio.ofdm_im.rx.decode import decoder
 from gnuradio.ofdm_im.rx.detect import acquisition, clean
+from gnuradio.ofdm_im.rx.recover.remedies import Recovery
 
 DENSE = Link(k=4, order=64, rate="3/4")
 

@@ -17,15 +17,15 @@ from ..arrays import Samples
 from ..link.header import opening_symbols
 from ..link.header_fields import Header
 from ..link.settings import FRAME_POWER, Link, checked_link
-from .decode.budget import ACQUISITION_WORK, Budget
+from .common.budget import ACQUISITION_WORK, Budget
+from .common.frames import Frame
 from .decode.decoder import Decoded, PayloadDecoder
-from .decode.kernels import load_kernels
 from .decode.passes import Outcome
-from .decode.recovery import Attempt, Recovery
 from .decode.rounds import ITERATIONS, MOST_ITERATIONS
 from .detect.acquisition import Acquirer
-from .detect.frames import Frame
 from .detect.scanner import Scanner, Stretch
+from .kernels import load_kernels
+from .recover.remedies import Attempt, Recovery
 from .reports import Counters, LostFrame, Packet
 
 _USUAL_CANDIDATES = 16

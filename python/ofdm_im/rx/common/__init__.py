@@ -1,1 +1,1 @@
-"""What all the receiver's steps use: the layout's tables, the FFT and the carriers' weights."""
+"""What the steps share: the layout's tables, the FFT, a frame's record and the budget of work."""

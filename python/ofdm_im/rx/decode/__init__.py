@@ -1,1 +1,1 @@
-"""Step 4: undoes the candidates, demaps and decodes. Start with `decoder.py`."""
+"""Step 5: from soft bits to a payload, in as many rounds as help. Start with `decoder.py`."""

@@ -20,14 +20,14 @@ from ...link.settings import Link
 from ...simd.jit import Array
 from ...simd.records import new_records, read_records
 from ...simd.vector_types import LANES
+from ..common.budget import MODULATION_WORK, PLAN_WORK, Budget, PassCost
+from ..common.frames import Frame, Frames, new_frames
 from ..common.geometry import geometry_of
-from ..detect.frames import Frame, Frames, new_frames
+from ..demap.candidate import Detector, new_detector
+from ..demap.soft_bits import Job, Kept
 from ..track.tracker import new_tracker
-from .budget import MODULATION_WORK, PLAN_WORK, Budget, PassCost
-from .candidate import Detector, new_detector
 from .passes import Outcome, make_passes
 from .rounds import Rounds
-from .soft_bits import Job, Kept
 
 NOT_TOLD = np.zeros(0, np.int64)
 DAMPING = 0.75  # max-log decoders are overconfident by about this much

@@ -6,13 +6,13 @@ from ...fec.interleaver import collect_signs
 from ...simd.jit import Array, fixed_kernel, inline
 from ...simd.lanes import load, splat, store
 from ...simd.vector_types import LANES
+from ..common.frames import Found, Frames, lock_of, quality_of
 from ..common.geometry import Geometry
 from ..common.interference import mean_power
-from ..detect.frames import Found, Frames, lock_of, quality_of
+from ..demap.candidate import MOST_VOTES, Detector, detect
+from ..demap.soft_bits import Job, put_soft_bits, take_prior
 from ..track.tracker import Tracker, track
 from ..train.training import Estimate
-from .candidate import MOST_VOTES, Detector, detect
-from .soft_bits import Job, put_soft_bits, take_prior
 
 _RELIABLE_SNR = 100.0  # from here on few decisions are wrong, so a payload measures its own SNR
 _SETTLED = 6.0  # a candidate with this lead in log-likelihood is not voted on again

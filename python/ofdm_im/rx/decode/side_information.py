@@ -9,7 +9,7 @@ from ...link.layout import OVERHEAD, Layout
 from ...link.scheme import Scheme
 from ...link.side_information import words
 from ...simd.jit import Array, kernel
-from .candidate import MOST_VOTES, Detector, detect, new_detector
+from ..demap.candidate import MOST_VOTES, Detector, detect, new_detector
 
 _PHASE_CERTAINTY = 500.0  # 1/(2·variance): the symbols are equalised, to within about 2°
 

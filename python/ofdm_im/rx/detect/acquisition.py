@@ -10,8 +10,11 @@ from ...link.layout import Layout
 from ...simd.bundles import Bundle
 from ...simd.jit import Array, fixed_kernel
 from ...simd.records import read_records
+from ..common.frames import Found, Frame, Frames, new_frames, write_found
 from ..common.geometry import Geometry, geometry_of
 from ..common.spectrum import Lock
+from ..recover import tones
+from ..recover.tones import Tone
 from ..train.header_reader import (
     BAD_HEADER,
     HeaderReader,
@@ -20,10 +23,8 @@ from ..train.header_reader import (
     rebuild_header,
 )
 from ..train.training import Estimate, Trainer, new_trainer, train
-from . import clean, tones
-from .frames import Found, Frame, Frames, new_frames, write_found
+from . import clean
 from .search import LOOK_BEHIND, Searcher, find_preamble, look_ahead, new_searcher
-from .tones import Tone
 
 MOST_TONES = 4
 _ONE_CALL = 1 << 16  # samples, whose frames one call of the kernel has room for

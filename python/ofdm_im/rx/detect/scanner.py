@@ -12,9 +12,9 @@ from typing import NamedTuple
 from ...arrays import Samples
 from ...link.layout import Layout
 from ...threads import SecondThread
+from ..common.frames import Found, Frames
 from . import clean
 from .acquisition import Acquirer
-from .frames import Found, Frames
 from .sample_buffer import SampleBuffer
 
 

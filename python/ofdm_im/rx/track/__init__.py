@@ -1,1 +1,1 @@
-"""Step 3: equalises a payload while following what drifts. Start with `tracker.py`."""
+"""Step 3: equalises a payload's carriers, and follows what drifts. Start with `tracker.py`."""

@@ -10,7 +10,7 @@ from ...simd.lanes import complex_total, gather, load, power, splat, store, time
 from ...simd.records import new_record
 from ...simd.vector_types import LANES
 from ..common.geometry import Geometry
-from ..decode.candidate import Detector, detect
+from ..demap.candidate import Detector, detect
 from .loops import frequency_spread
 
 # The few active carriers of a sparse mode are very strong. The loops count them for this much power

@@ -9,7 +9,7 @@ import numpy as np
 from ...simd.jit import Array, inline, routine
 from ...simd.lanes import Lanes, cis, complex_total, gather, power, times_conjugate, total
 from ..common.geometry import Geometry
-from ..decode.candidate import CandidateTables
+from ..demap.candidate import CandidateTables
 
 MOST_SLIP = 8  # samples. At about 9, the evenly spaced overhead carriers look as they do at 0
 _SLIP_STEP = 0.5  # samples: near enough for Newton's method to do the rest

@@ -22,8 +22,8 @@ from ...simd.records import new_record
 from ...simd.vector_types import LANES
 from ..common.geometry import Geometry
 from ..common.spectrum import Lock, analyse, magnitude, prepare_analysis, rotate
-from ..decode.candidate import Detector
-from ..decode.soft_bits import Job, put_soft_bits, take_prior
+from ..demap.candidate import Detector
+from ..demap.soft_bits import Job, put_soft_bits, take_prior
 from ..train.training import Estimate, Quality
 from . import loops
 from .decision import Symbol, compare, decide, new_symbol

@@ -11,11 +11,11 @@ from dataclasses import dataclass, field
 from ...arrays import Samples
 from ...link.header import opening_symbols
 from ...link.layout import Layout
-from ..detect import tones
+from ..common.budget import ACQUISITION_WORK, FILTER_WORK, TONE_WORK, Budget
+from ..common.frames import Frame
+from ..decode.decoder import Decoded
 from ..detect.acquisition import MOST_TONES, Acquirer
-from ..detect.frames import Frame
-from .budget import ACQUISITION_WORK, FILTER_WORK, TONE_WORK, Budget
-from .decoder import Decoded
+from . import tones
 
 _WORSE = 4.0  # a payload with this many times the opening's noise has met something new
 

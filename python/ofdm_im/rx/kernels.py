@@ -7,13 +7,13 @@ import functools
 
 import numpy as np
 
-from ...fec.codes import CODES, payload_code
-from ...link.settings import Link
-from ...simd.precompile import compiling
-from ..detect.scanner import Scanner
-from .budget import Budget
-from .decoder import PayloadDecoder
-from .passes import make_passes
+from ..fec.codes import CODES, payload_code
+from ..link.settings import Link
+from ..simd.precompile import compiling
+from .common.budget import Budget
+from .decode.decoder import PayloadDecoder
+from .decode.passes import make_passes
+from .detect.scanner import Scanner
 
 
 @functools.cache

@@ -5,9 +5,9 @@ from typing import NamedTuple
 from ...link.header_fields import Header
 from ...simd.jit import Array, inline
 from ...simd.records import copy_records, new_records
-from ..common.spectrum import Lock
+from ..recover.tones import Tone
 from ..train.training import Estimate, Quality, new_estimate
-from .tones import Tone
+from .spectrum import Lock
 
 
 class Found:

@@ -14,7 +14,7 @@ from ...dsp.mapper import Alphabet
 from ...dsp.shortlist import LONGEST
 from ...link.layout import Layout
 from ...simd.vector_types import LANES
-from .passes import Outcome
+from ..decode.passes import Outcome
 
 WORK_A_SAMPLE = 190.0  # over 5 MS/s, so that a processor half as fast still keeps up with 2 MS/s
 _SAVED_SAMPLES = 1 << 17  # an idle receiver saves up the budget of so many samples, or of one frame

@@ -1,0 +1,1 @@
+"""Step 4: votes on each symbol's candidate, and makes its soft bits. See `candidate.py`."""
