@@ -6,21 +6,23 @@ of format 1 count it as a bad header.
 """
 
 import functools
-import itertools
 from binascii import crc_hqx
 from typing import NamedTuple
 
-from ..fec.codes import CODE_RATES
-from ..fec.coding import MOST_BYTES
-from .layout import LAYOUTS, Layout
-from .mode import ORDERS, Mode, group_sizes
+from .layout import Layout
+from .mode import Mode
 
 _CRC_BYTES = 2
 CRC_MASKS = {1: 0x0000, 2: 0xFFFF}  # by the frame format's version
 Coding = tuple[int, str, str]  # a mode's order, rate and code
-_CODINGS = [
-    (order, r, code) for code, rates in CODE_RATES.items() for order in ORDERS for r in rates
-]
+
+# These define the numbers on the air, so they never change, whatever else the modem learns. A new
+# coding needs a new format.
+_LENGTHS, _LARGEST_GROUP, _PLACES_1 = 4096, 64, 128
+_LAYOUTS_1 = ("default", "paper")
+_ORDERS = (2, 4, 16, 64, 256)
+_RATES = {"convolutional": ("1/2", "2/3", "3/4", "none"), "ldpc": ("1/2", "2/3", "3/4", "5/6")}
+_CODINGS = [(order, rate, code) for code in _RATES for order in _ORDERS for rate in _RATES[code]]
 _CODINGS_1 = [each for each in _CODINGS if each[0] <= 64 and each[2] == "convolutional"]
 
 
@@ -39,11 +41,12 @@ class _Numbering(NamedTuple):
 
 @functools.cache
 def _numberings(layout: Layout) -> dict[int, _Numbering]:
-    shapes = [(n, k) for n in group_sizes(layout) for k in range(1, n + 1)]
-    if layout.name not in LAYOUTS:
+    sizes = [n for n in range(1, _LARGEST_GROUP + 1) if layout.data_carriers % n == 0]
+    shapes = [(n, k) for n in sizes for k in range(1, n + 1)]
+    if layout.name not in _LAYOUTS_1:
         return {2: _Numbering(shapes, len(shapes), _CODINGS)}
-    newer = list(itertools.filterfalse(_CODINGS_1.__contains__, _CODINGS))
-    return {1: _Numbering(shapes, 128, _CODINGS_1), 2: _Numbering(shapes, len(shapes), newer)}
+    newer = [each for each in _CODINGS if each not in _CODINGS_1]
+    return {1: _Numbering(shapes, _PLACES_1, _CODINGS_1), 2: _Numbering(shapes, len(shapes), newer)}
 
 
 def frame_version(layout: Layout, mode: Mode) -> int:
@@ -55,7 +58,7 @@ def frame_version(layout: Layout, mode: Mode) -> int:
 @functools.cache
 def header_bytes(layout: Layout) -> int:
     """The size of every header of a layout, with its check."""
-    count = max((MOST_BYTES + 1) * n.places * len(n.codings) for n in _numberings(layout).values())
+    count = max(_LENGTHS * n.places * len(n.codings) for n in _numberings(layout).values())
     return -(-(count - 1).bit_length() // 8) + _CRC_BYTES
 
 
@@ -77,7 +80,7 @@ def unpack(layout: Layout, packed: bytes) -> Header | None:
         length, shape = divmod(number, places)
         is_whole = len(packed) == header_bytes(layout)
         is_checked = crc_hqx(data, 0xFFFF) ^ check == CRC_MASKS[version]
-        if is_whole and is_checked and 0 < length <= MOST_BYTES and shape < len(shapes):
+        if is_whole and is_checked and 0 < length < _LENGTHS and shape < len(shapes):
             n, k = shapes[shape]
             return Header(length, Mode(n, k, *codings[coding]))
     return None
