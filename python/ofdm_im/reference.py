@@ -11,6 +11,9 @@ tests hold its stages to these.
 In the equations, x is the received signal, F the size of the FFT and P the period of a symbol.
 On a carrier, X is what was sent, H the channel, Y = H·X + noise, and N0 the noise's power. A soft
 bit is the log-likelihood ratio log P(0)/P(1).
+
+In the shapes, T counts samples, S symbols and U candidates. A symbol has C used carriers, in the
+order of `layout.frequencies`: its N data carriers, and then the pilots and the side information.
 """
 
 import math
@@ -38,7 +41,7 @@ MOST_PATTERNS = 4096  # that are worth trying one by one
 
 
 def repetition(x: Samples, layout: Layout) -> tuple[Samples, Floats]:
-    """The correlation R of a preamble at each sample d, and its size from 0 to 1.
+    """The correlation R of a preamble at each sample d of `x` (T,), and its size from 0 to 1.
 
     The preamble repeats one symbol L times, each time multiplied by a known cover c. So
 
@@ -46,6 +49,13 @@ def repetition(x: Samples, layout: Layout) -> tuple[Samples, Floats]:
 
     is as large as the energy of L − 1 symbols at the preamble, and small elsewhere.
     Schmidl and Cox, "Robust frequency and timing synchronization for OFDM", 1997.
+
+    Both results have shape (T − L·P,). The peak is where the first symbol's edge starts to rise.
+
+    >>> from gnuradio.ofdm_im import modulate
+    >>> _, coefficient = repetition(np.pad(modulate(b"hello"), 100), Link().grid)
+    >>> 96 <= int(coefficient.argmax()) <= 100, round(float(coefficient.max()), 1)
+    (True, 1.0)
     """
     period, cover = layout.period, preamble.cover(layout)
     places, box = len(x) - len(cover) * period, np.ones(period)
@@ -58,7 +68,12 @@ def repetition(x: Samples, layout: Layout) -> tuple[Samples, Floats]:
 
 
 def detect(x: Samples, layout: Layout) -> list[tuple[int, complex]]:
-    """Where preambles start, each with its R: the peaks of `repetition` that pass the threshold."""
+    """Where preambles start in `x` (T,), each with its R: the peaks of `repetition`.
+
+    >>> from gnuradio.ofdm_im import modulate
+    >>> len(detect(np.pad(np.tile(modulate(b"hello"), 3), 100), Link().grid))
+    3
+    """
     (correlation, coefficient), period, found = repetition(x, layout), layout.period, []
     while coefficient[start := int(coefficient.argmax())] > THRESHOLD:
         found.append((start, complex(correlation[start])))
@@ -67,12 +82,17 @@ def detect(x: Samples, layout: Layout) -> list[tuple[int, complex]]:
 
 
 def to_carriers(x: Samples, layout: Layout, start: int, offset: float, symbols: int) -> Samples:
-    """Y for the symbols from `start` on, once the carrier `offset` (radians a sample) is undone.
+    """Y (S, C) for S `symbols` from `start` on, less the carrier `offset` in radians a sample.
 
     The cyclic prefix makes the channel's convolution circular, so after an FFT it is one product on
     each carrier. The window starts inside the prefix, which leaves room for early and late echoes.
     Peled and Ruiz, "Frequency domain data transmission using reduced computational complexity
     algorithms", 1980.
+
+    >>> layout, tone = Link().grid, np.exp(2j * np.pi * 5 / 64 * np.arange(160))
+    >>> y = to_carriers(tone, layout, start=0, offset=0.0, symbols=2)
+    >>> y.shape, int(layout.frequencies[abs(y[0]).argmax()])
+    ((2, 56), 5)
     """
     size, early = layout.fft_size, (layout.prefix - layout.taper + 1) // 2
     t = layout.period * np.arange(symbols)[:, None] + layout.prefix - early + np.arange(size)
@@ -89,6 +109,13 @@ def estimate_offset(
     An offset ω rotates R by ω·P, so ω = (arg R + 2πm)/P for some whole m (Moose, "A technique for
     OFDM frequency offset correction", 1994). Only under the right m does the inverse FFT of Y/X
     look like an impulse response, with a few strong taps.
+
+    >>> from gnuradio.ofdm_im import modulate
+    >>> x, layout = np.pad(modulate(b"hello"), 100), Link().grid
+    >>> x = x * np.exp(0.2j * np.arange(len(x)))
+    >>> offset, start = estimate_offset(x, layout, *detect(x, layout)[0])
+    >>> round(offset, 3), start + layout.taper
+    (0.2, 100)
     """
     known, size = preamble.carriers(layout), layout.fft_size
 
@@ -106,10 +133,16 @@ def estimate_offset(
 
 
 def estimate_channel(seen: Samples, known: Samples) -> tuple[Samples, float]:
-    """H and N0, by least squares over the `known` symbols: H = Σ Y·X* / Σ |X|².
+    """H (C,) and N0, by least squares over Y = `seen` and X = `known`, both (S, C).
+
+        H = Σ Y·X* / Σ |X|²
 
     Van de Beek, Edfors, Sandell, Wilson and Börjesson, "On channel estimation in OFDM systems",
     1995.
+
+    >>> channel, noise = estimate_channel(np.array([[2.1], [-1.9]]), np.array([[1], [-1]]))
+    >>> channel, round(noise, 2)
+    (array([2.]), 0.02)
     """
     channel = np.sum(seen * known.conj(), axis=0) / np.sum(abs(known) ** 2, axis=0)
     noise = np.sum(abs(seen - channel * known) ** 2) / (known.size - len(channel))
@@ -117,12 +150,18 @@ def estimate_channel(seen: Samples, known: Samples) -> tuple[Samples, float]:
 
 
 def read_header(seen: Samples, channel: Samples, noise: float, layout: Layout) -> Header | None:
-    """The payload's length and mode, or None if the header's check fails.
+    """The payload's length and mode from the header's symbols (S, C), or None if its check fails.
 
     Each of its bits is spread over all carriers. They are equalised for the least mean-square
     error, Z = Y·H*/(|H|² + N0), and correlated with each bit's share of them. Falconer,
     Ariyavisitakul, Benyamin-Seeyar and Eidson, "Frequency domain equalization for single-carrier
     broadband wireless systems", 2002.
+
+    >>> link = Link()
+    >>> sent = header.opening(link.grid, Header(5, link.mode))[4:]
+    >>> length, mode = read_header(2j * sent, np.full(56, 2j), 0.1, link.grid)
+    >>> length, str(mode)
+    (5, 'n=4 k=2 QPSK 2/3')
     """
     code, shares = header.spreading(layout)
     equalised = seen * channel.conj() / (abs(channel) ** 2 + noise)
@@ -133,12 +172,19 @@ def read_header(seen: Samples, channel: Samples, noise: float, layout: Layout) -
 def demap(
     y: Samples, h: Samples, noise: float, im: IndexModulation
 ) -> tuple[Floats, Samples, float]:
-    """A block's soft bits, its likeliest carriers, and their log-likelihood.
+    """A block's soft bits, its likeliest carriers (N,) and their log-likelihood, from Y and H (N,).
 
     Sending the point X rather than nothing raises a carrier's log-likelihood by
     (|Y|² − |Y − H·X|²)/N0. A pattern's metric is the sum of that over its active carriers. A soft
     bit is the best metric with that bit 0, less the best with it 1. Başar, Aygölü, Panayırcı and
     Poor, "Orthogonal frequency division multiplexing with index modulation", 2013.
+
+    Here the second of two carriers is on, so the index bit is 1, and its soft value is negative:
+
+    >>> im = IndexModulation(n=2, k=1, groups=1, order=2)
+    >>> soft, decided, _ = demap(np.array([0.1, 1.3]), np.ones(2), 1.0, im)
+    >>> soft.round(1), abs(decided).round(2)
+    (array([-3.4,  4. ]), array([0.  , 1.41]))
     """
     points, soft = im.constellation / np.sqrt(im.mean_power), []
     decided, likelihood = np.zeros(im.carriers, complex), 0.0
@@ -178,11 +224,20 @@ def find_candidate(
 ) -> tuple[int, Floats, Samples]:
     """Which candidate u was sent, the soft bits under it, and all its carriers as they were sent.
 
+    Y, H and those carriers have shape (C,), and `known` has (U, C − N).
+
     Candidate u moved data carrier i to d(i) and multiplied it by a phase, which acts as a part of
     the channel. It also set the last carriers to known[u]. The likeliest u explains both best.
     Kim, "On the phase sequences and permutation functions in the SLM scheme for OFDM-IM systems".
     For the detector Jayalath and Tellambura, "SLM and PTS peak-power reduction of OFDM signals
     without side information", 2005.
+
+    >>> link = Link()
+    >>> im, slm = link.modulation, link.candidate_set()
+    >>> known = side_information.known_carriers(link.grid, slm.count)
+    >>> block = im.map(np.zeros(im.bits_per_block, int)) / np.sqrt(im.mean_power)
+    >>> find_candidate(np.r_[slm.apply(block, 11), known[11]], np.ones(56), 0.1, im, slm, known)[0]
+    11
     """
     data, tried = im.carriers, []
     side_information = -np.sum(abs(y[data:] - h[data:] * known) ** 2, axis=1) / noise
@@ -195,7 +250,7 @@ def find_candidate(
 
 
 def track(seen: Samples, channel: Samples, noise: float, link: Link) -> Floats:
-    """The soft bits of all the payload's symbols, while following the channel's phase.
+    """The soft bits (S, bits) of the payload's symbols (S, C), while following the phase of H (C,).
 
     What is left of the carrier offset rotates all carriers alike, and a clock offset rotates each
     by its frequency f. Once a symbol is decided, the error Y·(H·X)* shows both, as the phase a +
@@ -217,7 +272,17 @@ def track(seen: Samples, channel: Samples, noise: float, link: Link) -> Floats:
 
 
 def decode(soft: Floats, code: Code) -> Bits:
-    """The message's bytes. A punctured bit has the soft value 0, and a repeated one their sum."""
+    """The message's bytes, from `soft` (S, bits).
+
+    A punctured bit has the soft value 0, and a repeated one the sum of its values.
+
+    >>> from gnuradio.ofdm_im.fec.coding import protect
+    >>> code = payload_code(5, "ldpc", "1/2", bits_per_symbol=72)
+    >>> soft = 2 - 4.0 * code.encode(protect(b"hello"))
+    >>> soft[:3] *= -1  # three errors
+    >>> verify(decode(soft, code))
+    b'hello'
+    """
     word = np.bincount(code.places, soft.ravel(), code.word_size).astype(float)
     if isinstance(code, LdpcCode):
         bits = propagate_beliefs(word, code)
@@ -232,6 +297,11 @@ def viterbi(word: Floats) -> Bits:
     The encoder's state is its last six bits. Of the two paths into each state, only the better can
     be a part of the best. Viterbi, "Error bounds for convolutional codes and an asymptotically
     optimum decoding algorithm", 1967.
+
+    `word` (2·bits,) has two soft values for each bit. Here a 1 was sent, and the fifth is wrong:
+
+    >>> viterbi(1 - 2.0 * np.array([1, 1, 0, 1, 0, 1, 1, 1, 0, 0, 1, 0, 1, 1]))
+    array([1, 0, 0, 0, 0, 0, 0], dtype=uint8)
     """
     registers = np.arange(128)  # the newest bit is the highest. The state before it is the rest
     outputs = [
@@ -250,23 +320,23 @@ def viterbi(word: Floats) -> Bits:
 
 
 def propagate_beliefs(word: Floats, code: LdpcCode, iterations: int = 30) -> Bits:
-    """The bits of an LDPC code word.
+    """The bits of an LDPC code word, from their soft values `word` (code.word_size,).
 
-    Each parity check tells each of its bits what the others say of it, 2·artanh(Π tanh(L/2)). A
-    bit's belief is its soft value plus all that it is told. Gallager, "Low-density parity-check
-    codes", 1962.
+    Each parity check sends each of its bits the message 2·artanh(Π tanh(L/2)), where L are the
+    inputs from its other bits. A bit's belief is its soft value plus all its messages. Gallager,
+    "Low-density parity-check codes", 1962.
     """
     graph, size, beliefs = code.graph, code.graph.size, word.astype(float)
     beliefs[code.filler] = 100  # these bits are known to be 0
     edges = graph.columns[:, None] * size + (graph.shifts[:, None] + np.arange(size)) % size
     rows = np.split(edges, graph.row_starts[1:-1])
-    told = [np.zeros(row.shape) for row in rows]
+    messages_by_row = [np.zeros(row.shape) for row in rows]
     for _ in range(iterations):
-        for row, messages in zip(rows, told, strict=True):
-            others = beliefs[row] - messages
-            factors = np.tanh(others / 2) + 1e-12
+        for row, messages in zip(rows, messages_by_row, strict=True):
+            inputs = beliefs[row] - messages
+            factors = np.tanh(inputs / 2) + 1e-12
             messages[:] = 2 * np.arctanh((factors.prod(axis=0) / factors).clip(-0.99999, 0.99999))
-            beliefs[row] = others + messages
+            beliefs[row] = inputs + messages
     return (beliefs < 0).astype(np.uint8)
 
 
@@ -294,7 +364,7 @@ def read_frame(x: Samples, link: Link, start: int, correlation: complex) -> byte
 
 
 def demodulate(samples: ArrayLike, link: Link | None = None) -> list[bytes]:
-    """The payloads of all the frames in `samples` whose CRC holds.
+    """The payloads of all the frames in `samples` (T,) whose CRC holds.
 
     >>> from gnuradio.ofdm_im import modulate
     >>> demodulate(modulate(b"hello"))
