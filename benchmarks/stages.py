@@ -10,11 +10,10 @@ from gnuradio.ofdm_im.link.modulator import Modulator
 from gnuradio.ofdm_im.rx.common.budget import Budget
 from gnuradio.ofdm_im.rx.common.frames import Found, Frame, new_frames
 from gnuradio.ofdm_im.rx.common.spectrum import Lock
-from gnuradio.ofdm_im.rx.decode.decoder import DAMPING, NOT_TOLD, PayloadDecoder
+from gnuradio.ofdm_im.rx.decode.decoder import DAMPING, PayloadDecoder
 from gnuradio.ofdm_im.rx.demodulator import ITERATIONS
 from gnuradio.ofdm_im.rx.detect.acquisition import Acquirer
 from gnuradio.ofdm_im.rx.track.loops import PHASE_WANDER
-from gnuradio.ofdm_im.rx.train.training import Quality
 from gnuradio.ofdm_im.simd.records import read_records
 
 _LEAD = 96  # as the search leaves it before a frame
@@ -47,11 +46,10 @@ def ideal_loss(link: Link, packets: list[bytes], iterations: int, snr_db: float)
 def _true_frame(link: Link, length: int, lock: Lock, snr_db: float) -> Frame:
     gain, noise = link.grid.fft_size / link.grid.used, 10 ** (-snr_db / 10)
     frames = new_frames(1, link.grid.used)
-    for array, value in zip(frames.estimates, (gain**0.5, 0, 1 / noise), strict=True):
-        array[:] = value
-    frames.found[0] = (0, 0, *lock, *Quality(gain, noise, False, False, PHASE_WANDER, 0, 0, 0))
+    frames.channel[:], frames.trend[:], frames.weights[:] = gain**0.5, 0, 1 / noise
+    frames.found[0] = (0, 0, *lock, gain, noise, False, False, PHASE_WANDER, 0, 0, 0)
     header, [found] = Header(length, link.mode), read_records(Found, frames.found)
-    return Frame(header, link.mode.symbols(link.grid, length), found, frames)
+    return Frame(header, link.mode.symbols(link.grid, length), found, frames, 0)
 
 
 def told_loss(link: Link, packets: list[bytes], told: set[str], snr_db: float) -> float:
@@ -68,6 +66,6 @@ def told_loss(link: Link, packets: list[bytes], told: set[str], snr_db: float) -
         frame = (
             _true_frame(link, len(packet), lock, snr_db) if is_told else acquirer.at(samples, lock)
         )
-        candidates = index if "candidates" in told else NOT_TOLD
-        lost += not frame.header or decode(samples, frame, told=candidates).payload != packet
+        candidates = index if "candidates" in told else None
+        lost += not frame.header or decode(samples, frame, candidates=candidates).payload != packet
     return lost / len(packets)

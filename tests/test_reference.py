@@ -44,8 +44,9 @@ def test_it_hears_frames_back_to_back_at_7_db_and_nothing_in_noise(rng):
     assert reference.demodulate([]) == []
 
 
-def test_its_example_runs():
-    assert doctest.testmod(reference) == (0, 2)
+def test_its_examples_run():
+    failed, attempted = doctest.testmod(reference)
+    assert attempted > failed == 0
 
 
 @pytest.mark.parametrize("link", [Link(), Link(fft_size=256)], ids=lambda link: link.layout)
@@ -91,8 +92,8 @@ def test_both_find_the_same_candidates_where_the_side_information_alone_errs(rng
 
 
 def test_both_trackers_give_the_same_soft_bits(rng, monkeypatch):
-    link, jobs, make_passes = Link(), [], decoder.make_passes
-    monkeypatch.setattr(decoder, "make_passes", lambda *a: jobs.append(a[6]) or make_passes(*a))
+    link, jobs, track_frames = Link(), [], decoder.track_frames
+    monkeypatch.setattr(decoder, "track_frames", lambda *a: jobs.append(a[7]) or track_frames(*a))
     x = channel.resample(np.pad(modulate(payload := rng.bytes(600)), 500), 40)
     x = channel.add_noise(channel.add_phase_noise(x, 2e-6, rng), 7, FRAME_POWER, rng)
     assert demodulate(x)[0].payload == payload

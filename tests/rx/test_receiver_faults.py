@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from gnuradio.ofdm_im import FRAME_POWER, Demodulator, Link, demodulate, modulate
 from gnuradio.ofdm_im.dsp import channel
+from gnuradio.ofdm_im.fec.codes import payload_code
+from gnuradio.ofdm_im.fec.coding import protect
 
 
 def received(*parts):
@@ -19,17 +21,34 @@ def two(rng):
     return [rng.bytes(100), rng.bytes(30)]
 
 
-@pytest.mark.parametrize("largest", [1, 7, 4096, "random"])
-def test_chunks_do_not_change_the_result_even_at_the_edge_of_hearing(rng, largest):
+def results(link, chunks):
+    """All that a receiver reports: its packets, its lost frames and its counters."""
+    lost = []
+    demodulator = Demodulator(link, on_lost=lost.append)
+    packets = [packet for chunk in chunks for packet in demodulator.feed(chunk)]
+    return packets + demodulator.flush(), lost, demodulator.counters
+
+
+def cut(stream, size):
+    return np.split(stream, range(size, len(stream), size))
+
+
+@pytest.mark.parametrize("size", [1, 7, 4096, "random"])
+def test_chunks_do_not_change_the_result_even_at_the_edge_of_hearing(rng, size):
     frames = [np.pad(modulate(rng.bytes(40)), (i, 0)) for i in range(30)]
     stream = channel.add_noise(np.concatenate(frames), 0.3, FRAME_POWER, rng)
-    whole, demodulator, packets, position = demodulate(stream), Demodulator(), [], 0
-    while position < len(stream):
-        size = rng.integers(1, 3000) if largest == "random" else largest
-        packets += demodulator.feed(stream[position : position + size])
-        position += size
-    assert 0 < len(whole) < 30
-    assert packets + demodulator.flush() == whole
+    anywhere = np.split(stream, np.sort(rng.integers(len(stream), size=25)))
+    whole = results(Link(), [stream])
+    assert 0 < len(whole[0]) < 30
+    assert results(Link(), anywhere if size == "random" else cut(stream, size)) == whole
+
+
+@pytest.mark.parametrize("layout", ["default", "64/8/48", "64/6/39", "paper", "256/16/208"])
+def test_chunks_do_not_make_the_search_find_a_preamble_twice(rng, layout):
+    link = Link(layout)
+    frames = [np.pad(modulate(rng.bytes(60), link), (rng.integers(300), 0)) for _ in range(50)]
+    stream = channel.add_noise(np.concatenate(frames), 20, FRAME_POWER, rng)
+    assert results(link, cut(stream, 64)) == results(link, [stream])
 
 
 @pytest.mark.parametrize("size", [33, 700, 5000])
@@ -37,10 +56,50 @@ def test_chunks_do_not_change_the_result_under_an_interferer_that_comes_and_goes
     stream = np.concatenate([np.pad(modulate(rng.bytes(40)), (i, 0)) for i in range(30)])
     is_on = np.arange(len(stream)) % 9000 > 5000
     stream += channel.band_noise(rng, len(stream), 0.475, 0.03) * is_on
-    demodulator, chunks = Demodulator(), np.split(stream, range(size, len(stream), size))
-    packets = [packet for chunk in chunks for packet in demodulator.feed(chunk)]
-    assert packets + demodulator.flush() == demodulate(stream)
-    assert len(packets) > 22
+    whole = results(Link(), [stream])
+    assert results(Link(), cut(stream, size)) == whole
+    assert len(whole[0]) > 22
+
+
+def read_only(x):
+    x.flags.writeable = False
+    return x
+
+
+FORMS = {
+    "complex128": lambda x: x.astype(complex),
+    "big-endian": lambda x: x.astype(">c8"),
+    "strided": lambda x: np.repeat(x, 2)[::2],
+    "unaligned": lambda x: np.frombuffer(bytearray(b"\0" + x.tobytes()), np.complex64, offset=1),
+    "read-only": read_only,
+    "too large for complex64": lambda x: np.append(x.astype(complex), 1e300),
+    "list": list,
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("form", FORMS)
+def test_samples_are_converted_at_every_door(form):
+    expected, x = demodulate(modulate(b"hello")), FORMS[form](modulate(b"hello"))
+    receiver = Demodulator()
+    receiver.store(x)
+    assert receiver.process() == demodulate(x) == expected != []
+
+
+@pytest.mark.parametrize("samples", [3.0, None, "text", np.zeros((9, 9, 9)), [[1], "a"]])
+def test_what_is_no_stream_is_refused_at_every_door(samples):
+    for door in (demodulate, Demodulator().feed, Demodulator().store):
+        with pytest.raises(ValueError, match="samples must"):
+            door(samples)
+
+
+@pytest.mark.parametrize("link", [Link(), Link(k=4, candidates=1), Link("paper")], ids=str)
+def test_the_constellation_is_the_blocks_that_the_mapper_made(rng, link):
+    im, payload = link.modulation, rng.bytes(200)
+    code = payload_code(200, link.code, link.rate, im.bits_per_block)
+    blocks = im.map(code.encode(protect(payload)).reshape(code.symbols, -1))
+    [packet] = demodulate(modulate(payload, link), link, details=True)
+    np.testing.assert_allclose(packet.constellation, blocks, atol=0.02)
 
 
 @pytest.mark.parametrize("gap", [0, 1, 16])

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from gnuradio.ofdm_im import FRAME_POWER, Demodulator, Link, demodulate, modulate
 from gnuradio.ofdm_im.dsp import channel
-from gnuradio.ofdm_im.rx import demodulator
+from gnuradio.ofdm_im.rx.antenna import Antenna
 from gnuradio.ofdm_im.rx.common import budget
-from gnuradio.ofdm_im.rx.decode import decoder
-from gnuradio.ofdm_im.rx.detect import acquisition, clean
-from gnuradio.ofdm_im.rx.recover.remedies import Recovery
+from gnuradio.ofdm_im.rx.detect import clean
+from gnuradio.ofdm_im.rx.recover import remedies
+from gnuradio.ofdm_im.rx.recover.remedies import Remedies
 
 DENSE = Link(k=4, order=64, rate="3/4")
 
@@ -35,19 +35,19 @@ CASES = {
     "a slow clock": (
         Link(n=16, k=2, order=64, rate="none"),
         lambda x: channel.resample(x, 190),
-        (Recovery, "wait_for_slow_clock", declines),
+        (remedies, "wait_for_slow_clock", declines),
     ),
-    "a tone": (DENSE, lambda x: tone(x, 0, 9.5), (Recovery, "cancel_tones", declines)),
-    "a fourth tone": (DENSE, four_tones, (acquisition, "MOST_TONES", 3)),
+    "a tone": (DENSE, lambda x: tone(x, 0, 9.5), (Remedies, "cancel_tones", declines)),
+    "a fourth tone": (DENSE, four_tones, (remedies, "MOST_TONES", 3)),
     "a tone that hides the header": (
         Link(),
         lambda x: tone(x, 18, 9.5),
-        (Recovery, "without_tones", lambda self, samples, frame: frame),
+        (Remedies, "cancel_tones", declines),
     ),
     "drifting DC": (
         DENSE,
         lambda x: tone(channel.shift_frequency(x, 2.5 / 64), 12, 0.01),
-        (Recovery, "cancel_drifting_dc", declines),
+        (remedies, "cancel_drifting_dc", declines),
     ),
     "a neighbour that hides the preamble": (
         Link(),
@@ -81,14 +81,14 @@ def test_only_so_many_frames_wait_for_their_ends():
 @pytest.fixture
 def demappings(monkeypatch):
     """How many symbols each pass has demapped, votes included."""
-    counts, make_passes = [], decoder.make_passes
+    counts, total = [], budget.PassCost.total
 
-    def counting(*arguments):
-        clean = make_passes(*arguments)
-        counts.append(int(arguments[-1]["demappings"].sum() + arguments[-1]["votes"].sum()))
-        return clean
+    def counting(cost, demappings, votes, *tracks):
+        if tracks:  # and else it is an estimate, or from the shortcut
+            counts.append(demappings + votes)
+        return total(cost, demappings, votes, *tracks)
 
-    monkeypatch.setattr(decoder, "make_passes", counting)
+    monkeypatch.setattr(budget.PassCost, "total", counting)
     return counts
 
 
@@ -137,14 +137,21 @@ def test_the_shortcut_for_error_free_frames_changes_no_result(rng, monkeypatch):
     frames = [modulate(rng.bytes(n)) * level for n, level in zip(sizes, levels, strict=True)]
     frames[20] = frames[20][:900]
     x, taken = channel.add_noise(np.concatenate(frames), 25, FRAME_POWER, rng), []
-    take = demodulator.Demodulator._take_error_free
-    monkeypatch.setattr(
-        Demodulator, "_take_error_free", lambda *a: taken.append(take(*a)) or taken[-1]
-    )
+    take = Antenna._take_error_free
+    monkeypatch.setattr(Antenna, "_take_error_free", lambda *a: taken.append(take(*a)) or taken[-1])
     quick, plain = Demodulator(), Demodulator(details=True)
     assert quick.feed(x) + quick.flush() == plain.feed(x) + plain.flush()
-    assert (quick.counters, vars(quick._budget)) == (plain.counters, vars(plain._budget))
+    assert quick.counters == plain.counters
+    assert vars(quick._antenna._budget) == vars(plain._antenna._budget)
     assert sum(taken) > 20
+
+
+def test_the_shortcut_leaves_a_frame_that_has_not_all_arrived(rng):
+    """Five samples short of its last window, it would already decode, but with another EVM."""
+    payloads = [rng.bytes(300) for _ in range(3)]
+    x, receiver = np.concatenate([modulate(payload) for payload in payloads]), Demodulator()
+    assert [packet.payload for packet in receiver.feed(x[:-11])] == payloads[:2]
+    assert [packet.payload for packet in receiver.feed(x[-11:])] == payloads[2:]
 
 
 def test_a_lost_frame_is_reported_with_its_constellation(rng):

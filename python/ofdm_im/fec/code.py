@@ -7,6 +7,8 @@ import numpy as np
 
 from ..arrays import Bits, Floats, Integers
 
+PUNCTURED = 2  # in a code word of bits, for one that was not sent
+
 
 class Decoder(abc.ABC):
     """Decodes one frame, in as many rounds as it is given better soft bits for.
@@ -63,7 +65,7 @@ class Code(abc.ABC):
         """For each row of bytes, the bits that `places` count in."""
 
     def messages_of(self, words: Bits) -> Bits:
-        """The inverse of `code_words`, for rows that have no error and a 2 for each punctured bit.
+        """The inverse of `code_words`, for rows that have no error, though some bits are PUNCTURED.
 
         This is for a code word that starts with its message.
         """

@@ -17,9 +17,9 @@ CODE_RATES = {name: code.RATES for name, code in CODES.items()}
 
 def payload_symbols(payload_bytes: int, code: str, rate: str, bits_per_symbol: int) -> int:
     """How many symbols the punctured code word of a payload and its CRC needs."""
-    kept = CODES[code].puncturing(rate)
-    whole, part = divmod(CODES[code].word_length(payload_bytes + CRC_BYTES, rate), len(kept))
-    return -(-(whole * sum(kept) + sum(kept[:part])) // bits_per_symbol)
+    puncturing = CODES[code].puncturing(rate)
+    whole, part = divmod(CODES[code].word_length(payload_bytes + CRC_BYTES, rate), len(puncturing))
+    return -(-(whole * sum(puncturing) + sum(puncturing[:part])) // bits_per_symbol)
 
 
 @functools.lru_cache(maxsize=32)
@@ -31,6 +31,6 @@ def payload_code(payload_bytes: int, code: str, rate: str, bits_per_symbol: int)
         stride += 1
     symbols = payload_symbols(payload_bytes, code, rate, bits_per_symbol)
     places = np.empty((symbols, bits_per_symbol), np.int32)
-    kept = np.array(kind.puncturing(rate), np.uint8)
-    interleave_places(kind.word_length(size, rate), kept, stride, places)
+    puncturing = np.array(kind.puncturing(rate), np.uint8)
+    interleave_places(kind.word_length(size, rate), puncturing, stride, places)
     return kind(size, rate, places)

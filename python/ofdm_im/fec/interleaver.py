@@ -13,12 +13,12 @@ _DOUBTFUL = 1.0  # where no soft bit is smaller than this, a frame seldom has a 
 
 
 @kernel
-def interleave_places(length: int, kept: Array, stride: int, places: Array) -> None:
+def interleave_places(length: int, puncturing: Array, stride: int, places: Array) -> None:
     """Fill `places` (symbols, bits a symbol) with indices into a code word of `length` bits.
 
-    The word is punctured by the repeating mask `kept`, and starts again if room is left. Each next
-    bit goes one symbol later and `stride` bits further on, so that neither a lost symbol nor a
-    faded carrier takes neighbours.
+    The word goes through the repeating mask `puncturing`, and starts again if room is left. Each
+    next bit goes one symbol later and `stride` bits further on, so that neither a lost symbol nor
+    a faded carrier takes neighbours.
     """
     symbols, bits = places.shape
     place, phase = 0, 0
@@ -29,10 +29,10 @@ def interleave_places(length: int, kept: Array, stride: int, places: Array) -> N
             symbol = symbol + 1 if symbol + 1 < symbols else 0
             slot += stride if slot + stride < bits else stride - bits
             while True:
-                place, phase = place + 1, phase + 1 if phase + 1 < len(kept) else 0
+                place, phase = place + 1, phase + 1 if phase + 1 < len(puncturing) else 0
                 if place == length:
                     place, phase = 0, 0
-                if at(kept, phase):
+                if at(puncturing, phase):
                     break
 
 

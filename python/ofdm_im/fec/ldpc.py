@@ -26,8 +26,8 @@ class Beliefs(NamedTuple):
     """A decoder's state, all in int16."""
 
     bits: Array  # (24, MARGIN + Z + 64): each column, and then its start again, as it is a ring
-    messages: Array  # (edges, Z in whole vectors): what each check last told each of its bits
-    inputs: Array  # (24, 32): what their bits tell the checks at hand
+    messages: Array  # (edges, Z in whole vectors): each check's last message to each of its bits
+    inputs: Array  # (24, 32): the messages from their bits to the checks at hand
 
 
 def new_beliefs(graph: Graph) -> Beliefs:
@@ -94,45 +94,72 @@ def _add_to_ring(bits: Array, column_start: int, place: int, size: int, change: 
 
 
 @inline
-def _update_checks(graph: Graph, b: Beliefs, row: int, t: int) -> Lanes:
-    """Update the checks t to t + 31 of a row. Returns 1 for each that failed beforehand."""
-    first, last, size = graph.row_starts[row], graph.row_starts[row + 1], graph.size
-    is_real = where_greater(min(size - t, SHORT_LANES), load(_LANE_NUMBERS, 0), 1, 0)
-    weakest, others, sign, parity = is_real * CERTAIN, is_real * CERTAIN, is_real, is_real
-    for edge in range(first, last):
-        place = t + at(graph.shifts, edge)
-        place -= size * (place >= size)
-        belief = load(b.bits, at(graph.columns, edge) * b.bits.shape[1] + MARGIN + place)
-        told = belief - load(b.messages, edge * b.messages.shape[1] + t)
-        store(b.inputs, SHORT_LANES * (edge - first), told)
-        sign = where_greater(0, told, 0 - sign, sign)
+def _checks_in_use(graph: Graph, t: int) -> Lanes:
+    """1 for each of the checks t to t + 31 of a row, and 0 for the lanes past the row's end."""
+    return where_greater(min(graph.size - t, SHORT_LANES), load(_LANE_NUMBERS, 0), 1, 0)
+
+
+@inline
+def _ring_place(graph: Graph, edge: int, t: int) -> int:
+    """Where in its column the bit lies that `edge` joins to check t."""
+    place = t + at(graph.shifts, edge)
+    return place - graph.size * (place >= graph.size)
+
+
+@inline
+def _bits_to_checks(graph: Graph, b: Beliefs, row: int, t: int) -> Lanes:
+    """Write b.inputs: each bit's belief, less the check's own last message to it.
+
+    Returns 1 for each check that the beliefs fail.
+    """
+    first, parity = graph.row_starts[row], _checks_in_use(graph, t)
+    for edge in range(first, graph.row_starts[row + 1]):
+        column_start = at(graph.columns, edge) * b.bits.shape[1] + MARGIN
+        belief = load(b.bits, column_start + _ring_place(graph, edge, t))
+        last_message = load(b.messages, edge * b.messages.shape[1] + t)
+        store(b.inputs, SHORT_LANES * (edge - first), belief - last_message)
         parity = where_greater(0, belief, 0 - parity, parity)
-        certainty = minimum(_size(told), is_real * CERTAIN)
-        others = _box_plus(others, maximum(certainty, weakest))
-        weakest = minimum(certainty, weakest)
-    to_weakest, to_others = others * sign, _box_plus(others, weakest) * sign
-    for edge in range(first, last):
-        place = t + at(graph.shifts, edge)
-        place -= size * (place >= size)
-        told, slot = load(b.inputs, SHORT_LANES * (edge - first)), edge * b.messages.shape[1] + t
-        message = where_greater(_size(told), weakest, to_others, to_weakest)
-        message = where_greater(0, told, 0 - message, message)
-        start = at(graph.columns, edge) * b.bits.shape[1] + MARGIN
-        _add_to_ring(b.bits, start, place, size, message - load(b.messages, slot))
-        store(b.messages, slot, message)
     return where_greater(0, parity, 1, 0)
 
 
+@inline
+def _combine_inputs(inputs: Array, count: int, in_use: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The size of each check's weakest input, and its messages to that bit and to the rest."""
+    weakest, without_weakest, sign = in_use * CERTAIN, in_use * CERTAIN, in_use
+    for i in range(count):
+        value = load(inputs, SHORT_LANES * i)
+        sign = where_greater(0, value, 0 - sign, sign)
+        certainty = minimum(_size(value), in_use * CERTAIN)
+        without_weakest = _box_plus(without_weakest, maximum(certainty, weakest))
+        weakest = minimum(certainty, weakest)
+    return weakest, without_weakest * sign, _box_plus(without_weakest, weakest) * sign
+
+
+@inline
+def _checks_to_bits(graph: Graph, b: Beliefs, row: int, t: int) -> None:
+    """Replace each check's last message to each of its bits, in b.messages and in the beliefs."""
+    first, last = graph.row_starts[row], graph.row_starts[row + 1]
+    weakest, to_weakest, to_rest = _combine_inputs(b.inputs, last - first, _checks_in_use(graph, t))
+    for edge in range(first, last):
+        value, slot = load(b.inputs, SHORT_LANES * (edge - first)), edge * b.messages.shape[1] + t
+        message = where_greater(_size(value), weakest, to_rest, to_weakest)
+        message = where_greater(0, value, 0 - message, message)  # less the bit's own sign
+        column_start = at(graph.columns, edge) * b.bits.shape[1] + MARGIN
+        change = message - load(b.messages, slot)
+        _add_to_ring(b.bits, column_start, _ring_place(graph, edge, t), graph.size, change)
+        store(b.messages, slot, message)
+
+
 @kernel
-def propagate(graph: Graph, b: Beliefs, news: Array, most_iterations: int) -> int:
-    """Add `news` (24, Z) to the beliefs, and iterate until all checks hold or progress stalls.
+def propagate(graph: Graph, b: Beliefs, update: Array, most_iterations: int) -> int:
+    """Add `update` (24, Z) to the beliefs, and iterate until all checks hold or progress stalls.
 
     Returns the number of iterations.
     """
     size = graph.size
     for column in range(COLUMNS):
         for t in range(size):
-            b.bits[np.uint64(column), np.uint64(MARGIN + t)] += at(news, size * column + t)
+            b.bits[np.uint64(column), np.uint64(MARGIN + t)] += at(update, size * column + t)
         for t in range(MARGIN, MARGIN + SHORT_LANES):
             b.bits[column, t + size] = b.bits[column, t]
     fewest, fewest_at = COLUMNS * size, 0
@@ -140,7 +167,8 @@ def propagate(graph: Graph, b: Beliefs, news: Array, most_iterations: int) -> in
         failed = load(_LANE_NUMBERS, 0) * 0
         for row in range(len(graph.row_starts) - 1):
             for t in range(0, size, SHORT_LANES):
-                failed += _update_checks(graph, b, row, t)
+                failed += _bits_to_checks(graph, b, row, t)
+                _checks_to_bits(graph, b, row, t)
         store(b.inputs, 0, failed)
         count = 0
         for lane in range(SHORT_LANES):

@@ -62,8 +62,8 @@ def spreading(layout: Layout) -> Spreading:
     shares = np.zeros((symbols, chips, 8 * math.ceil(bits / 8)), complex)
     for first in range(0, chips, bits):
         chip = np.arange(first, min(first + bits, chips))
-        turns = np.outer(1 / 4 - layout.frequencies / chips, chip)
-        shares[..., : len(chip)] += level * np.exp(2j * np.pi * turns) * signs[..., chip]
+        cycles = np.outer(1 / 4 - layout.frequencies / chips, chip)
+        shares[..., : len(chip)] += level * np.exp(2j * np.pi * cycles) * signs[..., chip]
     places = np.add.outer(chips * np.arange(symbols), np.arange(shares.shape[2])) % word
     code = ConvolutionalCode(header_bytes(layout), _RATE, places.astype(np.int32))
     return Spreading(code, shares.astype(np.complex64))

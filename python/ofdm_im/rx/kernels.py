@@ -12,14 +12,14 @@ from ..link.settings import Link
 from ..simd.precompile import compiling
 from .common.budget import Budget
 from .decode.decoder import PayloadDecoder
-from .decode.passes import make_passes
+from .decode.passes import track_frames
 from .detect.scanner import Scanner
 
 
 @functools.cache
 def load_kernels() -> None:
     """The passes over a payload take as long to compile as all the rest."""
-    with compiling(make_passes, by_calling=_load_passes):
+    with compiling(track_frames, by_calling=_load_passes):
         _load_search()
         _load_codes()
     _load_passes()

@@ -14,7 +14,6 @@ from ...dsp.mapper import Alphabet
 from ...dsp.shortlist import LONGEST
 from ...link.layout import Layout
 from ...simd.vector_types import LANES
-from ..decode.passes import Outcome
 
 WORK_A_SAMPLE = 190.0  # over 5 MS/s, so that a processor half as fast still keeps up with 2 MS/s
 _SAVED_SAMPLES = 1 << 17  # an idle receiver saves up the budget of so many samples, or of one frame
@@ -40,9 +39,7 @@ class Budget:
 
     def earn(self, position: int, frame_samples: int = 0, spent: float = 0.0) -> None:
         """Add the budget of the samples up to `position`, where a frame of this length ends."""
-        limit = self.work_a_sample * (
-            frame_samples if frame_samples > _SAVED_SAMPLES else _SAVED_SAMPLES
-        )
+        limit = self.work_a_sample * max(frame_samples, _SAVED_SAMPLES)
         if position > self._position:
             if self.balance < limit:
                 earned = self.work_a_sample * (position - self._position)
@@ -87,9 +84,6 @@ class PassCost(NamedTuple):
     def affordable_votes(self, budget: Budget, symbols: int) -> float:
         """`votes_a_symbol`, or more where the budget has been saved up."""
         return max(self.votes_a_symbol, _SAVINGS_SHARE * budget.balance / (symbols * self.vote))
-
-    def of_pass(self, outcome: Outcome, tracks: bool = True) -> float:
-        return self.total(outcome.demappings, outcome.votes, tracks)
 
     def total(self, demappings: int, votes: int, tracks: bool = True) -> float:
         return (

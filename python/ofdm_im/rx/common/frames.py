@@ -2,53 +2,63 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ...link.header_fields import Header
 from ...simd.jit import Array, inline
 from ...simd.records import copy_records, new_records
-from ..recover.tones import Tone
-from ..train.training import Estimate, Quality, new_estimate
 from .spectrum import Lock
 
 
 class Found:
-    """A record of one frame: where its own samples start, its header, its lock and its quality."""
+    """A record of one frame. Its powers are those of a carrier."""
 
-    first: int  # among the samples that were searched. All other places count from here
+    first: int  # where its own samples start, among those that were searched
     header: int  # its bytes, as `read_header` gives them
-    start: int
+    start: int  # this and the next four are its `Lock`, in its own samples
     delay: int
     offset: float
     dc: complex
     scale: float
     signal: float
-    noise: float
-    is_uneven: bool
-    is_ramped: bool
-    wander: float
-    clock_rate: float
-    clock_variance: float
-    fine_delay: float
+    noise: float  # if it is uneven, that of a typical carrier
+    is_uneven: bool  # some carriers are much noisier than others
+    is_ramped: bool  # the gain changed during the opening
+    wander: float  # the variance that phase noise adds in a symbol
+    clock_rate: float  # the change in a symbol of the phase slope, in radians a carrier
+    clock_variance: float  # of that estimate
+    fine_delay: float  # of the strongest path, in samples from the start
+
+
+@inline
+def lock_of(f: Found) -> Lock:
+    return Lock(f.start, f.delay, f.offset, f.dc, f.scale)
+
+
+class Estimate(NamedTuple):
+    """The channel at the last known symbol."""
+
+    channel: Array  # complex64 (C,), after the lock's scale
+    trend: Array  # complex64 (C,): its change in a symbol, or zeros if it seems still
+    weights: Array  # float32 (C,): one over each carrier's noise
 
 
 class Frames(NamedTuple):
     """Any number of frames, for the kernels."""
 
     found: Array  # of `Found` records
-    estimates: Estimate  # with a row for each
-
-    def part(self, first: int, end: int) -> "Frames":
-        channel, trend, weights = self.estimates
-        rows = slice(first, end)
-        return Frames(self.found[rows], Estimate(channel[rows], trend[rows], weights[rows]))
+    channel: Array  # these have a row of each frame's `Estimate`
+    trend: Array
+    weights: Array
 
     def copy(self, count: int) -> "Frames":
         """Of the first `count`."""
-        found, estimates = self.part(0, count)
-        return Frames(copy_records(found), Estimate(*(each.copy() for each in estimates)))
+        return Frames(copy_records(self.found[:count]), *(row[:count].copy() for row in self[1:]))
 
 
 def new_frames(count: int, carriers: int) -> Frames:
-    return Frames(new_records(Found, count), new_estimate(count, carriers))
+    channel, trend = np.empty((2, count, carriers), np.complex64)
+    return Frames(new_records(Found, count), channel, trend, np.empty(channel.shape, np.float32))
 
 
 class Frame(NamedTuple):
@@ -57,37 +67,9 @@ class Frame(NamedTuple):
     header: Header | None  # None if its check fails
     symbols: int  # of the payload
     found: Found
-    packed: Frames  # the same for the kernels
-    tones: tuple[Tone, ...] = ()  # which must be cancelled for all this to hold
+    frames: Frames  # the kernels find the same in these,
+    row: int  # in this row
 
     @property
     def lock(self) -> Lock:
         return lock_of.py_func(self.found)  # type: ignore[attr-defined]
-
-
-@inline
-def write_found(found: Found, first: int, header: int, lock: Lock, q: Quality) -> None:
-    found.first, found.header = first, header
-    found.start, found.delay, found.offset, found.dc, found.scale = lock
-    found.signal, found.noise, found.is_uneven = q.signal, q.noise, q.is_uneven
-    found.is_ramped, found.wander, found.fine_delay = q.is_ramped, q.wander, q.delay
-    found.clock_rate, found.clock_variance = q.clock_rate, q.clock_variance
-
-
-@inline
-def lock_of(f: Found) -> Lock:
-    return Lock(f.start, f.delay, f.offset, f.dc, f.scale)
-
-
-@inline
-def quality_of(f: Found) -> Quality:
-    return Quality(
-        f.signal,
-        f.noise,
-        f.is_uneven,
-        f.is_ramped,
-        f.wander,
-        f.clock_rate,
-        f.clock_variance,
-        f.fine_delay,
-    )

@@ -18,7 +18,7 @@ from ...simd.lanes import at, load, splat, store
 from ...simd.vector_types import LANES
 
 _SEGMENT = 64  # carriers, at least, unless the layout has fewer
-_WEAKEST = 1e-3  # an eigenvector is kept if it holds this share of a strong one's energy
+_WEAKEST = 1e-3  # an eigenvector is used if it holds this share of a strong one's energy
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,6 +21,9 @@ class Lock(NamedTuple):
     scale: float  # brings the samples to a power near 1
 
 
+NO_LOCK = Lock(0, 0, 0.0, 0j, 0.0)
+
+
 @inline
 def phasor(angle: float) -> complex:
     """exp(j·angle)."""

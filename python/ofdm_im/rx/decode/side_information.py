@@ -9,18 +9,18 @@ from ...link.layout import OVERHEAD, Layout
 from ...link.scheme import Scheme
 from ...link.side_information import words
 from ...simd.jit import Array, kernel
-from ..demap.candidate import MOST_VOTES, Detector, detect, new_detector
+from ..demap.candidate import MOST_VOTES, UNKNOWN, Demapper, demap_symbol, new_demapper
 
 _PHASE_CERTAINTY = 500.0  # 1/(2·variance): the symbols are equalised, to within about 2°
 
 
 @kernel
-def _detect_each(d: Detector, matched: Array, gain: Array, index: Array) -> None:
+def _detect_each(d: Demapper, matched: Array, gain: Array, index: Array) -> None:
     for s in range(len(matched)):
         for c in range(matched.shape[1]):
             d.matched[c], d.gain[c] = matched[s, c], gain[s, c]
         d.verdict.spare_votes = MOST_VOTES
-        detect(d, _PHASE_CERTAINTY, 1.0, np.int64(-1))
+        demap_symbol(d, _PHASE_CERTAINTY, 1.0, UNKNOWN)
         index[s] = d.verdict.candidate
 
 
@@ -31,7 +31,7 @@ class SideInformation:
         self.layout = Layout(Scheme(im, candidates).carriers)
         self._level = np.float32(im.mean_power**0.5)  # overhead carriers have the mean power
         self._words = words()[: candidates.count] * self._level
-        self._detector = new_detector(self.layout, im, candidates)
+        self._demapper = new_demapper(self.layout, im, candidates)
 
     def insert(self, candidates: Samples) -> Samples:
         """Symbols (..., U, fft_size) for all candidates (..., U, N)."""
@@ -51,5 +51,5 @@ class SideInformation:
         matched = np.ascontiguousarray(seen * channel.conj() / noise, np.complex64)
         gain = np.ascontiguousarray(np.abs(channel) ** 2 / noise, np.float32)
         index = np.empty(len(seen), np.int64)
-        _detect_each(self._detector, matched, gain, index)
+        _detect_each(self._demapper, matched, gain, index)
         return symbols[:, self.layout.columns[:-OVERHEAD]], index

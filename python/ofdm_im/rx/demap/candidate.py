@@ -36,6 +36,7 @@ from ...simd.records import new_record
 from ...simd.vector_types import LANES
 from ..common.spectrum import magnitude
 
+UNKNOWN = np.int64(-1)  # in place of a candidate's number
 MOST_VOTES = 24  # in one symbol
 _CLOSE = 8.0  # a candidate gets a vote if its log-likelihood is within this of the best
 _NOISE_ENERGY = 1.3  # of a carrier, in noise powers: the mean of 48 is seldom over this
@@ -45,6 +46,7 @@ _NOISE_ENERGY = 1.3  # of a carrier, in noise powers: the mean of 48 is seldom o
 class CandidateTables(Bundle):
     """U candidates for one size of group. A *place* is an index into the demapper's arrays."""
 
+    places: Array  # int64 (N,): each data carrier's place, before SLM
     source: Array  # int32 (U, places): the carrier that each place was sent on
     phases: Array  # complex64 (U, places): and the phase that it was given
     origin: Array  # int32 (U, C): each carrier's place. The spare place holds the polarity
@@ -54,7 +56,7 @@ class CandidateTables(Bundle):
 
 
 class Verdict:
-    """A record of how `detect` should work, and of what it found."""
+    """A record of how `demap_symbol` should work, and of what it found."""
 
     has_prior: bool
     spare_votes: float  # it takes one for each further candidate that it tries, and stops at 0
@@ -65,7 +67,7 @@ class Verdict:
 
 
 @dataclass(frozen=True, eq=False)
-class Detector(Bundle):
+class Demapper(Bundle):
     """A modulation and its candidates, with working memory for one thread."""
 
     tables: CandidateTables
@@ -97,16 +99,16 @@ def _tables(layout: Layout, slm: CandidateSet, n: int, grouping: str) -> Candida
     factors[:, data] = slm.phases
     factors[:, known] = side_information.known_carriers(layout, slm.count)
     words = side_information.words()[: -(-slm.count // LANES) * LANES].T.copy()
-    return CandidateTables(source, phases, origin, factors, known.copy(), words)
+    return CandidateTables(place, source, phases, origin, factors, known.copy(), words)
 
 
-def new_detector(layout: Layout, im: IndexModulation, slm: CandidateSet) -> Detector:
+def new_demapper(layout: Layout, im: IndexModulation, slm: CandidateSet) -> Demapper:
     """For carriers that have a mean power of 1, listed from the lowest frequency up."""
     alphabet, tables = im.unit_power_alphabet(), _tables(layout, slm, im.n, im.grouping)
     bits = np.arange(-(-im.bits_per_block // LANES) * LANES) % im.bits_per_block
     g, b = np.divmod(bits, im.bits_per_group)
     groups = demapper.new_groups(alphabet, im.groups)
-    return Detector(
+    return Demapper(
         tables=tables,
         alphabet=alphabet,
         groups=groups,
@@ -122,7 +124,7 @@ def new_detector(layout: Layout, im: IndexModulation, slm: CandidateSet) -> Dete
 
 
 @inline
-def _correlate(d: Detector, u: int, first: int, last: int) -> complex:
+def _correlate(d: Demapper, u: int, first: int, last: int) -> complex:
     """Of the known carriers `first` to before `last` with their values under candidate u."""
     sum_ = np.complex64(0)
     for i in range(first, last):
@@ -134,7 +136,7 @@ def _correlate(d: Detector, u: int, first: int, last: int) -> complex:
 
 
 @inline
-def _rank(d: Detector, reference: complex, polarity: float) -> None:
+def _rank(d: Demapper, reference: complex, polarity: float) -> None:
     """Each candidate's log-likelihood from the overhead carriers, at the phase that suits it best.
 
     `reference` is what else is known of the common phase: its angle, with a size of 1/(2·variance).
@@ -143,8 +145,8 @@ def _rank(d: Detector, reference: complex, polarity: float) -> None:
     for u in range(0, padded, LANES):
         matched = splat(0j)
         for i in range(OVERHEAD):
-            heard = at(d.matched, at(t.known, len(t.known) - OVERHEAD + i))
-            matched += times_conjugate(splat(heard), load(t.words, padded * i + u))
+            received = at(d.matched, at(t.known, len(t.known) - OVERHEAD + i))
+            matched += times_conjugate(splat(received), load(t.words, padded * i + u))
         matched *= polarity
         # 2·(|matched + reference| − |reference|), in a form that keeps its precision.
         rise = power(matched) + times_conjugate(matched, splat(reference)).real * 2.0
@@ -171,7 +173,7 @@ def _take_best(likelihood: Array) -> tuple[int, float]:
 
 
 @routine
-def _demap_as(d: Detector, u: int, back: complex, soft: bool) -> float:
+def _demap_as(d: Demapper, u: int, back: complex, soft: bool) -> float:
     """Undo candidate u and the common phase. Returns the data carriers' log-likelihood."""
     t, count = d.tables, d.tables.source.shape[1]
     for i in range(0, count, LANES):
@@ -183,7 +185,7 @@ def _demap_as(d: Detector, u: int, back: complex, soft: bool) -> float:
 
 
 @inline
-def _attainable(d: Detector) -> float:
+def _attainable(d: Demapper) -> float:
     """No candidate can explain more than all the energy on the data carriers, less their noise."""
     energy = splat(0.0)
     for i in range(0, d.groups.gain.size, LANES):
@@ -192,14 +194,14 @@ def _attainable(d: Detector) -> float:
 
 
 @routine
-def detect(d: Detector, certainty: float, polarity: float, told: int) -> None:
-    """Find the candidate, unless `told` ≥ 0 names it, and leave its outputs in d.groups.
+def demap_symbol(d: Demapper, certainty: float, polarity: float, given: int) -> None:
+    """Find the candidate, if the `given` one is UNKNOWN, and leave its outputs in d.groups.
 
     `certainty` is 1/(2·variance) of the common phase, which is expected to be 0.
     """
     v, known, first = d.verdict, len(d.tables.known), np.int64(0)
     reference = certainty + polarity * _correlate(d, first, first, known - OVERHEAD)
-    is_open, favourite, side = told < 0 and len(d.tables.source) > 1, max(told, 0), 0.0
+    is_open, favourite, side = given < 0 and len(d.tables.source) > 1, max(given, 0), 0.0
     if is_open:
         _rank(d, reference, polarity)
         favourite, side = _take_best(d.likelihood)

@@ -6,21 +6,39 @@ import numpy as np
 
 from ...simd.jit import Array, routine
 from ...simd.lanes import at, gather, load, maximum, minimum, splat, store, where_greater
+from ...simd.records import new_records
 from ...simd.vector_types import LANES
-from .candidate import Detector
+from .candidate import Demapper
 
 # A soft bit this large is as good as certain. Without a limit, those of a frame's clean symbols
 # would drown all the others in the decoder's integers.
 _CERTAIN = 24.0
 
 
-class Kept:
+class Decision:
     """A record of how a symbol was decided."""
 
     candidate: int
     lead: float  # over the runner-up
     weight: float  # of its soft bits: under 1 if it was noisier than the others, 0 if it was silent
     certainty: float  # of its common phase
+
+
+class Carriers(NamedTuple):
+    """A payload's equalised carriers with their weights, and with SLM still on.
+
+    A carrier Y = H·X + noise of power N0 is held as two numbers. Their ratio is the equalised
+    carrier Y/H, and the second is its weight, which is one over its noise.
+    """
+
+    matched: Array  # complex64 (symbols, C): Y·H*/N0
+    gain: Array  # float32 (symbols, C): |H|²/N0
+    decisions: Array  # a `Decision` for each symbol
+
+
+def new_carriers(symbols: int, carriers: int) -> Carriers:
+    matched, gain = (np.zeros((symbols, carriers), kind) for kind in (np.complex64, np.float32))
+    return Carriers(matched, gain, new_records(Decision, symbols))
 
 
 class Job(NamedTuple):
@@ -33,13 +51,11 @@ class Job(NamedTuple):
     known_candidates: Array  # of each symbol, to measure what detection costs, or empty
     prior: Array  # the decoder's soft bits, which help every decision, or empty
     soft: Array  # the output: what the symbols add to the prior, in one row with 8 spare places
-    matched: Array  # complex64 (symbols, C): an output, as `Detector` takes it
-    gain: Array  # float32 (symbols, C): the same
-    kept: Array  # an output: a `Kept` for each symbol
+    carriers: Carriers
 
 
 @routine
-def take_prior(d: Detector, prior: Array, index: int) -> None:
+def take_prior(d: Demapper, prior: Array, index: int) -> None:
     """Give the demapper the prior of symbol `index`."""
     bits = d.bit_count
     for b in range(bits):
@@ -47,7 +63,7 @@ def take_prior(d: Detector, prior: Array, index: int) -> None:
 
 
 @routine
-def put_soft_bits(d: Detector, weight: float, lead: float, soft: Array, index: int) -> None:
+def put_soft_bits(d: Demapper, weight: float, lead: float, soft: Array, index: int) -> None:
     """Write what the demapper adds to the prior. No bit is surer than the symbol's candidate is."""
     limit, added = min(lead * weight, _CERTAIN), d.groups.soft
     for i in range(0, added.size, LANES):

@@ -49,10 +49,10 @@ class SampleBuffer:
         return self._store[int(self._has_copy), first - self.first : self.end - self.first]
 
     def _make_room(self, count: int, keep_from: int) -> None:
-        kept = self._store[: 1 + self._has_copy, keep_from - self.first : self.end - self.first]
-        needed = 2 * kept.shape[1] + count  # so what is kept moves seldom, and stays in the cache
+        retained = self._store[: 1 + self._has_copy, keep_from - self.first : self.end - self.first]
+        needed = 2 * retained.shape[1] + count  # so that they move seldom, and stay in the cache
         if not needed <= self._store.shape[1] <= max(8 * needed, _SMALL):
             self._store = np.empty((2, needed + needed // 2), np.complex64)
-        for row, samples in zip(self._store, kept, strict=False):
+        for row, samples in zip(self._store, retained, strict=False):
             row[: len(samples)] = samples
         self.first = keep_from

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ...arrays import Samples
 from ...link.layout import Layout
 from ...threads import SecondThread
-from ..common.frames import Found, Frames
+from ..common.frames import Frame
 from . import clean
 from .acquisition import Acquirer
 from .sample_buffer import SampleBuffer
@@ -23,8 +23,7 @@ class Stretch(NamedTuple):
 
     origin: int  # the sample that its frames' `first` counts from
     until: int  # no frame of a later stretch has its whole opening before this sample
-    found: list[Found]
-    frames: Frames  # the same for the kernels
+    frames: list[Frame]
 
 
 class Scanner:
@@ -79,12 +78,12 @@ class Scanner:
         while not stretches or self._position < last:
             origin = self._position - acquirer.behind
             samples, whitened = buffer.view(origin, buffer.end), buffer.whitened(origin)
-            found, frames, searched = acquirer.search(samples, whitened, last - origin)
-            may_leave = leaves_last and len(found) > 1
-            if may_leave and found[-1].first + acquirer.end_of(found[-1]) > len(samples):
-                searched, last = found.pop().first + acquirer.behind, origin
+            frames, searched = acquirer.search(samples, whitened, last - origin)
+            may_leave = leaves_last and len(frames) > 1
+            if may_leave and frames[-1].found.first + acquirer.end_of(frames[-1]) > len(samples):
+                searched, last = frames.pop().found.first + acquirer.behind, origin
             self._position = origin + searched
             until = min(self._position + acquirer.ahead, buffer.end)
-            stretches.append(Stretch(origin, until, found, frames))
-        self.sees_frames = bool(stretches[0].found)
+            stretches.append(Stretch(origin, until, frames))
+        self.sees_frames = bool(stretches[0].frames)
         return stretches

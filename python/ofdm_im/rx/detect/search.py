@@ -30,7 +30,7 @@ from ...simd.lanes import (
 from ...simd.records import new_record
 from ...simd.vector_types import LANES
 from ..common.geometry import Geometry
-from ..common.spectrum import Lock, cut_windows, estimate_dc, magnitude, phasor
+from ..common.spectrum import NO_LOCK, Lock, cut_windows, estimate_dc, magnitude, phasor
 from .clean import BLOCK
 from .repetition import TILE, Repetition, measure_repetition, new_repetition, steps_in
 
@@ -218,8 +218,8 @@ def find_preamble(
 ) -> tuple[int, Lock]:
     """Search the steps from sample `first` to before `last`, both multiples of a step.
 
-    Returns the step of the first preamble and its lock, or `last` if there is none. The samples
-    must reach LOOK_BEHIND steps back, and `look_ahead` samples on.
+    Returns the step of the first preamble and its lock, or else where the search goes on. The
+    samples must reach LOOK_BEHIND steps back, and `look_ahead` samples on.
     """
     r, step, symbol = s.repetition, g.fft_size // 4, steps_in(g, np.int64(1))
     tile, step_bits = s.tile, int(np.log2(step) + 0.5)
@@ -241,7 +241,7 @@ def find_preamble(
             lock = plain if agrees and plain.offset == lock.offset else lock
         if is_preamble:
             return start, lock
-    return last, Lock(0, 0, 0.0, 0j, 0.0)
+    return max(first, last), NO_LOCK
 
 
 def look_ahead(g: Geometry) -> int:

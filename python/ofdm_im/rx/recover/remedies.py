@@ -1,94 +1,100 @@
 """What is tried when a header or a payload fails its check.
 
-An `Attempt` says which samples to decode, and what to filter out of them. Each remedy looks at the
-failure, and if it may help, changes the attempt. The frame is then decoded again, so the remedies
+A `Reception` says which samples to decode, and what to filter out of them. Each remedy looks at the
+failure, and if it may help, changes the reception. The frame is then decoded again, so the remedies
 add up.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from ...arrays import Samples
 from ...link.header import opening_symbols
 from ...link.layout import Layout
 from ..common.budget import ACQUISITION_WORK, FILTER_WORK, TONE_WORK, Budget
 from ..common.frames import Frame
+from ..common.geometry import geometry_of
 from ..decode.decoder import Decoded
-from ..detect.acquisition import MOST_TONES, Acquirer
+from ..detect.acquisition import Acquirer
 from . import tones
 
+MOST_TONES = 4
 _WORSE = 4.0  # a payload with this many times the opening's noise has met something new
 
 
-@dataclass(order=True)
-class Attempt:
-    """A frame that waits to be decoded. Attempts sort by where they end."""
+@dataclass(slots=True, eq=False)
+class Reception:
+    """A frame as one antenna has received it."""
 
-    end: int  # the frame is decoded once the stream reaches this sample
     first: int  # the sample that the frame's positions count from
-    frame: Frame = field(compare=False)
+    frame: Frame
+    end: int = 0  # the frame is decoded once the stream reaches this sample
     is_overrun: bool = False  # another frame has started inside this one
+    cancelled: tuple[tones.Tone, ...] = ()  # `frame` holds for the samples less these tones
     follows_dc: bool = False
     remedies_tried: int = 0
 
 
-class Recovery:
-    """The remedies, for one stream."""
+class Remedies:
+    """For one antenna."""
 
-    def __init__(self, layout: Layout, acquire: Acquirer, budget: Budget) -> None:
-        self._acquire, self._budget = acquire, budget
+    def __init__(self, layout: Layout, acquirer: Acquirer, budget: Budget) -> None:
+        self._acquirer, self._budget, self._geometry = acquirer, budget, geometry_of(layout)
         self._opening = opening_symbols(layout) * layout.period
-        self._remedies: list[Callable[[Attempt, Samples, Decoded], bool]] = [
-            self.wait_for_slow_clock,
-            self.cancel_tones,
-            self.cancel_drifting_dc,
-        ]
 
-    def retry(self, attempt: Attempt, samples: Samples, failure: Decoded) -> bool:
+    def retry(self, reception: Reception, samples: Samples, failure: Decoded) -> bool:
         """Apply the next remedy that suits the `failure`. Returns whether there was one."""
-        while attempt.remedies_tried < len(self._remedies) and not failure.outcome.carrier_lost:
-            attempt.remedies_tried += 1
-            remedy = self._remedies[attempt.remedies_tried - 1]
-            if self._budget.allows(failure.work) and remedy(attempt, samples, failure):
+        remedies = (
+            lambda: wait_for_slow_clock(reception, failure),
+            lambda: self.cancel_tones(reception, samples),
+            lambda: cancel_drifting_dc(reception, failure),
+        )
+        for remedy in () if failure.report.carrier_lost else remedies[reception.remedies_tried :]:
+            reception.remedies_tried += 1
+            if self._budget.allows(failure.work) and remedy():
                 return True
         return False
 
-    def filtered(self, attempt: Attempt, samples: Samples) -> Samples:
-        """The attempt's samples, without its tones and its drifting DC."""
-        frame = attempt.frame
-        if not (frame.tones or attempt.follows_dc):
+    def filtered(self, reception: Reception, samples: Samples) -> Samples:
+        """The reception's `samples`, without its tones and its drifting DC."""
+        if not (filters := len(reception.cancelled) + reception.follows_dc):
             return samples
-        samples, payload = samples.copy(), frame.found.start + self._opening
-        self._budget.spend(FILTER_WORK * len(samples) * (len(frame.tones) + attempt.follows_dc))
-        for tone in frame.tones:
-            tones.cancel_in_frame(samples, frame.lock, tone, payload)
-        if attempt.follows_dc:
-            tones.cancel_drifting_dc(samples, frame.lock, payload)
+        samples, lock = samples.copy(), reception.frame.lock
+        self._budget.spend(FILTER_WORK * len(samples) * filters)
+        for tone in reception.cancelled:
+            tones.cancel_in_frame(samples, lock, tone, lock.start + self._opening)
+        if reception.follows_dc:
+            tones.cancel_drifting_dc(samples, lock, lock.start + self._opening)
         return samples
 
-    def without_tones(self, samples: Samples, frame: Frame) -> Frame:
-        """`frame` acquired again with its tones cancelled, if it has any and that gives a header.
+    def cancel_tones(self, reception: Reception, samples: Samples) -> bool:
+        """Acquire the frame again, less one tone after another while its noise is uneven.
 
         Weighing the carriers deals with most interferers. But a strong tone leaks into all of them,
         and a dense constellation cannot bear even a weak one.
         """
-        a_tone = (TONE_WORK + ACQUISITION_WORK) * self._opening
-        if frame.tones or not frame.found.is_uneven or not self._budget.allows(MOST_TONES * a_tone):
-            return frame
-        again = self._acquire.without_tones(samples, frame)
-        self._budget.spend(len(again.tones) * a_tone)
-        return again if again.header and frame.header in (None, again.header) else frame
+        frame, a_tone = reception.frame, (TONE_WORK + ACQUISITION_WORK) * self._opening
+        is_suspect = frame.found.is_uneven and not reception.cancelled
+        if not (is_suspect and self._budget.allows(MOST_TONES * a_tone)):
+            return False
+        opening, found = samples[: self._acquirer.reach].copy(), list[tones.Tone]()
+        while frame.found.is_uneven and len(found) < MOST_TONES:
+            found.append(tones.strongest_tone(self._geometry, opening, frame.lock))
+            tones.cancel(opening, frame.lock, found[-1])
+            frame = self._acquirer.at(opening, frame.lock)
+        self._budget.spend(len(found) * a_tone)
+        if not frame.header or reception.frame.header not in (None, frame.header):
+            return False
+        reception.frame, reception.cancelled = frame, tuple(found)
+        return True
 
-    def wait_for_slow_clock(self, attempt: Attempt, samples: Samples, failure: Decoded) -> bool:
-        """A sender whose clock is slow ends its frame late, so the last symbol was cut short."""
-        attempt.end += max(0, failure.outcome.moved)
-        return failure.outcome.moved > 0
 
-    def cancel_tones(self, attempt: Attempt, samples: Samples, failure: Decoded) -> bool:
-        before, attempt.frame = attempt.frame, self.without_tones(samples, attempt.frame)
-        return attempt.frame is not before
+def wait_for_slow_clock(reception: Reception, failure: Decoded) -> bool:
+    """A sender whose clock is slow ends its frame late, so the last symbol was cut short."""
+    reception.end += max(0, failure.report.moved)
+    return failure.report.moved > 0
 
-    def cancel_drifting_dc(self, attempt: Attempt, samples: Samples, failure: Decoded) -> bool:
-        """A tone very near to DC passes for DC in the preamble, and then drifts away from it."""
-        attempt.follows_dc = failure.outcome.excess > _WORSE
-        return attempt.follows_dc
+
+def cancel_drifting_dc(reception: Reception, failure: Decoded) -> bool:
+    """A tone very near to DC passes for DC in the preamble, and then drifts away from it."""
+    reception.follows_dc = failure.report.excess > _WORSE
+    return reception.follows_dc

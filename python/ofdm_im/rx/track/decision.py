@@ -10,7 +10,7 @@ from ...simd.lanes import complex_total, gather, load, power, splat, store, time
 from ...simd.records import new_record
 from ...simd.vector_types import LANES
 from ..common.geometry import Geometry
-from ..demap.candidate import Detector, detect
+from ..demap.candidate import Demapper, demap_symbol
 from .loops import frequency_spread
 
 # The few active carriers of a sparse mode are very strong. The loops count them for this much power
@@ -44,7 +44,7 @@ def new_symbol(carriers: int) -> Symbol:
 
 
 @inline
-def _rebuild(d: Detector, polarity: float, sent: Array) -> None:
+def _rebuild(d: Demapper, polarity: float, sent: Array) -> None:
     t, decided, row = d.tables, d.groups.decided, len(sent) * d.verdict.candidate
     decided[len(decided) - 1] = polarity
     for c in range(0, len(sent), LANES):
@@ -79,20 +79,20 @@ def compare(g: Geometry, symbol: Symbol, seen: Array, channel: Array, weights: A
 @routine
 def decide(
     g: Geometry,
-    d: Detector,
+    d: Demapper,
     symbol: Symbol,
     seen: Array,
     channel: Array,
     weights: Array,
     certainty: float,
     polarity: float,
-    told: int,
+    given: int,
 ) -> None:
-    """Equalise, find the candidate and demap, as `detect` does. Then rebuild, and `compare`."""
+    """Equalise, find the candidate and demap, then rebuild the symbol and `compare`."""
     for c in range(0, len(seen), LANES):
         h, weight = load(channel, c), load(weights, c)
         store(d.matched, c, times_conjugate(load(seen, c), h) * weight)
         store(d.gain, c, power(h) * weight)
-    detect(d, certainty, polarity, told)
+    demap_symbol(d, certainty, polarity, given)
     _rebuild(d, polarity, symbol.sent)
     compare(g, symbol, seen, channel, weights)

@@ -99,7 +99,7 @@ def _split_error(
 
     Also returns the channel's energy, the error's noise, and the share of the power that took part.
     """
-    along, energy, error_noise, heard = splat(0j), splat(1e-30), splat(0.0), splat(0.0)
+    along, energy, error_noise, pilot_power = splat(0j), splat(1e-30), splat(0.0), splat(0.0)
     trust = min(1.0, _BURST / (symbol.match.residual + 1e-30))
     for c in range(0, len(channel), LANES):
         x, h = load(symbol.sent, c), load(channel, c)
@@ -109,12 +109,13 @@ def _split_error(
         store(f.error, c, error)
         along, energy = along + times_conjugate(error, h), energy + power(h) * weight
         error_noise += weight * weight / load(noise.weights, c)
-        heard += power(pilot)
+        pilot_power += power(pilot)
     common = complex_total(along) * (1 / total(energy))
     for c in range(0, len(channel), LANES):
         weight = minimum(load(noise.weights, c) * (_JAMMED * noise.state.typical), splat(1.0))
         store(f.error, c, load(f.error, c) - load(channel, c) * common * weight)
-    return common, total(energy), total(error_noise) / len(channel), total(heard) / len(channel)
+    share = total(pilot_power) / len(channel)
+    return common, total(energy), total(error_noise) / len(channel), share
 
 
 @inline

@@ -60,13 +60,13 @@ def is_narrow(symbol: Symbol) -> bool:
 def follow_noise(loop: NoiseLoop, symbol: Symbol) -> None:
     """Learn from a decided symbol."""
     errors, residual = symbol.errors, symbol.match.residual
-    kept = _AFTER_RELEASE * residual if residual < _RELEASE else 1 - _MEMORY
+    decay = _AFTER_RELEASE * residual if residual < _RELEASE else 1 - _MEMORY
     is_click = residual > _MOST_RISE and not is_narrow(symbol)
     weight = _MEMORY * _MOST_RISE / residual if is_click else _MEMORY
     for c in range(0, len(errors), LANES):
         # An error of the channel estimate grows with the carrier's power, and is no interference.
         error = load(errors, c) / maximum(power(load(symbol.sent, c)) * (1 / STRONG), 1.0)
-        store(loop.profile, c + 1, load(loop.profile, c + 1) * kept + error * weight)
+        store(loop.profile, c + 1, load(loop.profile, c + 1) * decay + error * weight)
     state, signal = loop.state, symbol.match.energy / len(errors)
     state.typical, state.is_uneven = weigh_carriers(
         loop.profile, _OUTLIER, state.floor, signal, loop.weights

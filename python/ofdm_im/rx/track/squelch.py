@@ -3,6 +3,7 @@
 from ...simd.jit import Array, routine
 from ...simd.lanes import at, load, power, splat, total
 from ...simd.vector_types import LANES
+from ..common.frames import Found
 from ..common.geometry import Geometry
 
 # The carrier may be gone once the power over the noise is under this share of both the opening's
@@ -14,14 +15,12 @@ _COHERENT = 0.5
 
 
 @routine
-def carrier_is_gone(
-    g: Geometry, batch: Array, polarity: Array, signal: float, noise: float
-) -> bool:
-    """For a `batch` (8, C) of symbols, and the opening's `signal` and `noise`."""
+def carrier_is_gone(g: Geometry, batch: Array, polarity: Array, found: Found) -> bool:
+    """For a `batch` (8, C) of the symbols of the frame `found`."""
     energy = splat(0.0)
     for i in range(0, batch.size, LANES):
         energy += power(load(batch, i))
-    if total(energy) / batch.size > noise + _FAINT * min(signal, noise):
+    if total(energy) / batch.size > found.noise + _FAINT * min(found.signal, found.noise):
         return False
     correlation, pilot_energy, carriers = 0.0, 1e-30, batch.shape[1]
     for s in range(1, LANES):

@@ -20,11 +20,11 @@ from ...simd.jit import Array, inline, routine
 from ...simd.lanes import load, store
 from ...simd.records import new_record
 from ...simd.vector_types import LANES
+from ..common.frames import Estimate, Found, lock_of
 from ..common.geometry import Geometry
-from ..common.spectrum import Lock, analyse, magnitude, prepare_analysis, rotate
-from ..demap.candidate import Detector
+from ..common.spectrum import analyse, magnitude, prepare_analysis, rotate
+from ..demap.candidate import UNKNOWN, Demapper
 from ..demap.soft_bits import Job, put_soft_bits, take_prior
-from ..train.training import Estimate, Quality
 from . import loops
 from .decision import Symbol, compare, decide, new_symbol
 from .fading import FadingLoop, follow_fading, new_fading_loop, start_fading_loop
@@ -43,7 +43,7 @@ _GLANCE = 4  # a channel that seems still is checked for fading once in so many 
 _SECOND_LOOK_VOTES = 12  # what a second look costs, in votes
 
 
-class Progress:
+class TrackerState:
     """A record of a pass so far."""
 
     drift: float  # the phase slope that the channel has gained since training, less `moved`'s
@@ -66,7 +66,7 @@ class Tracker(Bundle):
     clock: loops.Loop
     fading: FadingLoop
     noise: NoiseLoop
-    progress: Progress
+    state: TrackerState
 
 
 def new_tracker(g: Geometry) -> Tracker:
@@ -80,7 +80,7 @@ def new_tracker(g: Geometry) -> Tracker:
         clock=new_record(loops.Loop),
         fading=new_fading_loop(g),
         noise=new_noise_loop(carriers),
-        progress=new_record(Progress),
+        state=new_record(TrackerState),
     )
 
 
@@ -94,17 +94,17 @@ def _angle(z: complex) -> float:
 
 
 @inline
-def _start(g: Geometry, t: Tracker, e: Estimate, q: Quality, known_symbols: int) -> None:
+def _start(g: Geometry, t: Tracker, e: Estimate, f: Found, known_symbols: int) -> None:
     for c in range(0, len(t.channel), LANES):
         store(t.channel, c, load(e.channel, c))
-    noise = q.noise / (2 * len(t.channel) * q.signal + 1e-30)  # of one symbol's common phase
-    loops.start_phase_loop(t.phase, noise, known_symbols, q.wander)
+    noise = f.noise / (2 * len(t.channel) * f.signal + 1e-30)  # of one symbol's common phase
+    loops.start_phase_loop(t.phase, noise, known_symbols, f.wander)
     slope_noise = noise / loops.frequency_spread(g)
-    loops.start_loop(t.clock, slope_noise, known_symbols, q.clock_rate, q.clock_variance, 0.0)
+    loops.start_loop(t.clock, slope_noise, known_symbols, f.clock_rate, f.clock_variance, 0.0)
     start_fading_loop(t.fading, e.trend, t.channel)
-    start_noise_loop(t.noise, e.weights, q.noise, q.is_uneven)
-    p = t.progress
-    p.drift, p.moved, p.silent, p.error_energy, p.energy = 0.0, 0, 0, 0.0, 1e-30
+    start_noise_loop(t.noise, e.weights, f.noise, f.is_uneven)
+    s = t.state
+    s.drift, s.moved, s.silent, s.error_energy, s.energy = 0.0, 0, 0, 0.0, 1e-30
 
 
 @routine
@@ -112,7 +112,7 @@ def _change_channel(g: Geometry, t: Tracker, size: float, phase: float, slope: f
     rotate(g, t.channel, size, phase, slope)
     if not t.fading.state.is_still:
         rotate(g, t.fading.rate, size, phase, slope)
-    t.progress.drift += slope
+    t.state.drift += slope
 
 
 @inline
@@ -124,9 +124,9 @@ def _apply_loops(g: Geometry, t: Tracker) -> None:
 @inline
 def _move_windows(g: Geometry, t: Tracker) -> None:
     """Follow the frame's drift in time by whole samples. The rest stays a phase slope."""
-    per_sample, drift = 2 * np.pi / g.fft_size, t.progress.drift + t.clock.pending
+    per_sample, drift = 2 * np.pi / g.fft_size, t.state.drift + t.clock.pending
     late = int(-drift / per_sample) if abs(drift) < 1e4 else 0
-    t.progress.moved += late
+    t.state.moved += late
     t.clock.pending += late * per_sample
 
 
@@ -139,9 +139,9 @@ def _predict(g: Geometry, t: Tracker, signal: float) -> None:
 
 
 @inline
-def _decide(g: Geometry, d: Detector, t: Tracker, seen: Array, polarity: float, told: int) -> None:
+def _decide(g: Geometry, d: Demapper, t: Tracker, seen: Array, polarity: float, given: int) -> None:
     certainty = 1 / (2 * t.phase.variance)
-    decide(g, d, t.symbol, seen, t.channel, t.noise.weights, certainty, polarity, told)
+    decide(g, d, t.symbol, seen, t.channel, t.noise.weights, certainty, polarity, given)
 
 
 @inline
@@ -152,7 +152,7 @@ def _is_surprising(t: Tracker) -> bool:
 
 @routine
 def _follow_jump(
-    g: Geometry, d: Detector, t: Tracker, seen: Array, polarity: float, told: int
+    g: Geometry, d: Demapper, t: Tracker, seen: Array, polarity: float, given: int
 ) -> None:
     """Try the jump that the overhead carriers suggest, and keep it if the data carriers agree."""
     symbol, weights, before = t.symbol, t.noise.weights, t.symbol.match.residual
@@ -161,7 +161,7 @@ def _follow_jump(
     if not 1 / _LARGEST_JUMP < size < _LARGEST_JUMP:
         return
     _change_channel(g, t, size, phase, slope)
-    _decide(g, d, t, seen, polarity, told)
+    _decide(g, d, t, seen, polarity, given)
     if symbol.match.residual < _EXPLAINED * before:  # all carriers measure it better than eight
         gain, slope_error = symbol.match.gain, symbol.match.slope if slope else 0.0
         _change_channel(g, t, magnitude(gain), _angle(gain), slope_error)
@@ -170,7 +170,7 @@ def _follow_jump(
         t.clock.variance += symbol.match.variance / loops.frequency_spread(g) if slope else 0.0
     else:
         _change_channel(g, t, 1 / size, -phase, -slope)
-        _decide(g, d, t, seen, polarity, told)
+        _decide(g, d, t, seen, polarity, given)
 
 
 @inline
@@ -178,82 +178,69 @@ def _learn(g: Geometry, t: Tracker, seen: Array, index: int) -> None:
     """Correct every loop by a decided symbol."""
     match = t.symbol.match
     loops.correct_phase(t.phase, _angle(match.gain), match.variance)
-    t.progress.phase_correction = t.phase.pending
+    t.state.phase_correction = t.phase.pending
     loops.correct_clock(g, t.clock, match.slope, match.variance)
     is_due = index <= _GLANCE or index % _GLANCE == 0 or match.residual > _RESTLESS
     if is_due or not t.fading.state.is_still:
         _apply_loops(g, t)
         follow_fading(g, t.fading, t.symbol, seen, t.channel, t.noise)
     follow_noise(t.noise, t.symbol)
-    t.progress.error_energy += match.error_energy
-    t.progress.energy += match.energy
+    t.state.error_energy += match.error_energy
+    t.state.energy += match.energy
 
 
 @inline
-def _keep(d: Detector, t: Tracker, job: Job, index: int, weight: float) -> None:
-    """Keep the equalised carriers for later rounds, at the phase that the loop now has."""
-    carriers, kept, angle = len(t.channel), job.kept[index], t.progress.phase_correction
-    back = complex(1 - angle * angle / 2, -angle)
+def _store_carriers(d: Demapper, t: Tracker, job: Job, index: int, weight: float) -> None:
+    """Write the symbol's row of job.carriers, at the phase that the loop now has."""
+    (matched, gain, decisions), angle = job.carriers, t.state.phase_correction
+    carriers, decision, back = len(t.channel), decisions[index], complex(1 - angle**2 / 2, -angle)
     for c in range(0, carriers, LANES):
-        store(job.matched, carriers * index + c, load(d.matched, c) * back)
-        store(job.gain, carriers * index + c, load(d.gain, c))
-    kept.candidate, kept.lead, kept.weight = d.verdict.candidate, d.verdict.lead, weight
-    kept.certainty = 1 / (2 * t.phase.variance)
+        store(matched, carriers * index + c, load(d.matched, c) * back)
+        store(gain, carriers * index + c, load(d.gain, c))
+    decision.candidate, decision.lead = d.verdict.candidate, d.verdict.lead
+    decision.weight, decision.certainty = weight, 1 / (2 * t.phase.variance)
 
 
 @inline
-def _demodulate_symbol(g: Geometry, d: Detector, t: Tracker, job: Job, index: int) -> None:
+def _demodulate_symbol(g: Geometry, d: Demapper, t: Tracker, job: Job, index: int) -> None:
     seen, polarity, v = t.batch[index % LANES], np.float64(job.polarity[index]), d.verdict
-    told = job.known_candidates[index] if len(job.known_candidates) else np.int64(-1)
+    given = job.known_candidates[index] if len(job.known_candidates) else UNKNOWN
     v.spare_votes += job.votes_a_symbol
     if v.has_prior:
         take_prior(d, job.prior, index)
-    _decide(g, d, t, seen, polarity, told)
+    _decide(g, d, t, seen, polarity, given)
     if _is_surprising(t) and v.spare_votes > 0:
         v.spare_votes, v.votes = v.spare_votes - _SECOND_LOOK_VOTES, v.votes + _SECOND_LOOK_VOTES
-        _follow_jump(g, d, t, seen, polarity, told)
+        _follow_jump(g, d, t, seen, polarity, given)
         if _is_surprising(t) and is_narrow(t.symbol):  # an interferer has started
             follow_noise(t.noise, t.symbol)
-            _decide(g, d, t, seen, polarity, told)
+            _decide(g, d, t, seen, polarity, given)
     weight = min(1.0, _DOUBTFUL / (t.symbol.match.residual + 1e-30))
     put_soft_bits(d, weight, v.lead, job.soft, index)
     _learn(g, t, seen, index)
-    _keep(d, t, job, index, weight)
+    _store_carriers(d, t, job, index, weight)
 
 
 @routine
 def track(
-    g: Geometry,
-    d: Detector,
-    t: Tracker,
-    samples: Array,
-    lock: Lock,
-    e: Estimate,
-    q: Quality,
-    job: Job,
+    g: Geometry, d: Demapper, t: Tracker, samples: Array, found: Found, e: Estimate, job: Job
 ) -> None:
-    """Demodulate the payload in `samples`. A silent symbol's outputs are left as they are."""
-    p, symbols = t.progress, len(job.polarity)
-    _start(g, t, e, q, job.known_symbols)
+    """Demodulate the payload in `samples`. A silent symbol only gets a weight of 0."""
+    state, symbols, lock = t.state, len(job.polarity), lock_of(found)
+    for index in range(symbols):
+        job.carriers.decisions[index].weight = 0
+    _start(g, t, e, found, job.known_symbols)
     prepare_analysis(t.fft, lock)
     for first in range(0, symbols, LANES):
-        count = min(LANES, symbols - first)
+        count, polarity = min(LANES, symbols - first), job.polarity[first:]
         _move_windows(g, t)
-        analyse(
-            g,
-            t.fft,
-            samples,
-            lock,
-            g.period * (job.known_symbols + first) + p.moved,
-            count,
-            t.batch,
-        )
-        polarity = job.polarity[first:]
-        is_silent = count == LANES and carrier_is_gone(g, t.batch, polarity, q.signal, q.noise)
-        p.silent += count * is_silent
-        if p.silent > job.most_erased:
+        elapsed = g.period * (job.known_symbols + first) + state.moved
+        analyse(g, t.fft, samples, lock, elapsed, count, t.batch)
+        is_silent = count == LANES and carrier_is_gone(g, t.batch, polarity, found)
+        state.silent += count * is_silent
+        if state.silent > job.most_erased:
             break
         for index in range(first, first + count):
-            _predict(g, t, q.signal)
+            _predict(g, t, found.signal)
             if not is_silent:
                 _demodulate_symbol(g, d, t, job, index)

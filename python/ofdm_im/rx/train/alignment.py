@@ -13,6 +13,7 @@ from ...simd.bundles import Bundle
 from ...simd.jit import Array, inline, routine
 from ...simd.lanes import complex_total, load, power, splat, times_conjugate, total
 from ...simd.vector_types import LANES
+from ..common.frames import Found
 from ..common.geometry import Geometry
 from ..common.spectrum import magnitude, rotate
 from ..track.loops import PHASE_WANDER, expected_clock_rate, frequency_spread
@@ -20,15 +21,6 @@ from .opening_fit import Fit
 
 # Gains that scatter by this many times their variance are real: 1 in 10⁴ is noise.
 _GAIN_CHANGE = 5.0
-
-
-class Alignment:
-    """A record of what has been taken out so far."""
-
-    phase_rate: float  # radians a symbol
-    wander: float  # the variance that phase noise adds in a symbol
-    clock_rate: float  # the change in a symbol of the phase slope, in radians a carrier
-    clock_variance: float  # of that estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,10 +90,12 @@ def _update_gains(f: Fit, m: Measures, count: int) -> bool:
 
 
 @routine
-def align(g: Geometry, f: Fit, known: Array, channel: Array, m: Measures, a: Alignment) -> bool:
-    """Rotate all rows of f.seen to the last known one.
+def align(
+    g: Geometry, f: Fit, known: Array, channel: Array, m: Measures, found: Found
+) -> tuple[float, bool]:
+    """Rotate all rows of f.seen to the last known one, and note the wander and the clock.
 
-    Returns whether the symbols' gains differ.
+    Returns the phase's change in a symbol, and whether the symbols' gains differ.
     """
     count, spread = len(known), frequency_spread(g)
     _measure(g, f, known, channel, m)
@@ -109,14 +103,14 @@ def align(g: Geometry, f: Fit, known: Array, channel: Array, m: Measures, a: Ali
     end, rate, _, scatter = _fit_line(m.phase, m.variance, PHASE_WANDER, count)
     variance = m.variance[count - 1]
     wander = max(PHASE_WANDER, 2 * (scatter * (variance + PHASE_WANDER) - 3 * variance))
-    a.phase_rate, a.wander = a.phase_rate + rate, max(a.wander, wander)
+    found.wander = max(found.wander, wander)
 
     # The clock's rate is mostly too small to see, so it is weighed against what is expected.
     _, clock_rate, clock_variance, _ = _fit_line(m.slope, m.variance, 0.0, count)
     prior = expected_clock_rate(g) ** 2
     trust = prior / (prior + clock_variance / spread)
-    clock_change = trust * (a.clock_rate + clock_rate) - a.clock_rate
-    a.clock_rate, a.clock_variance = a.clock_rate + clock_change, prior * (1 - trust)
+    clock_change = trust * (found.clock_rate + clock_rate) - found.clock_rate
+    found.clock_rate, found.clock_variance = found.clock_rate + clock_change, prior * (1 - trust)
 
     last_off_line, off_line = (m.phase[count - 1] - end) * wander / (wander + variance), 0.0
     for s in range(len(f.seen)):
@@ -124,4 +118,4 @@ def align(g: Geometry, f: Fit, known: Array, channel: Array, m: Measures, a: Ali
         if s < count:
             off_line = (m.phase[s] - end - rate * age) * wander / (wander + m.variance[s])
         rotate(g, f.seen[s], 1.0, last_off_line - off_line - rate * age, -clock_change * age)
-    return _update_gains(f, m, count)
+    return rate, _update_gains(f, m, count)

@@ -13,9 +13,9 @@ from ...simd.bundles import Bundle
 from ...simd.jit import Array, inline, routine
 from ...simd.lanes import at, complex_total, gather, load, splat, store, times_conjugate
 from ...simd.vector_types import LANES
+from ..common.frames import Estimate
 from ..common.geometry import ascending
 from ..common.spectrum import phasor
-from .training import Estimate
 
 BAD_HEADER = -1
 _PHASE_WANDER = 0.05**2  # allowed for in each symbol, rad²

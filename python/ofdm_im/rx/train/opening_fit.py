@@ -74,8 +74,8 @@ def fit_channel(f: Fit, known: Array, may_move: bool) -> tuple[float, bool]:
     explained, unexplained, error, trend_error = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
     most_explained = splat(0.0)
     for c in range(0, carriers, LANES):
-        energy, age_sum, age_squares, heard = splat(1e-20), splat(0.0), splat(1e-20), splat(0.0)
-        matched, moment = splat(0j), splat(0j)
+        energy, age_sum, age_squares = splat(1e-20), splat(0.0), splat(1e-20)
+        matched, moment, received = splat(0j), splat(0j), splat(0.0)
         for s in range(count):
             x, y = load(known, carriers * s + c) * symbols.gain[s], load(f.seen, carriers * s + c)
             age, weight = s + 1 - count, symbols.weight[s]
@@ -86,17 +86,17 @@ def fit_channel(f: Fit, known: Array, may_move: bool) -> tuple[float, bool]:
                 age_sum + sent * age,
                 age_squares + sent * age**2,
             )
-            heard += power(y) * weight
+            received += power(y) * weight
         mean_age = age_sum / energy
         age_spread = age_squares - age_sum * mean_age + 1e-6
         trend = (moment - matched * mean_age) / age_spread
         store(f.raw, c, matched / energy)
         store(f.trend, c, trend)
         store(f.energy, c, energy)
-        store(f.profile, c + 1, mean_age)  # kept here until the trend is judged
+        store(f.profile, c + 1, mean_age)  # stored here until the trend is judged
         explained += power(trend) * age_spread
         most_explained = maximum(power(trend) * age_spread, most_explained)
-        unexplained += heard - power(matched) / energy - power(trend) * age_spread
+        unexplained += received - power(matched) / energy - power(trend) * age_spread
         error, trend_error = error + 1.0 / energy, trend_error + mean_age * mean_age / age_spread
     is_moving = may_move and total(explained) * (count - 2) > _TREND * abs(total(unexplained))
     is_moving &= largest(most_explained) < _CONCENTRATED * total(explained) / carriers

@@ -5,7 +5,6 @@ again. Where the opening is disturbed, it goes on for a few more sweeps.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,13 +12,12 @@ from ...simd.batch_fft import BatchFft, new_batch_fft
 from ...simd.bundles import Bundle
 from ...simd.jit import Array, inline, routine
 from ...simd.lanes import load, store
-from ...simd.records import new_record
 from ...simd.vector_types import LANES
+from ..common.frames import Estimate, Found, lock_of
 from ..common.geometry import Geometry
 from ..common.interference import QUIETEST, mean_power, weigh_carriers
 from ..common.slepian import expand, project
 from ..common.spectrum import (
-    Lock,
     analyse,
     cut_windows,
     estimate_dc,
@@ -27,7 +25,7 @@ from ..common.spectrum import (
     prepare_analysis,
     rotate,
 )
-from .alignment import Alignment, Measures, align
+from .alignment import Measures, align
 from .opening_fit import Fit, fit_channel, measure_noise, new_fit, weigh_symbols
 from .smoothing import Smoother, new_smoother, shrinkage, smooth, strongest_path
 
@@ -35,27 +33,6 @@ _MOST_SWEEPS = 7  # by then, the weights of a ramped opening's symbols have sett
 # A carrier's noise, measured with d degrees of freedom, stands out if it is 1 + 16/d times the
 # mean. White noise does that on fewer than one carrier in 10⁴.
 _OUTLIER = 16.0
-
-
-class Quality(NamedTuple):
-    """What training measures besides the channel. Powers are those of a carrier."""
-
-    signal: float
-    noise: float  # if it is uneven, that of a typical carrier
-    is_uneven: bool  # some carriers are much noisier than others
-    is_ramped: bool  # the gain changed during the opening
-    wander: float  # the variance that phase noise adds in a symbol
-    clock_rate: float  # the change in a symbol of the phase slope, in radians a carrier
-    clock_variance: float
-    delay: float  # of the strongest path, in samples from the lock's start
-
-
-class Estimate(NamedTuple):
-    """The channel at the last known symbol."""
-
-    channel: Array  # complex64 (C,), after the lock's scale
-    trend: Array  # complex64 (C,): its change in a symbol, or zeros if it seems still
-    weights: Array  # float32 (C,): one over each carrier's noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +43,6 @@ class Trainer(Bundle):
     fit: Fit
     smoother: Smoother
     measures: Measures
-    alignment: Alignment
 
 
 def new_trainer(g: Geometry, symbols: int) -> Trainer:
@@ -76,28 +52,22 @@ def new_trainer(g: Geometry, symbols: int) -> Trainer:
         new_fit(symbols, len(g.bins)),
         new_smoother(g),
         Measures(*np.zeros((4, symbols))),
-        new_record(Alignment),
     )
 
 
-def new_estimate(*shape: int) -> Estimate:
-    channel, trend = np.empty(shape, np.complex64), np.empty(shape, np.complex64)
-    return Estimate(channel, trend, np.empty(shape, np.float32))
-
-
 @inline
-def _sweeps(
-    g: Geometry, t: Trainer, known: Array, delay: int, channel: Array
-) -> tuple[float, bool, float]:
-    """Returns the noise, whether that is uneven, and the strongest path's phase slope."""
-    f, noise, is_uneven, is_disturbed, slope = t.fit, 0.0, False, False, 0.0
+def _sweeps(g: Geometry, t: Trainer, known: Array, found: Found, channel: Array) -> float:
+    """Returns the phase's change in a symbol, which has been taken out of t.fit.seen."""
+    f, is_disturbed, phase_rate = t.fit, False, 0.0
     for sweep in range(_MOST_SWEEPS):
         # Before the first alignment, a carrier offset would look like any kind of disturbance.
         error, is_moving = fit_channel(f, known, sweep > 0)
         outlier = 1 + _OUTLIER / measure_noise(f, known, is_moving)
         signal = mean_power(f.raw, f.weights)
         noise, is_uneven = weigh_carriers(f.profile, outlier, 0.0, signal, f.weights)
-        gain, slope = strongest_path(g, f.raw, f.weights, delay)
+        gain, slope = strongest_path(g, f.raw, f.weights, found.delay)
+        found.noise, found.is_uneven = noise, is_uneven
+        found.fine_delay = -slope * g.fft_size / (2 * np.pi)
         # Smoothing would spread an interferer's share of the estimate over the clean carriers.
         smooth(g, t.smoother, f.raw, 0.0 if is_uneven else error * noise, gain, slope, channel)
         if sweep == _MOST_SWEEPS - 1:
@@ -109,45 +79,44 @@ def _sweeps(
                 is_disturbed |= weigh_symbols(f.symbols, len(known), signal / noise, is_moving)
             if not is_disturbed:
                 break
-        is_disturbed |= align(g, f, known, channel, t.measures, t.alignment)
-    return noise, is_uneven, slope
+        rate, gains_differ = align(g, f, known, channel, t.measures, found)
+        phase_rate, is_disturbed = phase_rate + rate, is_disturbed or gains_differ
+    return phase_rate
 
 
 @inline
-def _dc_under_preamble(
-    g: Geometry, t: Trainer, samples: Array, start: int, offset: float
-) -> tuple[complex, float]:
-    cut_windows(g, t.fft, samples, start, len(g.cover), 0j)
-    return estimate_dc(g, t.fft, offset, t.fit.symbols.gain, t.fit.symbols.weight)
+def _dc_under_preamble(g: Geometry, t: Trainer, samples: Array, f: Found) -> tuple[complex, float]:
+    cut_windows(g, t.fft, samples, f.start, len(g.cover), 0j)
+    return estimate_dc(g, t.fft, f.offset, t.fit.symbols.gain, t.fit.symbols.weight)
 
 
 @routine
 def train(
-    g: Geometry, t: Trainer, samples: Array, lock: Lock, known: Array, out: Estimate
-) -> tuple[Lock, Quality]:
-    """Fill `out` from a frame's first symbols, `known` (count, C).
+    g: Geometry, t: Trainer, samples: Array, known: Array, found: Found, out: Estimate
+) -> None:
+    """Fill `out` and the rest of `found` from its lock and its first symbols, `known` (count, C).
 
-    Returns a lock with a better carrier offset and DC, and the quality. The estimate holds for
-    the last known symbol under the returned offset. So does all of t.fit.seen.
+    The lock gets a better carrier offset and DC. The estimate holds for the last known symbol
+    under that offset, and so does all of t.fit.seen.
     """
-    f, a, symbols, last = t.fit, t.alignment, t.fit.symbols, len(known) - 1
+    f, symbols = t.fit, t.fit.symbols
     for s in range(len(f.seen)):
         symbols.gain[s] = symbols.weight[s] = symbols.is_typical[s] = 1.0
     for c in range(len(f.weights)):
         f.weights[c] = 1
-    a.phase_rate = a.wander = a.clock_rate = 0.0
-    dc = _dc_under_preamble(g, t, samples, lock.start, lock.offset)[0]
-    lock = Lock(lock.start, lock.delay, lock.offset, dc, lock.scale)
+    found.wander = found.clock_rate = 0.0
+    found.dc = _dc_under_preamble(g, t, samples, found)[0]
+    lock = lock_of(found)
     prepare_analysis(t.fft, lock)
     for s in range(0, len(f.seen), LANES):
         analyse(g, t.fft, samples, lock, g.period * s, min(LANES, len(f.seen) - s), f.seen[s:])
-    noise, is_uneven, slope = _sweeps(g, t, known, lock.delay, out.channel)
-    offset = lock.offset + a.phase_rate / g.period
-    dc, averaged = _dc_under_preamble(g, t, samples, lock.start, offset)
+    phase_rate = _sweeps(g, t, known, found, out.channel)
+    found.offset += phase_rate / g.period
+    dc, averaged = _dc_under_preamble(g, t, samples, found)
 
     project(g.basis, f.trend, t.smoother.coefficients)
     expand(g.basis, t.smoother.coefficients, out.trend)
-    to_new_offset = -a.phase_rate * last
+    to_new_offset = -phase_rate * (len(known) - 1)
     rotate(g, out.channel, 1.0, to_new_offset, 0.0)
     rotate(g, out.trend, 1.0, to_new_offset, 0.0)
     for s in range(len(g.cover), len(f.seen)):
@@ -155,12 +124,7 @@ def train(
     for c in range(0, len(f.weights), LANES):
         store(out.weights, c, load(f.weights, c))
 
-    signal = mean_power(out.channel, f.weights)
-    noise = max(noise, QUIETEST * signal)
-    dc *= shrinkage(magnitude(dc * lock.scale) ** 2, np.int64(1), 2 * noise / averaged)
-    is_ramped = symbols.gain[0] != 1
-    delay = -slope * g.fft_size / (2 * np.pi)
-    quality = Quality(
-        signal, noise, is_uneven, is_ramped, a.wander, a.clock_rate, a.clock_variance, delay
-    )
-    return Lock(lock.start, lock.delay, offset, dc, lock.scale), quality
+    found.signal, found.is_ramped = mean_power(out.channel, f.weights), symbols.gain[0] != 1
+    found.noise = max(found.noise, QUIETEST * found.signal)
+    dc_error = 2 * found.noise / averaged
+    found.dc = dc * shrinkage(magnitude(dc * found.scale) ** 2, np.int64(1), dc_error)
