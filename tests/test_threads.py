@@ -144,6 +144,7 @@ def test_searching_ahead_changes_no_packet_counter_or_budget(rng, tasks):
     assert not tasks
     assert ahead.feed(x) + ahead.flush() == packets
     assert len(tasks) > 5
-    assert (ahead.counters, vars(ahead._budget)) == (in_step.counters, vars(in_step._budget))
+    assert ahead.counters == in_step.counters
+    assert vars(ahead._antenna._budget) == vars(in_step._antenna._budget)
     assert ahead.counters.packets > 100
     assert ahead.counters.bad_crcs > 5

@@ -16,6 +16,8 @@ In the shapes, T counts samples, S symbols and U candidates. A symbol has C used
 order of `layout.frequencies`: its N data carriers, and then the pilots and the side information.
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

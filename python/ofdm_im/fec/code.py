@@ -41,7 +41,8 @@ class Code(abc.ABC):
     RATES: ClassVar[tuple[str, ...]]
 
     def __init__(self, message_bytes: int, rate: str, places: Integers) -> None:
-        self.message_bytes, self.rate, self.places = message_bytes, rate, places.ravel()
+        self.message_bytes, self.rate = message_bytes, rate
+        self.places: Integers = places.ravel()
         self.symbols, self.bits_per_symbol = places.shape
         self.word_size = self.word_length(message_bytes, rate)
 

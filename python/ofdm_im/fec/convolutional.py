@@ -39,7 +39,7 @@ def _branches_by_outputs(_: int) -> list[int]:
     """The straight branches and then the crossed ones, as two sets of eight for each AB."""
     straight = 2 * _OUTPUTS[0:64:2, 0] + _OUTPUTS[0:64:2, 1]
     order = np.argsort(np.r_[straight, 3 - straight], kind="stable")
-    return [*order[0::2].tolist(), *order[1::2].tolist()]
+    return [int(branch) for branch in (*order[0::2], *order[1::2])]
 
 
 def _of_each_step(first: tuple[int, int], second: tuple[int, int]) -> Any:

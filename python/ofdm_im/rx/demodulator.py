@@ -1,5 +1,7 @@
 """From a stream of samples to packets. `antenna.py` takes each frame through the steps."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from typing import Any

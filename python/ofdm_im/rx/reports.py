@@ -1,5 +1,7 @@
 """What the receiver tells of the frames that it finds."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 
 from ..arrays import Samples

@@ -17,6 +17,8 @@ from . import clean
 from .acquisition import Acquirer
 from .sample_buffer import SampleBuffer
 
+_SECONDS_AMONG_FRAMES, _SECONDS_IN_NOISE = 15e-9, 3e-9  # that the search takes for a sample
+
 
 class Stretch(NamedTuple):
     """A part of the stream that has been searched."""
@@ -55,9 +57,11 @@ class Scanner:
         """
         self._collect()
         stretches, self._searched = self._searched, []
-        if not (more_is_waiting and self.sees_frames):  # noise alone is too quick to hand over
-            return stretches + self._search(leaves_last=more_is_waiting)
-        self._running = self._second_thread.start(lambda: self._search(leaves_last=True))
+        if not more_is_waiting:
+            return stretches + self._search(leaves_last=False)
+        a_sample = _SECONDS_AMONG_FRAMES if self.sees_frames else _SECONDS_IN_NOISE
+        seconds = a_sample * (self.buffer.end - self._position)
+        self._running = self._second_thread.start(lambda: self._search(leaves_last=True), seconds)
         return stretches
 
     def _collect(self) -> None:
