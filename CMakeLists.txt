@@ -25,15 +25,10 @@ endforeach()
 if(failed)
     message(FATAL_ERROR
         "None of ${candidates} can run: ${needs}\n"
-        "Run: sudo apt install gnuradio python3-numba python3-scipy python3-matplotlib python3-tqdm"
-        " python3-zfec\n"
+        "Run: sudo apt install gnuradio python3-numba python3-scipy python3-matplotlib python3-tqdm\n"
         "Or run scripts/setup, or pass -DPYTHON_EXECUTABLE=...")
 endif()
 message(STATUS "Python: ${PYTHON_EXECUTABLE} (keep it: the installed command runs in it)")
-execute_process(COMMAND "${PYTHON_EXECUTABLE}" -c "import zfec" RESULT_VARIABLE no_zfec ERROR_QUIET)
-if(no_zfec)
-    message(WARNING "All will work but --redundancy. For that: sudo apt install python3-zfec")
-endif()
 
 if(CMAKE_INSTALL_PREFIX_INITIALIZED_TO_DEFAULT AND DEFINED ENV{CONDA_PREFIX})
     set(CMAKE_INSTALL_PREFIX "$ENV{CONDA_PREFIX}" CACHE PATH "Where to install" FORCE)

@@ -24,4 +24,4 @@ class Interrupted(KeyboardInterrupt):
 
     def __init__(self, number: int = signal.SIGINT) -> None:
         super().__init__("interrupted" if number == signal.SIGINT else "terminated")
-        self.status = 128 + number
+        self.number, self.status = number, 128 + number

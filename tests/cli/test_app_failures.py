@@ -113,7 +113,9 @@ def test_a_full_disk_is_a_failure_that_keeps_the_old_file(app, folder, data, com
     done = ofdm_im(*command.split(), "old.cf32", status=1, preexec_fn=small_disk)
     assert "cannot write old.cf32" in done.stderr
     assert (folder / "old.cf32").read_text() == "precious"
-    assert sorted(os.listdir()) == ["air.cf32", "data", "old.cf32"]
+    [partial] = folder.glob("old*partial*")
+    assert partial.name in done.stderr
+    assert partial.stat().st_size == 2000
 
 
 def test_an_exception_in_a_block_ends_the_app(app, monkeypatch):

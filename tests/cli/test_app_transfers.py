@@ -116,8 +116,8 @@ def test_a_terminal_shows_a_bar_once_the_size_is_known(monkeypatch):
         monkeypatch.setattr("numba.core.event.register", lambda *_: None)
         with contextlib.closing(Progress(as_json=False)) as progress:
             for amount in [(1000, None), (500_000, 10**6)]:
-                progress._due = 0
-                progress.update(lambda: {"snr_db": 12.5}, lambda amount=amount: amount)
+                progress._shown_at -= 1
+                progress.update(lambda: {"bytes": 0, "snr_db": 12.5}, lambda amount=amount: amount)
         text = b""
         while not text.endswith(b" \r"):
             text += shown.read(1000)

@@ -8,6 +8,7 @@ import io
 import os
 import re
 import select
+import shutil
 import signal
 import socket
 import sys
@@ -48,6 +49,7 @@ def run_without_posix():
         return real(*lists)
 
     select.select = select_sockets
+    shutil._rmtree_impl, shutil._use_fd_functions = shutil._rmtree_unsafe, False  # as on Windows
     for module, names in POSIX_ONLY.items():
         for name in names.split():
             delattr(module, name)

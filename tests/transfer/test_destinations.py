@@ -9,7 +9,7 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 import pytest
 from gnuradio.ofdm_im.errors import JobFailed
-from gnuradio.ofdm_im.transfer import collector
+from gnuradio.ofdm_im.transfer import collector, destinations
 from gnuradio.ofdm_im.transfer.names import safe_name
 from gnuradio.ofdm_im.transfer.packets import Data, Name
 from gnuradio.ofdm_im.transfer.sending import DataInput
@@ -28,7 +28,7 @@ def strays(count, size=1):
 def test_a_stopped_sender_does_not_block_the_next(folder, redundancy):
     result = received(sent(A, redundancy=redundancy)[:60] + sent(B, redundancy=redundancy))
     assert files_in(folder) == {"copy": B}
-    assert "--output FOLDER" in result.warnings[0]
+    assert "A folder keeps them all" in result.warnings[0]
 
 
 def test_of_two_senders_the_first_that_is_whole_is_delivered(folder):
@@ -193,6 +193,11 @@ def test_ordinary_names_stay_as_they_are(name):
     assert safe_name(name.encode()) == name
 
 
+@pytest.fixture(autouse=True)
+def temporary_folder(tmp_path_factory, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path_factory.mktemp("temporary")))
+
+
 def piped(capfdbinary, payloads, live=True):
     result = received(payloads, "-", live)
     return capfdbinary.readouterr().out, result.error
@@ -202,7 +207,30 @@ def test_a_pipe_gets_the_bytes_up_to_the_first_gap(capfdbinary):
     payloads = sent(A)
     for live in (True, False):
         out, error = piped(capfdbinary, payloads[:3] + payloads[4:], live)
-        assert (out, error) == (A[:1500], "incomplete: missing bytes 1500-1999.")
+        assert out == A[:1500]
+        assert error.startswith("incomplete: missing bytes 1500-1999.")
+
+
+def test_a_mute_pipe_warns_and_gives_up_at_the_limit_of_disk(monkeypatch):
+    monkeypatch.setattr(collector, "MOST_DISK_BYTES", 1 << 20)
+    monkeypatch.setattr(destinations, "_MUTE_SECONDS", 0)
+    for lost in (0, 10):
+        warnings = []
+        with contextlib.closing(destinations.PipeOutput(len, True, warnings.append)) as output:
+            for i in set(range(2000)) - {lost}:
+                output.add(Data(1, i * 2000, bytes(2000)).pack())
+                output.tick()
+            assert output.complete
+            assert output.main.disk_bytes < 1.1 * 2**20
+        assert [f"lost at byte {lost * 2000}" in text for text in warnings] == [True, True]
+
+
+@pytest.mark.parametrize("place", ["copy", "udp:9"])
+@pytest.mark.parametrize("redundancy", [0, 10])
+def test_packets_that_never_arrived_are_counted(folder, place, redundancy):
+    payloads = sent(A + b"odd", redundancy=redundancy)
+    del payloads[100], payloads[20:69]
+    assert received(payloads, place).summary["lost_packets"] == 50
 
 
 def test_a_restarted_sender_carries_on_in_a_live_pipe(capfdbinary):

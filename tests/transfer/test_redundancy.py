@@ -2,11 +2,9 @@
 
 import contextlib
 import os
-import sys
 
 import numpy as np
 import pytest
-from gnuradio.ofdm_im.errors import JobFailed
 from gnuradio.ofdm_im.fec.coding import MOST_BYTES
 from gnuradio.ofdm_im.transfer.forwarding import MOST_STREAMS, DatagramOutput
 from gnuradio.ofdm_im.transfer.incoming import Incoming
@@ -110,7 +108,7 @@ def test_the_last_segment_of_a_long_stream_is_not_short(folder):
 
 def test_an_endless_stream_reuses_its_disk(folder):
     payloads = Protector(1, 20).protect(streamed(cut(MEGABYTE * 3, 100), 1))
-    with contextlib.closing(Incoming(1, folder, 0)) as incoming:
+    with contextlib.closing(Incoming(1, folder, "", 0)) as incoming:
         incoming.divert(len)
         for payload in lossy(list(payloads), 0.03, seed=0):
             incoming.add(parse(payload))
@@ -121,10 +119,12 @@ def test_an_endless_stream_reuses_its_disk(folder):
 class Air:
     """A sender of datagrams and a receiver, with a clock of their own."""
 
-    def __init__(self, datagrams, apart, airtime=0.0, delay=1.0):
+    def __init__(self, datagrams, apart, airtime=0.0, delay=1.0, is_udp=False):
         self.now, self.packets, self.arrivals, self.born = 0.0, 0, [], {}
         self._datagrams, self._apart, self._airtime = datagrams, apart, airtime
-        self.payloads = Protector(1, 45, delay, lambda: self.now).protect(self._input())
+        self.bytes, self.sent_after = 0, []
+        is_idle = (lambda: self.now < len(self.born) * apart) if is_udp else None
+        self.payloads = Protector(1, 45, delay, lambda: self.now, is_idle).protect(self._input())
         self.output = DatagramOutput(self._arrive, print, lambda: self.now)
 
     def _input(self):
@@ -133,6 +133,7 @@ class Air:
                 self.now = min(self.now + 0.1, i * self._apart)
                 yield b""
             self.born[self._datagrams[i]] = self.now
+            self.sent_after.append(self.now - i * self._apart)
             yield payload
         for _ in range(100):
             self.now += 0.1
@@ -149,7 +150,7 @@ class Air:
                     self.now += self._airtime
                     if not is_lost(self.packets):
                         self.output.add(payload)
-                    self.packets += 1
+                    self.packets, self.bytes = self.packets + 1, self.bytes + len(payload)
                 self.output.tick()
         return [datagram for datagram, _ in self.arrivals], [wait for _, wait in self.arrivals]
 
@@ -157,12 +158,28 @@ class Air:
 DATAGRAMS = [b"%d," % i * (1 + i % 7) for i in range(600)]
 
 
-@pytest.mark.parametrize("apart, delay", [(0.004, 1.0), (0.05, 1.0), (3.0, 1.0), (0.01, 0.3)])
-def test_datagrams_at_any_pace_arrive_in_order_within_the_delay(rng, apart, delay):
+@pytest.mark.parametrize(
+    "apart, delay, loss", [(0.004, 1, 0.2), (0.05, 1, 0.2), (3, 1, 0.2), (0.01, 0.3, 0.1)]
+)
+def test_datagrams_at_any_pace_arrive_in_order_within_the_delay(rng, apart, delay, loss):
     datagrams = DATAGRAMS[: 60 if apart > 1 else 600]
-    arrived, waits = Air(datagrams, apart, delay=delay).run(lambda _: rng.random() < 0.2)
+    arrived, waits = Air(datagrams, apart, delay=delay).run(lambda _: rng.random() < loss)
     assert arrived == datagrams
     assert delay / 2 < max(waits) < delay + 0.11
+
+
+@pytest.mark.parametrize("sizes", [[1316], [1316, 1316, 1316, 188, 752]])
+def test_video_pays_about_its_stated_redundancy_at_the_shortest_delay(rng, sizes):
+    datagrams = [rng.bytes(size) for size in rng.choice(sizes, 600)]
+    air = Air(datagrams, apart=8 * np.mean(sizes) / 600e3, delay=0.2, is_udp=True)
+    air.run(lambda _: False)
+    assert 1.45 < air.bytes / sum(map(len, datagrams)) < 1.55
+
+
+def test_datagrams_do_not_wait_behind_a_long_run_of_repair_packets():
+    air = Air(DATAGRAMS, apart=0.1, airtime=0.05, delay=20, is_udp=True)
+    assert air.run(lambda i: i == 5)[0] == DATAGRAMS
+    assert max(air.sent_after) < 0.11
 
 
 def test_a_lone_datagram_survives_the_loss_of_six_packets():
@@ -228,15 +245,3 @@ def test_datagrams_are_held_within_limits():
         for payload in [p for p in long if isinstance(parse(p), Numbered)][1:]:
             output.add(payload)
         assert arrived == [b"b"] * (MOST_STREAMS + 1) + [b"c"] * (MOST_SPAN + 1)
-
-
-def test_without_zfec_only_the_repair_is_missing(folder, monkeypatch):
-    payloads = sent(b"x" * 5000, redundancy=45)
-    monkeypatch.setitem(sys.modules, "zfec", None)
-    assert not received(sent(b"plain")).error
-    assert not received(payloads).error
-    result = received(payloads[1:])
-    assert "missing bytes 0-499" in result.error
-    assert ["pip install zfec" in warning for warning in result.warnings] == [True]
-    with pytest.raises(JobFailed, match="python3-zfec"):
-        sent(b"x", redundancy=45)

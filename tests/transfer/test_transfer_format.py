@@ -97,8 +97,8 @@ def test_stored_transfers_of_version_2_arrive_with_half_their_data_lost(folder):
     assert files_in(folder) == {"plain.txt": b"Plain, with a name.\n", "protected.txt": TEXT}
 
 
-def test_the_library_still_makes_the_stored_repair_symbols():
+def test_the_encoder_still_makes_the_stored_repair_symbols():
     contents, groups = contents_and_groups(stored())
     assert len(groups) == 2
     for group, symbols in groups.items():
-        assert erasure.encode([contents[n] for n in group], symbols) == list(symbols.values())
+        assert erasure.encode([contents[n] for n in group], [*symbols]) == list(symbols.values())

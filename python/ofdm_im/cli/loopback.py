@@ -2,17 +2,18 @@
 
 import argparse
 import contextlib
+import itertools
 import json
 import os
 import tempfile
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, BinaryIO
 
+from ..ending import Stop, stopping_on_signals
 from ..errors import BadInput
 from .options.app import add_packet_arguments
 from .options.link import add_link_arguments, link_and_drive_from
 from .options.quantities import BACKOFF_DB, backoff, seed, snr, within
-from .running.signals import stopping_on_signals
 
 if TYPE_CHECKING:
     from ..blocks.flowgraphs.simulated_air import SimulatedAir
@@ -80,8 +81,13 @@ def _air_from(args: argparse.Namespace) -> "SimulatedAir":
     return SimulatedAir(link, drive, model, backoff_db, args.snr, args.offset, args.seed)
 
 
-@stopping_on_signals()
 def run(args: argparse.Namespace) -> int:
+    with stopping_on_signals() as stop:
+        _carry(args, stop)
+    return 0
+
+
+def _carry(args: argparse.Namespace, stop: Stop) -> None:
     from ..blocks.flowgraphs.loopback import Loopback
     from ..files.streams import private_stdout, udp_address
     from ..transfer.collector import Collector
@@ -97,10 +103,13 @@ def run(args: argparse.Namespace) -> int:
     measured: list[bytes] = []
 
     def payloads() -> Iterator[bytes]:
-        for payload in filter(None, data):
+        for payload in filter(None, itertools.takewhile(lambda _: not stop.cause, data)):
             if len(measured) < _MEASURED_PACKETS:
                 measured.append(payload)
             yield payload
+
+    def fields() -> dict[str, object]:
+        return {"bytes": copy.received, **statistics.take_recent()}
 
     # The input is closed first, as Windows cannot put the copy in the place of an open file.
     output = open_data_output(args.output or os.devnull, progress.warn)
@@ -110,11 +119,14 @@ def run(args: argparse.Namespace) -> int:
             loop = Loopback(air.link, args.gap, air.blocks(args.packet_size))
             statistics = LinkStatistics(loop.receiver.counters)
             with loop.running():
+                stop.defer()
                 for packets in loop.carry(payloads()):
                     for packet in packets:
                         statistics.add(packet)
                         copy.add(packet.payload)
-                    progress.update(statistics.fields, lambda: (copy.received, data.size))
+                    progress.update(fields, lambda: (copy.received, data.size))
+        if stop.cause:
+            raise stop.cause
         copy.expected_size = data.bytes
         report = {
             "packets_sent": loop.transmitter.sent,
@@ -136,4 +148,3 @@ def run(args: argparse.Namespace) -> int:
             has_backoff = air.model is not None and air.drive is None
             text += f" Raise --snr{', --backoff' * has_backoff} or --redundancy"
         print(json.dumps(report) if args.json else text, flush=True)
-    return 0

@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from .. import __version__
+from ..ending import stderr_may_be_gone
 from ..errors import BadInput, JobFailed
 
 COMMANDS = {
@@ -67,8 +68,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         message, status = str(error), JobFailed.status
     except KeyboardInterrupt as stop:
         message, status = str(stop) or "interrupted", getattr(stop, "status", 130)
+    line = f"ofdm-im {args.command}: {message}"
     if getattr(args, "json", False):
-        print(json.dumps({"event": "error", "message": message, "status": status}), file=sys.stderr)
-    else:
-        print(f"ofdm-im {args.command}: {message}", file=sys.stderr)
+        line = json.dumps({"event": "error", "message": message, "status": status})
+    with stderr_may_be_gone():
+        print(line, file=sys.stderr)
     return status

@@ -3,16 +3,18 @@
 import argparse
 import contextlib
 import itertools
+import math
 
+from ..ending import Stop, stopping_on_signals
 from ..errors import BadInput, JobFailed
 from .options.app import add_app_arguments, add_packet_arguments
 from .options.link import add_link_arguments, link_and_drive_from
 from .options.quantities import within
 from .options.result_files import check_different
 from .options.samples import add_sink_arguments, is_radio
-from .running.signals import stopping_on_signals
 
 _READ_AHEAD = 32  # packets of a file, which are modulated faster together
+_RADIO_DELAY_SECONDS = 0.5  # with what the radio holds, live data is then late by under a second
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,17 +35,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=within(float, 0.2, 25),
         default=1.0,
         metavar="SECONDS",
-        help="how soon repair packets follow the data of a pipe or UDP; longer protects better (1)",
+        help="how soon repair packets follow a pipe or UDP, 0.2 to 25; longer protects better (1)",
+    )
+    parser.add_argument(
+        "--max-delay",
+        type=within(float, 0.01, 3600),
+        metavar="SECONDS",
+        help=f"drop a datagram that has waited so long ({_RADIO_DELAY_SECONDS} for a radio)",
     )
     add_app_arguments(parser)
     add_link_arguments(parser)
 
 
-@stopping_on_signals()
 def run(args: argparse.Namespace) -> int:
-    from ..files.streams import PipeClosed, is_plain_file
+    with stopping_on_signals() as stop:
+        _send(args, stop)
+    return 0
+
+
+def _send(args: argparse.Namespace, stop: Stop) -> None:
+    from ..files.drafts import PipeClosed
+    from ..files.streams import is_plain_file, udp_address
+    from ..radio.front_end import DEFAULT_RATE
     from ..transfer.sending import DataInput
     from .reports.progress import Fields, Progress
+    from .running.airtime import Airtime
 
     if is_radio(args.sink):
         from .running.radios import open_radio_sink as open_sink
@@ -61,6 +77,8 @@ def run(args: argparse.Namespace) -> int:
     to_disk = is_plain_file(args.sink) and not is_radio(args.sink)
     if endless and args.duration is None and to_disk:
         raise BadInput("--repeat without a number would fill the disk. Write --repeat 3")
+    if args.max_delay and not udp_address(args.input):
+        raise BadInput("--max-delay is for --input udp:PORT. Files and pipes wait for the link")
     opening = open_sink(args, link, drive, progress)
     data = DataInput(
         args.input,
@@ -71,6 +89,7 @@ def run(args: argparse.Namespace) -> int:
         args.duration,
         args.redundancy,
         args.repair_delay,
+        args.max_delay or (_RADIO_DELAY_SECONDS if is_radio(args.sink) else math.inf),
     )
     packets, total = 0, (data.size or 0) * args.repeat or None
     # Live packets must not wait for others, and reading ahead would overrun a --duration.
@@ -78,22 +97,39 @@ def run(args: argparse.Namespace) -> int:
     at_once = _READ_AHEAD if may_wait else 1
 
     def fields() -> Fields:
-        return {"bytes": data.bytes, "packets": packets, **sink.fields()}
+        queue = data.datagrams
+        return {
+            "bytes": data.bytes,
+            "packets": packets,
+            "skipped_datagrams": queue.oversized if queue else 0,
+            "dropped_datagrams": queue.dropped if queue else 0,
+            **sink.fields(),
+        }
 
     try:
         with contextlib.closing(data), contextlib.closing(progress), opening as sink:
+            airtime = Airtime(is_radio(args.sink), args.redundancy, progress.warn)
             source = iter(data)
+            stop.defer()
             while taken := list(itertools.islice(source, at_once)):
                 sink.send(payloads := [payload for payload in taken if payload])
                 packets += len(payloads)
                 progress.update(fields, lambda: (data.bytes, total))
+                if data.datagrams:
+                    samples = sum(link.frame_samples(len(p)) + args.gap for p in payloads)
+                    airtime.add(samples / (args.rate or DEFAULT_RATE))
+                    if stop.cause:  # which is how UDP input usually ends
+                        data.stop()
+                elif stop.cause:
+                    sink.send([])
+                    raise stop.cause
     except PipeClosed:
         if not (endless and data.passes):  # else the reader has all that it wants
             raise
-    summary = {**fields(), "passes": data.passes, "skipped_datagrams": data.oversized}
-    progress.finish(summary, f"sent {data.bytes} bytes in {packets} packets, {sink.text()}")
-    if data.interruption:
-        raise data.interruption
+    summary = {**fields(), "passes": data.passes}
+    text = f"sent {data.bytes} bytes in {packets} packets, {sink.text()}"
+    if unsent := summary["skipped_datagrams"] + summary["dropped_datagrams"]:
+        text += f"; datagrams that were not sent: {unsent}"
+    progress.finish(summary, text)
     if not data.passes:
         raise JobFailed("--duration ended before the whole input was sent")
-    return 0

@@ -1,12 +1,10 @@
 """Files that people keep: text in any usual encoding, safe writes, and versioned JSON."""
 
 import codecs
-import contextlib
 import json
 import os
-import shutil
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,6 +13,8 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Samples
+from ..errors import JobFailed
+from .drafts import Draft, OutputFile
 
 T = TypeVar("T")
 FilePath = str | os.PathLike[str]
@@ -70,38 +70,22 @@ def read_bytes(path: FilePath, most: int = MOST_DOCUMENT_BYTES) -> bytes:
 def write_atomically(path: FilePath, contents: str | bytes) -> None:
     """Replace the file at `path`, all at once or not at all. Text is written as UTF-8."""
     raw = contents.encode(errors="backslashreplace") if isinstance(contents, str) else contents
-    with replacing(path) as draft:
-        draft.write_bytes(raw)
-
-
-def draft_in(folder: Path) -> Path:
-    """A new, hidden name for a file that is not yet whole."""
-    return folder / f".{uuid.uuid4().hex[:12]}.part"
-
-
-@contextlib.contextmanager
-def replacing(path: FilePath) -> Iterator[Path]:
-    """Yield a new path to write to, which takes the place of `path` if all goes well.
-
-    A device or a pipe, such as /dev/stdout, is written to directly.
-    """
     target = checked_path(path)
-    if target.exists() and not (target.is_file() or target.is_dir()):
-        yield target
+    if target.exists() and not (target.is_file() or target.is_dir()):  # such as /dev/stdout
+        with OutputFile(target, str(path)) as device:
+            device.write(raw)
         return
     target = target.resolve()
-    draft = draft_in(target.parent)
     try:
-        yield draft
-        if target.is_file():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
-    except OSError as error:
-        reason = error.strerror or error
-        raise type(error)(f"cannot write {path}: {reason}. Choose another place") from None
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
+        draft = Draft(target.with_name(f".{uuid.uuid4().hex[:12]}.part"), str(path))
+        try:
+            draft.write(raw)
+            draft.replace(target)
+        except BaseException:
+            draft.discard()
+            raise
+    except JobFailed as error:
+        raise OSError(f"{error}. Choose another place") from None
 
 
 @dataclass(frozen=True)
@@ -168,7 +152,8 @@ def to_pairs(table: Samples) -> list[Any]:
     [[0.1, -1.0]]
     """
     parts = np.stack([table.real, table.imag], axis=-1)
-    return (parts.astype(str).astype(float) + 0.0).tolist()  # adding 0 turns -0.0 into 0.0
+    shortest: Any = parts.astype(str).astype(float) + 0.0  # adding 0 turns -0.0 into 0.0
+    return shortest.tolist()
 
 
 def from_pairs(name: str, pairs: Any) -> Samples:

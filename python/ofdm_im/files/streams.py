@@ -1,21 +1,21 @@
-"""Opens the files, pipes and sockets that the apps read and write."""
+"""Opens the files and pipes that the apps read and write."""
 
 import contextlib
-import errno
 import os
 import queue
 import re
-import socket
 import stat
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
+from ..ending import kept
 from ..errors import BadInput, JobFailed
-from .documents import checked_path, replacing
+from .documents import checked_path
+from .drafts import Draft, OutputFile, free_names
 
 PAUSE_SECONDS = 0.1
 _READ_BYTES = 1 << 16  # what a pipe holds on Linux
@@ -94,41 +94,61 @@ class _PipeReader:
 
 
 @contextlib.contextmanager
-def private_stdout() -> Iterator[BinaryIO]:
+def private_stdout() -> Iterator[OutputFile]:
     """Standard output. Meanwhile, what GNU Radio and drivers print there goes to standard error."""
     sys.stdout.flush()
-    real = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        with open(real, "wb", closefd=False) as file:
-            try:
-                yield file
-            except BaseException:
-                file.raw.close()  # a stuck reader must not keep us waiting for the buffer to drain
-                raise
-    except OSError as error:
-        # Windows reports a write to a closed pipe as an invalid argument.
-        if error.errno == errno.EPIPE or (error.errno, sys.platform) == (errno.EINVAL, "win32"):
-            raise PipeClosed("the program that reads the output has closed the pipe") from None
-        raise JobFailed(f"cannot write the output: {error.strerror or error}") from None
-    finally:
-        os.dup2(real, 1)
-        os.close(real)
-
-
-class PipeClosed(JobFailed):
-    """The reader of standard output has gone."""
+    with OutputFile(os.dup(1), "the output") as file:
+        os.dup2(2, 1)
+        try:
+            yield file
+        finally:
+            os.dup2(file.fileno(), 1)
 
 
 @contextlib.contextmanager
-def open_output(name: str) -> Iterator[BinaryIO]:
-    """Standard output for "-", or else a file that takes the name only if all goes well."""
-    if name == "-":
-        with private_stdout() as file:
+def open_output(name: str) -> Iterator[OutputFile]:
+    """Standard output for "-", a pipe, a device, or else a file as `open_drafts` makes it."""
+    if is_plain_file(name):
+        with open_drafts([name]) as [draft]:
+            yield draft
+    else:
+        with private_stdout() if name == "-" else OutputFile(writable_path(name), name) as file:
             yield file
-        return
-    with replacing(writable_path(name)) as draft, draft.open("wb") as file:
-        yield file
+
+
+@contextlib.contextmanager
+def open_drafts(names: Sequence[str]) -> Iterator[list[Draft]]:
+    """Files that belong together, which grow as NAME.partial.ENDING and then take their `names`.
+
+    They do so however the run ends. But after an error they never replace older files, and are
+    deleted if the first is empty.
+    """
+    targets = [writable_path(name).resolve() for name in names]
+    paths = free_names([target.with_stem(f"{target.stem}.partial") for target in targets])
+    drafts: list[Draft] = []
+
+    def save(ended_well: bool) -> None:
+        if not (ended_well or (drafts and drafts[0].tell())):
+            for draft in drafts:
+                draft.discard()
+            return
+        where = f"What was written is in {paths[-1]}"
+        if not ended_well and any(map(os.path.lexists, targets)):
+            for draft in drafts:
+                draft.sync()
+            raise JobFailed(f"{names[-1]} was left as it was. {where}")
+        try:
+            for draft, target in zip(drafts, targets, strict=True):
+                draft.replace(target)
+        except JobFailed as error:
+            for draft, path in zip(drafts, paths, strict=True):  # they can only be read together
+                if draft.path != path:
+                    draft.replace(path)
+            raise JobFailed(f"{error}. {where}") from None
+
+    with kept(save):
+        drafts.extend(map(Draft, paths, names))
+        yield drafts
 
 
 def writable_path(name: str) -> Path:
@@ -147,7 +167,7 @@ def is_folder(name: str) -> bool:
 
 def is_plain_file(name: str) -> bool:
     """Whether writing to `name` makes a file, and does not feed a pipe or a device."""
-    path = Path(os.path.expanduser(name))
+    path = checked_path(name)
     return name != "-" and (path.is_file() or not path.exists())
 
 
@@ -163,17 +183,3 @@ def udp_address(text: str) -> tuple[str, int] | None:
     if not (re.fullmatch(r"[0-9]{1,5}", port) and 0 < int(port) < 65536):
         raise ValueError(f"{text}: write udp:PORT or udp:HOST:PORT, with a port from 1 to 65535")
     return host.strip("[]") or "127.0.0.1", int(port)
-
-
-def udp_socket(address: tuple[str, int], listen: bool) -> tuple[socket.socket, tuple[str, int]]:
-    """A socket for `address`, bound to it if `listen`, and the address resolved."""
-    try:
-        family, kind, _, _, resolved = socket.getaddrinfo(*address, type=socket.SOCK_DGRAM)[0]
-        endpoint = socket.socket(family, kind)
-        if listen:
-            endpoint.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 22)
-            endpoint.bind(resolved)
-    except OSError as error:
-        where = f"UDP port {address[1]} of {address[0]}"
-        raise JobFailed(f"cannot use {where}: {error.strerror}. Choose another") from None
-    return endpoint, resolved  # type: ignore[return-value]

@@ -124,24 +124,25 @@ def _chunk(name: bytes, contents: bytes) -> bytes:
     return _CHUNK.pack(name, len(contents)) + contents + bytes(len(contents) % 2)
 
 
-def wav_trailer(description: Description) -> bytes:
-    """A comment to follow the samples. It holds `description` as JSON, under SigMF's names."""
+def wav_comment(description: Description) -> bytes:
+    """A chunk that holds `description` as JSON, under SigMF's names. Its size divides by 8."""
     fields = {
         f"{EXTENSION}:version": _COMMENT_VERSION,
         "core:sample_rate": description.sample_rate,
         "core:frequency": description.frequency,
         **description.fields,
     }
-    return _chunk(b"LIST", b"INFO" + _chunk(b"ICMT", json.dumps(fields).encode() + b"\0"))
+    text = json.dumps(fields).encode()
+    return _chunk(b"LIST", b"INFO" + _chunk(b"ICMT", text + bytes(8 - (len(text) + 4) % 8)))
 
 
 def wav_header(
-    sample_format: SampleFormat, rate: float, data_size: int | None = None, trailer_size: int = 0
+    sample_format: SampleFormat, rate: float, data_size: int | None = None, comment: bytes = b""
 ) -> bytes:
-    """The 92 bytes before the samples. Without `data_size`, they say that it is unknown.
+    """All that comes before the samples. Without `data_size`, it says that it is unknown.
 
     A JUNK chunk keeps room for RF64's sizes. Some programs take every header to be 44 bytes long,
-    so that chunk comes after the format, and is as long as a whole number of samples.
+    so that chunk and the comment follow the format, and are a whole number of samples long.
     """
     kinds = {name: kind for kind, name in _FORMATS.items()}
     if sample_format.name not in kinds:
@@ -151,7 +152,7 @@ def wav_header(
     (kind, bits), step = kinds[sample_format.name], sample_format.size
     per_second = min(round(rate) * step, UNKNOWN_SIZE)
     form = _chunk(b"fmt ", _FORMAT.pack(kind, 2, round(rate), per_second, step, bits))
-    size = 84 + (data_size or 0) + trailer_size
+    size = 84 + (data_size or 0) + len(comment)
     if data_size is not None and size >= UNKNOWN_SIZE:
         sizes = _chunk(b"ds64", _SIZES_64.pack(size, data_size, data_size // step, 0))
         name, chunks = b"RF64", sizes + form + _chunk(b"JUNK", bytes(4))
@@ -159,4 +160,4 @@ def wav_header(
         name, chunks = b"RIFF", form + _chunk(b"JUNK", bytes(40))
     if data_size is None or name == b"RF64":
         size = data_size = UNKNOWN_SIZE
-    return _CHUNK.pack(name, size) + b"WAVE" + chunks + _CHUNK.pack(b"data", data_size)
+    return _CHUNK.pack(name, size) + b"WAVE" + chunks + comment + _CHUNK.pack(b"data", data_size)

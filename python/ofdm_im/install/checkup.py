@@ -16,7 +16,7 @@ from .places import DEFINITIONS, MODULE, PACKAGE, ask
 
 _PIP = f"{shlex.quote(sys.executable)} -m pip"
 _GNURADIO = "from gnuradio import gr, blocks; blocks.vector_source_c([1j]); print(gr.version())"
-_OPTIONAL = {"sigmf": "SigMF files", "zfec": "--redundancy"}  # libraries, and what needs each
+_OPTIONAL = {"sigmf": "SigMF files"}  # libraries, and what needs each
 _PLACE = "import importlib.util as u; s = u.find_spec({!r}); print(s and s.origin or '')"
 _GTK = "import gi; gi.require_version('Gtk', '3.0'); gi.require_version('PangoCairo', '1.0')"
 

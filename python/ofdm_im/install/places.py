@@ -11,7 +11,7 @@ PACKAGE = Path(__file__).resolve().parents[1]
 IN_CHECKOUT = PACKAGE.parent.name != "gnuradio"
 _DATA = PACKAGE.parents[1] if IN_CHECKOUT else PACKAGE
 DEFINITIONS, EXAMPLES = _DATA / "grc", _DATA / "examples"
-LIBRARIES = ("numba", "scipy", "matplotlib", "sigmf", "tqdm", "zfec")
+LIBRARIES = ("numba", "scipy", "matplotlib", "sigmf", "tqdm")
 MODULE = "import gnuradio.ofdm_im as m, pathlib; print(pathlib.Path(m.__file__).resolve().parent)"
 NO_COMPANION = "GNU Radio Companion is not on PATH. Install it, or activate its environment"
 

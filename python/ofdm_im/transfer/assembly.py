@@ -29,12 +29,13 @@ class Assembler:
         """Take a piece of up to `MOST_DATA` bytes. Bytes that are already known are ignored."""
         for start, end in list(self.gaps(offset, offset + len(data))):
             piece = data[start - offset : end - offset]
-            self.received += len(piece)
             if start == self.written:
                 self._emit(piece)
-                self._emit_waiting()
             else:
                 self.scratch.run("INSERT INTO pieces VALUES (?, ?)", start, piece)
+            self.received += len(piece)
+            if start < self.written:
+                self._emit_waiting()
 
     def gaps(self, start: int, end: int) -> Iterator[tuple[int, int]]:
         """The gaps from `start` to `end`, from their first byte to past their last."""
@@ -62,5 +63,5 @@ class Assembler:
             found = self.scratch.run("SELECT data FROM pieces WHERE start = ?", self.written)
             if not found:
                 return
-            self.scratch.run("DELETE FROM pieces WHERE start = ?", self.written)
             self._emit(found[0][0])
+            self.scratch.run("DELETE FROM pieces WHERE start < ?", self.written)

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import JobFailed
+from ..files.drafts import Draft
 from .incoming import Gap, Incoming
-from .names import move_to_new_name
 from .output import Incomplete, Output, Warn
 from .packets import End, Numbered, Plain, Repair
 
@@ -40,7 +40,7 @@ class Collector(Output):
         try:
             tempfile.TemporaryFile(dir=folder).close()
         except OSError as error:
-            raise self._cannot_write(error) from None
+            raise JobFailed(f"cannot write {place}: {error.strerror}") from None
 
     @property
     def main(self) -> Incoming | None:
@@ -50,6 +50,10 @@ class Collector(Output):
     @property
     def received(self) -> int:
         return self.main.received if self.main else 0
+
+    @property
+    def lost(self) -> int:
+        return self.main.lost if self.main else 0
 
     @property
     def verified(self) -> bool:
@@ -95,17 +99,11 @@ class Collector(Output):
             self._digests.pop(packet.transfer, None)  # in format 1, an edited file may keep its id
         if self.complete or packet.transfer in self._digests:
             return
-        try:
-            self._follow(packet)
-        except OSError as error:
-            raise self._cannot_write(error) from None
-
-    def _follow(self, packet: Plain | Numbered | Repair) -> None:
         self._packets += 1
         if incoming := self._open.get(packet.transfer):
             self._unfinished.remove(incoming)
         else:
-            incoming = Incoming(packet.transfer, self._folder, self._packets)
+            incoming = Incoming(packet.transfer, self._folder, self._place, self._packets)
             self._open[packet.transfer] = incoming
         self._unfinished.append(incoming)
         incoming.last_heard = self._packets
@@ -130,16 +128,17 @@ class Collector(Output):
             limits = f"{MOST_TRANSFERS} at once and {MOST_DISK_BYTES >> 30} GiB of disk"
             self._warn(f"dropping unfinished transfers, to stay within {limits}")
         self._dropped += 1
+        incoming.draft.discard()
         self._remove(incoming).close()
 
     @contextlib.contextmanager
-    def _retiring(self, whole: Incoming) -> Iterator[Path]:
-        """Yield the file of a whole transfer to be moved, and ignore its packets from now on."""
+    def _retiring(self, whole: Incoming) -> Iterator[Draft]:
+        """Yield the draft of a whole transfer to be renamed, and ignore its packets from now on."""
         with contextlib.closing(self._remove(whole)):
             self._digests[whole.transfer] = whole.assembler.digest
             if len(self._digests) > _REMEMBERED:
                 del self._digests[next(iter(self._digests))]
-            yield whole.closed_draft()
+            yield whole.draft
 
     def _remove(self, incoming: Incoming) -> Incoming:
         self._unfinished.remove(incoming)
@@ -151,9 +150,12 @@ class Collector(Output):
         """The transfers of which any byte has arrived, the largest first."""
         return sorted(filter(_size, self._unfinished), key=_size, reverse=True)
 
-    def _mention_others(self) -> None:
-        if others := len([each for each in self._with_data() if each is not self.chosen]):
-            self._warn(f"unfinished transfers set aside: {others}. --output FOLDER keeps them all")
+    def _drop_others(self) -> None:
+        """For an output with room for one transfer, once it has that."""
+        if others := [each for each in self._with_data() if each is not self.chosen]:
+            self._warn(f"unfinished transfers set aside: {len(others)}. A folder keeps them all")
+        for incoming in others:
+            incoming.draft.discard()
 
     def _incomplete(self, kept: str = "") -> Incomplete:
         """The error that says what the main transfer lacks, and then where its rest is `kept`."""
@@ -169,27 +171,24 @@ class Collector(Output):
 
     def _keep_partials(self, wanted: Callable[[Incoming], Path]) -> str:
         """Save each unfinished transfer as `wanted(it)`.partial, and say so in words."""
-        saved = []
-        try:
-            for incoming in self._with_data():
-                left_out = incoming.fill_draft()
-                partial = Path(f"{wanted(incoming)}.partial")
-                saved.append((move_to_new_name(incoming.closed_draft(), partial), left_out))
-        except OSError as error:
-            raise self._cannot_write(error) from None
-        if not saved:
-            return ""
-        (path, left_out), *others = saved
-        text = f" What arrived is in {path}, with zeros in the gaps."
-        if left_out is not None:
-            text += f" Gaps too long to fill are left out, the first at byte {left_out}."
-        if others:
-            text += f" Other unfinished transfers lie beside it: {len(others)}."
-        return text
+        texts = [_keep(each, Path(f"{wanted(each)}.partial")) for each in self._with_data()]
+        first, *others = [text for text in texts if text] or [""]
+        return first + f" Other unfinished transfers lie beside it: {len(others)}." * bool(others)
 
-    def _cannot_write(self, error: OSError) -> Exception:
-        reason = error.strerror or error
-        return JobFailed(f"cannot write {self._place}: {reason}. Choose another place")
+
+def _keep(incoming: Incoming, wanted: Path) -> str:
+    """Each step is tried, whatever became of the one before."""
+    draft, text = incoming.draft, ", with zeros in the gaps."
+    try:
+        if (left_out := incoming.fill_draft()) is not None:
+            text += f" Gaps too long to fill are left out, the first at byte {left_out}."
+    except JobFailed as error:
+        text = f", as far as it could be saved ({error})."
+    if not draft.seek(0, 2):
+        return ""
+    with contextlib.suppress(JobFailed):  # then it has the name of a draft
+        draft.rename(wanted)
+    return f" What arrived is in {draft.path}{text}"
 
 
 def _size(incoming: Incoming) -> int:
@@ -199,8 +198,8 @@ def _size(incoming: Incoming) -> int:
 def _listed(gaps: list[Gap]) -> str:
     """
     >>> _listed([(0, 9), (20, 29), (40, 49), (60, 69), (80, None)])
-    '0-9, 20-29, 40-49 and 2 more gaps (--json lists them)'
+    '0-9, 20-29, 40-49 and 2 more gaps'
     """
     text = ", ".join(f"{a}-{'end' if b is None else b}" for a, b in gaps[:_GAPS_SHOWN])
     more = len(gaps) - _GAPS_SHOWN
-    return f"{text} and {more} more gap{'s' * (more > 1)} (--json lists them)" if more > 0 else text
+    return f"{text} and {more} more gap{'s' * (more > 1)}" if more > 0 else text

@@ -1,20 +1,23 @@
 """The three places for verified transfers: a file, a folder and a pipe."""
 
 import contextlib
-import os
+import math
 import shutil
 import tempfile
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from ..errors import JobFailed
+from . import collector
 from .collector import Collector
 from .incoming import Gap, Incoming
-from .names import move_to_new_name
 from .output import Incomplete, Warn
 
 OnSaved = Callable[[Path, int], None]
+
+_MUTE_SECONDS = 5.0  # with the usual delay, repair packets fill a gap sooner
 
 
 class FileOutput(Collector):
@@ -31,22 +34,14 @@ class FileOutput(Collector):
     def finish(self) -> None:
         if self.chosen is None:
             raise self._incomplete(self._keep_partials(lambda _: self.path))
+        draft, target = self.chosen.draft, self.path.resolve()
         try:
-            self._replace_with(self.chosen.closed_draft())
-        except OSError as error:
-            raise self._cannot_write(error) from None
-        self._mention_others()
-
-    def _replace_with(self, draft: Path) -> None:
-        target = self.path.resolve()
-        with contextlib.suppress(OSError):
-            shutil.copymode(target, draft)
-        try:
-            os.replace(draft, target)
-        except PermissionError as error:  # as on Windows, while another program has it open
-            kept = move_to_new_name(draft, target)
-            problem = f"cannot replace {self.path}: {error.strerror}"
-            raise JobFailed(f"{problem}. The verified file is in {kept}") from None
+            draft.replace(target)
+        except JobFailed as error:  # as on Windows, while another program has it open
+            with contextlib.suppress(JobFailed):
+                draft.rename(target)
+            raise JobFailed(f"{error}. The verified file is in {draft.path}") from None
+        self._drop_others()
 
     def _arrived(self, incoming: Incoming) -> None:
         if incoming.verified:
@@ -80,8 +75,12 @@ class FolderOutput(Collector):
         return {**super().summary(), "files": self._files}
 
     def finish(self) -> None:
+        try:
+            self.flush()
+        finally:
+            kept = self._keep_partials(self._path_for)
         if self._unfinished or not self._files:
-            raise self._incomplete(self._keep_partials(self._path_for))
+            raise self._incomplete(kept)
         if self._dropped:
             raise Incomplete(f"incomplete: unfinished transfers were dropped: {self._dropped}.")
 
@@ -100,9 +99,12 @@ class FolderOutput(Collector):
 
     def _save(self, incoming: Incoming) -> None:
         with self._retiring(incoming) as draft:
-            path = move_to_new_name(draft, self._path_for(incoming))
+            try:
+                draft.rename(self._path_for(incoming))
+            except JobFailed as error:
+                raise JobFailed(f"{error}. The verified file is in {draft.path}") from None
         self._files, self._bytes = self._files + 1, self._bytes + incoming.received
-        self._on_saved(path, incoming.received)
+        self._on_saved(draft.path, incoming.received)
 
 
 class PipeOutput(Collector):
@@ -111,18 +113,36 @@ class PipeOutput(Collector):
     If `live`, the first transfer that starts gets the pipe, and flows as it arrives. Otherwise the
     first that is whole gets it. What a pipe was given cannot be taken back, so another transfer can
     take over only if it begins with the same bytes, as that of a restarted sender does.
+
+    With `keep`, what arrived but could not be given to the pipe stays in a temporary folder.
     """
 
-    def __init__(self, write: Callable[[bytes], object], live: bool, warn: Warn) -> None:
-        self._temporary = tempfile.TemporaryDirectory()
-        super().__init__(Path(self._temporary.name), "the output", warn)
-        self._write, self._live = write, live
-        self._rival = self._folder / "rival"  # the last transfer that was whole, but too late
-        self._sender_has_gone = False
+    def __init__(
+        self, write: Callable[[bytes], object], live: bool, warn: Warn, keep: bool = False
+    ) -> None:
+        super().__init__(Path(tempfile.mkdtemp(prefix="ofdm-im-")), "a temporary file", warn)
+        self._write, self._live, self._keeps = write, live, keep
+        self._rival = self._folder / "whole"  # the last transfer that was whole, but too late
+        self._has_given_up = False
+        self._mute_since = time.monotonic()
 
     @property
     def complete(self) -> bool:
-        return self.chosen is not None and (self.chosen.complete or self._sender_has_gone)
+        return self._has_given_up or (self.chosen is not None and self.chosen.complete)
+
+    def tick(self) -> None:
+        """A live pipe waits at a gap for a repair or a further pass, but not without limit."""
+        main = self.main
+        if not (self._live and main and main.received > main.assembler.written) or self.complete:
+            self._mute_since = time.monotonic()
+            return
+        mute = f"the pipe is mute, since a packet was lost at byte {main.assembler.written}"
+        if main.disk_bytes > collector.MOST_DISK_BYTES:
+            self._has_given_up = True
+            self._warn(f"{mute}, and {collector.MOST_DISK_BYTES >> 30} GiB wait behind it")
+        elif time.monotonic() > self._mute_since + _MUTE_SECONDS:
+            self._mute_since = math.inf
+            self._warn(f"{mute}. It waits for that packet. An output to UDP would go on without it")
 
     def flush(self) -> None:
         if self.chosen is None and self.main:
@@ -130,16 +150,21 @@ class PipeOutput(Collector):
 
     def finish(self) -> None:
         if self.verified:
-            self._mention_others()
-        elif self._rival.exists():
-            kept = self._rival.rename(Path(tempfile.mkdtemp(prefix="ofdm-im-"), "whole"))
-            raise self._incomplete(f" Another transfer arrived whole, and is in {kept}.")
-        else:
-            raise self._incomplete()
+            self._keeps = False
+            self._drop_others()
+            return
+        kept = self._keep_partials(lambda _: self._folder / "unpiped") if self._keeps else ""
+        if self._rival.exists():
+            self._keeps, kept = (
+                True,
+                f"{kept} Another transfer arrived whole, and is in {self._rival}.",
+            )
+        raise self._incomplete(kept)
 
     def close(self) -> None:
         super().close()
-        self._temporary.cleanup()
+        if not (self._keeps and any(self._folder.iterdir())):
+            shutil.rmtree(self._folder, ignore_errors=True)
 
     def _arrived(self, incoming: Incoming) -> None:
         if self.chosen is None:
@@ -149,14 +174,13 @@ class PipeOutput(Collector):
             if incoming.starts_with(self.chosen):
                 self._choose(incoming, skip=self.chosen.assembler.written)
                 return
-            self._warn("another transfer is whole, but a pipe takes one. Use --output FOLDER")
-            self._sender_has_gone = self.chosen.last_heard < incoming.first_heard
+            self._warn("another transfer is whole, but a pipe takes one. A folder takes them all")
+            self._has_given_up = (
+                self.chosen.last_heard < incoming.first_heard
+            )  # its sender has gone
             with self._retiring(incoming) as draft:
-                os.replace(draft, self._rival)
+                draft.replace(self._rival)
 
     def _choose(self, incoming: Incoming, skip: int = 0) -> None:
         self.chosen = incoming
         incoming.divert(self._write, skip)
-
-    def _cannot_write(self, error: OSError) -> Exception:
-        return error  # whoever opened the pipe knows what a closed one means

@@ -1,56 +1,69 @@
-"""A systematic Reed–Solomon erasure code over GF(256), from the zfec library.
+"""A systematic Reed–Solomon erasure code over GF(256).
 
 The k packets of a group are the values of a polynomial of degree below k at k points, byte by byte.
 A repair symbol is its value at one more point, so any k symbols determine the rest. See L. Rizzo,
 "Effective erasure codes for reliable computer communication protocols", ACM CCR 27(2), 1997.
 """
 
-import functools
-from collections.abc import Iterable, Sequence
-from typing import Any
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
 
 SYMBOLS = 256  # in a code word: one for each element of the field
 LENGTH_BYTES = 2  # a symbol is a packet's length, the packet, and zeros up to the group's longest
-HOW_TO_INSTALL = "Install it with `pip install zfec` or `sudo apt install python3-zfec`"
+_POLYNOMIAL = 0x11D  # x⁸ + x⁴ + x³ + x² + 1
 
 
-def is_available() -> bool:
-    try:
-        import zfec  # noqa: F401
-    except ImportError:
-        return False
-    return True
+def _times_alpha(element: int, _: object) -> int:
+    return element << 1 ^ _POLYNOMIAL * (element >> 7)
 
 
-@functools.lru_cache(maxsize=16)  # making one takes as long as coding a group
-def _coder(kind: str, count: int) -> Any:
-    import zfec
-
-    return getattr(zfec, kind)(count, SYMBOLS)
-
-
-def _symbol(packet: bytes, size: int) -> bytes:
-    return (len(packet).to_bytes(LENGTH_BYTES, "big") + packet).ljust(size, b"\0")
+# In this field a sum is an exclusive or, and a product is found by adding logarithms.
+_POWERS = np.array([*itertools.accumulate(range(254), _times_alpha, initial=1)], np.uint8)
+_POINTS = np.array([0, *_POWERS])  # by place in the code word
+_LOGS = np.zeros(SYMBOLS, int)
+_LOGS[_POWERS] = range(255)
+_PRODUCTS = _POWERS[(_LOGS[:, None] + _LOGS) % 255]
+_PRODUCTS[0] = _PRODUCTS[:, 0] = 0
 
 
-def encode(packets: Sequence[bytes], places: Iterable[int]) -> list[bytes]:
+def _interpolate(known: dict[int, bytes], places: Sequence[int]) -> list[bytes]:
+    """The symbols at other `places`, by Lagrange's formula.
+
+    At x, the known symbol at xᵢ has the weight Π (x − xⱼ) / (xᵢ − xⱼ), over all j but i.
+    """
+    points = _POINTS[list(known)]
+    above = _LOGS[points[:, None] ^ _POINTS[list(places)]]
+    below = _LOGS[points[:, None] ^ points].sum(axis=1, keepdims=True)  # j = i adds nothing
+    weights = _POWERS[(above.sum(axis=0) - above - below) % 255]
+    total = np.zeros((max(map(len, known.values())), len(places)), np.uint8)
+    for symbol, weight in zip(known.values(), weights, strict=True):
+        multiples = _PRODUCTS.take(weight, axis=1)
+        total[: len(symbol)] ^= multiples.take(np.frombuffer(symbol, np.uint8), axis=0)
+    return [column.tobytes() for column in total.T]
+
+
+def _symbol(packet: bytes) -> bytes:
+    return len(packet).to_bytes(LENGTH_BYTES, "big") + packet
+
+
+def encode(packets: Sequence[bytes], places: Sequence[int]) -> list[bytes]:
     """The repair symbols at `places`, which lie from len(packets) to 255."""
-    size = LENGTH_BYTES + max(map(len, packets))
-    symbols = [_symbol(packet, size) for packet in packets]
-    return _coder("Encoder", len(packets)).encode(symbols, list(places))
+    return _interpolate(dict(enumerate(map(_symbol, packets))), places)
 
 
 def decode(packets: Sequence[bytes | None], repairs: dict[int, bytes]) -> list[bytes]:
-    """`packets` with each None filled in, from as many repair symbols, given by their places.
+    """The packets that are None, from as many repair symbols, given by their places.
 
     >>> [symbol] = encode([b"ab", b"c", b"def"], [3])
     >>> decode([b"ab", None, b"def"], {3: symbol})
-    [b'ab', b'c', b'def']
+    [b'c']
     """
-    size, spare = len(next(iter(repairs.values()))), iter(repairs.items())
-    known = [next(spare) if p is None else (i, _symbol(p, size)) for i, p in enumerate(packets)]
-    places, symbols = map(list, zip(*known, strict=True))
+    known = {i: _symbol(packet) for i, packet in enumerate(packets) if packet is not None}
+    lost = [i for i, packet in enumerate(packets) if packet is None]
+    known.update(itertools.islice(repairs.items(), len(lost)))
     return [
         symbol[LENGTH_BYTES:][: int.from_bytes(symbol[:LENGTH_BYTES], "big")]
-        for symbol in _coder("Decoder", len(packets)).decode(symbols, places)
+        for symbol in _interpolate(known, lost)
     ]

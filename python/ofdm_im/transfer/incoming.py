@@ -1,15 +1,14 @@
 """One transfer, from its first packet until it is delivered or given up."""
 
-import contextlib
 import hashlib
 import itertools
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import BinaryIO
 
-from ..files.documents import draft_in
+from ..files.drafts import Draft, free_names
 from .assembly import Assembler
 from .names import safe_name
+from .output import Losses
 from .packets import MOST_SPAN, Data, End, Name, Numbered, Plain, Repair, parse_content
 from .recovery import Recovery
 
@@ -24,22 +23,26 @@ _STEP = 1 << 20
 
 
 class Incoming:
-    """Collects a transfer. A hidden file in `folder`, the draft, holds it up to its first gap."""
+    """Collects a transfer. Its `draft` in `folder` holds it up to its first gap."""
 
-    def __init__(self, transfer: int, folder: Path, now: int) -> None:
+    def __init__(self, transfer: int, folder: Path, place: str, now: int) -> None:
         self.transfer, self.name = transfer, ""
         self.size: int | None = None
         self.end: End | None = None
         self.first_heard = self.last_heard = now  # counted in packets of any transfer
         self.assembler = Assembler(self._write)
         self._recovery: Recovery | None = None
-        self._path = draft_in(folder)
-        self._draft: BinaryIO = self._path.open("x+b")
+        [path] = free_names([folder / f"transfer-{transfer:08x}.partial"])
+        self.draft, self._losses = Draft(path, place), Losses(start=0)
         self._pipe: Callable[[bytes], object] | None = None
 
     @property
     def received(self) -> int:
         return self.assembler.received
+
+    @property
+    def lost(self) -> int:
+        return self._losses.count(self.received)
 
     @property
     def complete(self) -> bool:
@@ -59,7 +62,7 @@ class Incoming:
     @property
     def disk_bytes(self) -> int:
         repairs = self._recovery.scratch.disk_bytes if self._recovery else 0
-        return self._draft.tell() + self.assembler.scratch.disk_bytes + repairs
+        return self.draft.tell() + self.assembler.scratch.disk_bytes + repairs
 
     def add(self, packet: Plain | Numbered | Repair) -> int:
         """Take a packet, and return how many others it rebuilt."""
@@ -84,8 +87,8 @@ class Incoming:
         """Give `pipe` the bytes after the first `skip`: the draft now, the rest as it comes."""
         for piece in self._read(skip, self.assembler.written):
             pipe(piece)
-        self._draft.truncate(0)
-        self._draft.seek(0)
+        self.draft.truncate(0)
+        self.draft.seek(0)
         self._pipe = pipe
 
     def starts_with(self, other: "Incoming") -> bool:
@@ -99,31 +102,28 @@ class Incoming:
         """Add what waits behind gaps. Returns the start of the first gap too long to fill."""
         zeros, left_out = _FREE_ZEROS + _ZEROS_PER_BYTE * self.received, None
         known = self.assembler.written
+        self.draft.seek(0 if self._pipe else known)  # a write that failed may have gone further
         for offset, data in self.assembler.waiting():
             if (gap := offset - known) > zeros:
                 left_out = known if left_out is None else left_out
             elif gap:
-                self._draft.seek(gap, 1)
+                self.draft.seek(gap, 1)
                 zeros -= gap
-            self._draft.write(data)
+            self.draft.write(data)
             known = offset + len(data)
         return left_out
 
-    def closed_draft(self) -> Path:
-        """The draft, ready to be renamed. Windows renames no file that is open."""
-        self._draft.close()
-        return self._path
-
     def close(self) -> None:
-        """Delete all that was not delivered."""
-        with contextlib.suppress(OSError):  # the disk may be full
-            self._draft.close()
-        self._path.unlink(missing_ok=True)
+        """The draft stays, unless nothing is in it."""
+        if not self.draft.closed and not self.draft.seek(0, 2):
+            self.draft.discard()
+        self.draft.close()
         self.assembler.scratch.close()
         if self._recovery:
             self._recovery.scratch.close()
 
     def _take(self, packet: Plain | None) -> None:
+        self._losses.add(packet)
         if isinstance(packet, Data):
             self.assembler.add(packet.offset, packet.data)
         elif isinstance(packet, End):
@@ -132,10 +132,10 @@ class Incoming:
             self.name, self.size = safe_name(packet.name), packet.size
 
     def _write(self, data: bytes) -> None:
-        (self._pipe or self._draft.write)(data)
+        (self._pipe or self.draft.write)(data)
 
     def _read(self, start: int, end: int) -> Iterator[bytes]:
-        self._draft.seek(start)
+        self.draft.seek(start)
         for offset in range(start, end, _STEP):
-            yield self._draft.read(min(_STEP, end - offset))
-        self._draft.seek(0, 2)
+            yield self.draft.read(min(_STEP, end - offset))
+        self.draft.seek(0, 2)

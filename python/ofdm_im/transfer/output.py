@@ -1,11 +1,11 @@
 """What every place for received data has in common."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 from ..errors import JobFailed
-from . import erasure
-from .packets import Numbered, Plain, Repair, parse
+from .packets import Data, End, Numbered, Plain, Repair, parse
 
 Warn = Callable[[str], None]
 
@@ -14,19 +14,58 @@ class Incomplete(JobFailed):
     """The data did not arrive whole."""
 
 
+class Losses:
+    """Counts the packets of a transfer that never arrived, from byte `start` or the first heard.
+
+    Packets carry offsets and no count. So the missing bytes are divided by the mean size of a
+    packet, which is exact if all but the last have one size.
+    """
+
+    def __init__(self, start: int | None = None) -> None:
+        self._start, self._end = start, 0
+        self._packets = self._bytes = self._last_size = 0
+
+    def add(self, packet: Plain | None) -> None:
+        if isinstance(packet, Data):
+            size = len(packet.data)
+            self._packets, self._bytes = self._packets + 1, self._bytes + size
+            self._start = packet.offset if self._start is None else min(self._start, packet.offset)
+            if packet.offset + size > self._end:
+                self._end, self._last_size = packet.offset + size, size
+        elif isinstance(packet, End):
+            self._end = max(self._end, packet.size)
+
+    def count(self, received: int | None = None) -> int:
+        """`received` is how many different bytes arrived, where packets may come twice."""
+        missing = self._end - (self._start or 0) - (self._bytes if received is None else received)
+        if missing <= 0 or not self._packets:
+            return 0
+        if self._packets == 1:
+            return math.ceil(missing / self._bytes)
+        return math.ceil(missing * (self._packets - 1) / (self._bytes - self._last_size))
+
+
 class Output:
-    """Takes payloads with `add`. When no more will come, call `flush`, `finish` and `close`."""
+    """Takes payloads with `add`. When no more will come, call `flush`, `finish` and `close`.
+
+    `finish` saves what has arrived, so it is called after an error too.
+    """
 
     def __init__(self, warn: Warn) -> None:
-        self._warn, self._can_repair = warn, erasure.is_available()
+        self._warn = warn
         self.foreign = 0  # packets of no transfer
         self.repaired = 0  # packets rebuilt from repair packets
-        self._unused_repairs = 0
+        self.last_summary: dict[str, Any] = {}  # for after `close`
 
     @property
     def received(self) -> int:
         """How much data has arrived."""
         raise NotImplementedError
+
+    @property
+    def lost(self) -> int | None:
+        """How many packets of data never arrived, if that can be known."""
+        return None
 
     @property
     def complete(self) -> bool:
@@ -46,10 +85,6 @@ class Output:
         """Take any packet's payload."""
         if (packet := parse(payload)) is None:
             self.foreign += 1
-        elif isinstance(packet, Repair) and not self._can_repair:
-            if not self._unused_repairs:
-                self._warn(f"repair packets need the zfec library. {erasure.HOW_TO_INSTALL}")
-            self._unused_repairs += 1
         else:
             self._take(packet)
 
@@ -60,20 +95,24 @@ class Output:
         """Pass on what was waiting for repair packets."""
 
     def summary(self) -> dict[str, Any]:
-        return {"foreign_packets": self.foreign, "repaired_packets": self.repaired}
+        return {
+            "bytes": self.received,
+            "lost_packets": self.lost,
+            "repaired_packets": self.repaired,
+            "foreign_packets": self.foreign,
+        }
 
     def finish(self) -> None:
         """Raise `Incomplete` unless the job is done. What did arrive is kept."""
         raise NotImplementedError
 
     def close(self) -> None:
-        """Delete the temporary files."""
+        """Free the temporary tables."""
 
     def _take(self, packet: Plain | Numbered | Repair) -> None:
         raise NotImplementedError
 
     def _nothing_arrived(self) -> Incomplete:
         if self.foreign:
-            problem = f"{self.foreign} packets arrived, but not from `ofdm-im tx`."
-            return Incomplete(f"{problem} To take them, add --raw.")
+            return Incomplete(f"{self.foreign} packets arrived, but they belong to no transfer.")
         return Incomplete("no data arrived.")

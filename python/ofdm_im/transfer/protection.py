@@ -13,6 +13,7 @@ By chance, one row of many may lose more than its repair packets replace. So a f
 cover columns, which lets the rows that were lucky help that one, as in a product code.
 """
 
+import collections
 import itertools
 import math
 import time
@@ -33,6 +34,11 @@ _FEWEST_ROWS_FOR_COLUMNS, _COLUMNS_SHARE = 10, 0.1
 _DEALS = 8  # ways to deal a segment into rows, before repair packets start to recur
 _IDLE_SHARE = 0.1  # of the delay. A sender that waits less for its input is filling the link
 
+# Losses scatter by the root of a group's size, so the short segments of a slow stream need more
+# than their share. They get extra repair packets out of the time in which the link is idle: few
+# enough that video pays little for them, and enough for a lone datagram to bear a fade.
+_EXTRA_PER_SECOND, _MOST_EXTRA = 3.0, 6.0
+
 
 class _Sent(NamedTuple):
     content: bytes
@@ -43,8 +49,9 @@ class _Sent(NamedTuple):
 class Protector:
     """Protects the packets of one transfer with `redundancy` percent of repair packets.
 
-    With a `delay`, the input is live, and no packet waits longer than that for its repair packets.
-    An input that fills the link is exempt: its data waits anyway, and long segments protect best.
+    With a `delay`, the input is live, and repair packets follow each stretch of that length. A pipe
+    that fills the link is exempt: its data waits anyway, and long segments protect best. An input
+    that cannot wait gives `is_idle`, and goes ahead of the repair packets whenever that is false.
     """
 
     def __init__(
@@ -53,17 +60,20 @@ class Protector:
         redundancy: float,
         delay: float | None = None,
         clock: Callable[[], float] = time.monotonic,
+        is_idle: Callable[[], bool] | None = None,
     ) -> None:
         self._transfer, self._redundancy = transfer, redundancy
-        self._delay, self._clock = delay, clock
+        self._delay, self._clock, self._is_idle = delay, clock, is_idle
         room_for_two_passes = int(erasure.SYMBOLS / (1 + 2 * redundancy / 100))
         self._row = min(_LONGEST_ROW, room_for_two_passes)
+        self._unspent = 0.0  # the fraction of a repair packet that the last segment left
 
     def protect(self, payloads: Iterable[bytes], turn: int = 0) -> Iterator[bytes]:
         """Pass number `turn` over the same `payloads`. An empty one, a pause, stays empty."""
         tenths = round(10 * (self._delay or DELAY_RANGE[1]))
         segment: list[_Sent] = []
-        first, idle, asked = 0, 0.0, self._clock()
+        repairs: collections.deque[bytes] = collections.deque()
+        first, idle, spent, asked = 0, 0.0, -math.inf, self._clock()
         for payload in payloads:
             now = self._clock()
             idle += now - asked
@@ -71,29 +81,52 @@ class Protector:
                 content = content_of(payload)
                 yield Numbered(self._transfer, first + len(segment), tenths, content).pack()
                 segment.append(_Sent(content, now, idle))
-            due = len(segment) if segment and self._is_overdue(segment[0], now, idle) else 0
+            due = total = 0
             if len(segment) == MOST_SPAN:
                 due = MOST_SPAN // 2  # the other half stays, so that the last segment is not short
+                total = self._share(due)
+            elif segment and self._is_overdue(segment[0], now, idle):
+                due, total = len(segment), self._affordable(segment, idle - spent)
             if due:
-                yield from self._repairs(first, segment[:due], turn, is_all=False)
-                first, segment = first + due, segment[due:]
+                yield from repairs
+                repairs = collections.deque(self._repairs(first, segment[:due], total, turn))
+                first, segment, spent = first + due, segment[due:], idle
+            while repairs and (self._is_idle is None or self._is_idle()):
+                yield repairs.popleft()
             if not payload:
                 yield payload
             asked = self._clock()
+        yield from repairs
         if segment:
-            yield from self._repairs(first, segment, turn, is_all=first == 0)
+            total = self._like_a_row(len(segment)) if first else self._share(len(segment))
+            yield from self._repairs(first, segment, total, turn)
 
     def _is_overdue(self, oldest: _Sent, now: float, idle: float) -> bool:
-        if self._delay is None:
+        if self._delay is None or now - oldest.time < self._delay:
             return False
-        return now - oldest.time >= self._delay and idle - oldest.idle >= _IDLE_SHARE * self._delay
+        return self._is_idle is not None or idle - oldest.idle >= _IDLE_SHARE * self._delay
 
-    def _repairs(self, first: int, segment: list[_Sent], turn: int, is_all: bool) -> list[bytes]:
-        """The repair packets of a segment, with the groups taking turns."""
-        # Losses scatter by the root of a group's size. So the short segments of a slow stream get
-        # more than their share, to bear the same rate of loss as a full row.
-        weight = len(segment) if is_all else max(len(segment), math.sqrt(len(segment) * self._row))
-        total = math.ceil(weight * self._redundancy / 100)
+    def _share(self, packets: float) -> int:
+        return math.ceil(packets * self._redundancy / 100)
+
+    def _like_a_row(self, packets: int) -> int:
+        """The repair packets with which a segment bears the same rate of loss as a full row."""
+        return self._share(max(packets, math.sqrt(packets * self._row)))
+
+    def _affordable(self, segment: list[_Sent], idle: float) -> int:
+        """The repair packets of a live segment, after `idle` seconds of waiting for its input."""
+        if len(segment) >= self._row:
+            return self._share(len(segment))
+        share = len(segment) * self._redundancy / 100
+        # A repair packet is as long as the longest that it covers, and the cost is in bytes.
+        sizes = [len(each.content) for each in segment]
+        fill = sum(sizes) / len(sizes) / max(sizes)
+        affordable = self._unspent + fill * (share + min(_EXTRA_PER_SECOND * idle, _MOST_EXTRA))
+        self._unspent = affordable % 1
+        return max(1, min(self._like_a_row(len(segment)), int(affordable)))
+
+    def _repairs(self, first: int, segment: list[_Sent], total: int, turn: int) -> list[bytes]:
+        """`total` repair packets for a segment, with the groups taking turns."""
         by_group = []
         for group, places in _plan(range(first, first + len(segment)), total, self._row, turn):
             symbols = erasure.encode([segment[n - first].content for n in group], places)

@@ -97,8 +97,8 @@ class Recovery:
         known = self._contents(group)
         if not missing or any(len(p) + erasure.LENGTH_BYTES > size for p in known.values()):
             return []  # symbols that are too short were not made from these packets
-        whole = erasure.decode([known.get(number) for number in group], repairs)
-        return [pair for pair in zip(group, whole, strict=True) if pair[0] not in known]
+        rebuilt = erasure.decode([known.get(number) for number in group], repairs)
+        return list(zip((number for number in group if number not in known), rebuilt, strict=True))
 
     def _count(self, table: str, key: bytes) -> int:
         return self._sql(f"SELECT count(*) FROM {table} WHERE key = ?", key)[0][0]

@@ -1,22 +1,20 @@
 """What `tx`, `loopback` and the File Sender send: a file, a pipe or UDP datagrams, as payloads."""
 
-import contextlib
 import hashlib
 import itertools
 import math
 import os
 import secrets
-import socket
 import tempfile
 import time
 from collections.abc import Iterator
 from typing import IO, BinaryIO
 
 from .. import checks
-from ..errors import BadInput, Interrupted, JobFailed
+from ..errors import BadInput, JobFailed
 from ..fec.coding import MOST_BYTES
 from ..files import streams
-from . import erasure
+from ..files.udp import DatagramQueue
 from .output import Warn
 from .packets import MOST_DATA, MOST_NAME_BYTES, MOST_PROTECTED_DATA, Data, End, Name
 from .protection import DELAY_RANGE, DELAY_SECONDS, MOST_REDUNDANCY, Protector
@@ -32,6 +30,7 @@ class DataInput:
 
     `repeat` is the number of passes, or 0 for no end. With `raw`, payloads are the bare data.
     `redundancy` is in percent, and `repair_delay` bounds how long live data waits for its repair.
+    A datagram that has waited `max_delay` seconds to be sent is dropped.
     """
 
     def __init__(
@@ -44,6 +43,7 @@ class DataInput:
         duration: float | None = None,
         redundancy: float = 0.0,
         repair_delay: float = DELAY_SECONDS,
+        max_delay: float = math.inf,
     ) -> None:
         redundancy = checks.real("redundancy", redundancy, 0, MOST_REDUNDANCY)
         repair_delay = checks.real("repair_delay", repair_delay, *DELAY_RANGE)
@@ -53,41 +53,49 @@ class DataInput:
         self._warn, self._raw, self._duration = warn, raw, duration
         if redundancy and raw:
             raise BadInput("--raw packets have no room for repair. Drop --raw or --redundancy")
-        if redundancy and not erasure.is_available():
-            raise JobFailed(f"redundancy needs the zfec library. {erasure.HOW_TO_INSTALL}")
-        self.bytes = self.passes = self.oversized = 0
+        self.bytes = self.passes = 0
         self.size: int | None = None  # of a file. A live input has none
-        self.interruption: Interrupted | None = None  # which is how UDP input usually ends
         self._name, self._digest, self._transfer = b"", b"", secrets.randbits(32)
-        self._source = self._open(source)
-        if not isinstance(self._source, socket.socket) and streams.is_regular(self._source):
+        self._source = self._open(source, max_delay)
+        self.datagrams = self._source if isinstance(self._source, DatagramQueue) else None
+        if not isinstance(self._source, DatagramQueue) and streams.is_regular(self._source):
             if isinstance(source, str) and source != "-":
                 self._name = os.fsencode(os.path.basename(source))[-MOST_NAME_BYTES:]
             self._identify(self._source, protected=redundancy > 0)
         delay = repair_delay if self.size is None else None
-        self._protector = Protector(self._transfer, redundancy, delay) if redundancy else None
+        queue = self.datagrams.is_empty if self.datagrams else None
+        self._protector = Protector(self._transfer, redundancy, delay, is_idle=queue)
+        self._is_protected, self._deadline = redundancy > 0, math.inf
+
+    def stop(self) -> None:
+        """End as if the duration were over."""
+        self._deadline = -math.inf
 
     def close(self) -> None:
         self._source.close()
 
     def __iter__(self) -> Iterator[bytes]:
-        deadline = math.inf if self._duration is None else time.monotonic() + self._duration
-        for turn, chunks in enumerate(self._passes(deadline)):
-            payloads = self._payloads(chunks, deadline)
-            yield from self._protector.protect(payloads, turn) if self._protector else payloads
-            if time.monotonic() > deadline:
+        if self._duration is not None:
+            self._deadline = time.monotonic() + self._duration
+        for turn, chunks in enumerate(self._passes()):
+            payloads = self._payloads(chunks)
+            yield from self._protector.protect(payloads, turn) if self._is_protected else payloads
+            if self._is_over():
                 return
             if self._raw and not self.bytes and self._repeat != 1:
                 raise BadInput("the input is empty, so --raw has nothing to repeat")
 
-    def _open(self, source: str | BinaryIO) -> socket.socket | BinaryIO:
+    def _is_over(self) -> bool:
+        return time.monotonic() > self._deadline
+
+    def _open(self, source: str | BinaryIO, max_delay: float) -> DatagramQueue | BinaryIO:
         if not isinstance(source, str):
             return source
         if not (address := streams.udp_address(source)):
             return streams.open_input(source)
         if self._repeat != 1:
             raise BadInput("--repeat needs an input that ends: a file or a pipe")
-        return streams.udp_socket(address, listen=True)[0]
+        return DatagramQueue(address, self._most, max_delay, self._warn)
 
     def _identify(self, file: BinaryIO, protected: bool) -> None:
         """Give the same file the same id, so that a later run can fill an earlier one's gaps."""
@@ -101,13 +109,12 @@ class DataInput:
         identity = hashlib.sha256(self._digest + self._name + numbering.encode())
         self._transfer = int.from_bytes(identity.digest()[:4], "big")
 
-    def _payloads(self, chunks: Iterator[bytes], deadline: float) -> Iterator[bytes]:
+    def _payloads(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
         """One pass. If it is cut short it gets no end, which would pass it off as whole."""
         offset, digest = 0, hashlib.sha256()
         name = [Name(self._transfer, self.size or 0, self._name).pack()] if self._name else []
-        is_udp = isinstance(self._source, socket.socket)  # it has no end but the deadline
         for count, chunk in enumerate(chunks, 1):
-            if count > 1 and time.monotonic() > deadline and not is_udp:
+            if count > 1 and self._is_over() and not self.datagrams:  # they have no other end
                 return
             self.bytes += len(chunk)
             yield chunk if self._raw or not chunk else Data(self._transfer, offset, chunk).pack()
@@ -122,12 +129,12 @@ class DataInput:
             yield from name * _COPIES + [end.pack()] * _COPIES
         self.passes += 1
 
-    def _passes(self, deadline: float) -> Iterator[Iterator[bytes]]:
+    def _passes(self) -> Iterator[Iterator[bytes]]:
         """The chunks of each pass."""
         source = self._source
         turns = range(self._repeat) if self._repeat else itertools.count()
-        if isinstance(source, socket.socket):
-            yield self._datagrams(source, deadline)
+        if isinstance(source, DatagramQueue):
+            yield self._datagrams(source)
         elif self.size is not None:
             start = source.tell()
             for _ in turns:
@@ -140,20 +147,12 @@ class DataInput:
                 first = _recorded(streams.read_available(source, self._packet_size), copy)
                 yield from (_replayed(copy) if turn else first for turn in turns)
 
-    def _datagrams(self, endpoint: socket.socket, deadline: float) -> Iterator[bytes]:
-        endpoint.settimeout(streams.PAUSE_SECONDS)
-        try:
-            while time.monotonic() <= deadline:
-                datagram = b""
-                with contextlib.suppress(TimeoutError):
-                    datagram = endpoint.recv(1 << 16)
-                if len(datagram) > self._most:
-                    self.oversized += 1
-                    self._warn(f"skipped a datagram of {len(datagram)} bytes (limit {self._most})")
-                else:
-                    yield datagram
-        except Interrupted as interruption:
-            self.interruption = interruption
+    def _datagrams(self, queue: DatagramQueue) -> Iterator[bytes]:
+        while not self._is_over():
+            yield queue.take()
+        queue.close()
+        while not queue.is_empty():
+            yield queue.take()
 
 
 def _first_bytes(file: BinaryIO, count: int, size: int) -> Iterator[bytes]:

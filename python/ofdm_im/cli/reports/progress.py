@@ -11,11 +11,16 @@ from typing import Any
 from numba.core import event
 from tqdm import tqdm
 
+from ...ending import stderr_may_be_gone
+from ...radio import causes
 from ...rx.demodulator import Counters, Packet
 
 Fields = dict[str, Any]
 Amount = tuple[int, int | None]
-_BESIDE_BAR = {"snr_db": "SNR {} dB", "bad_crcs": "{} bad"}  # more would leave no room for the bar
+# More than these would leave no room for the bar.
+_BESIDE_BAR = {"snr_db": "SNR {} dB", "lost_packets": "{} lost", "dropped_datagrams": "{} dropped"}
+_BAR = "{l_bar}{bar}| {n_fmt}/{total_fmt} [{elapsed}<{remaining}{postfix}]"
+_NO_BAR = "{n_fmt}B [{elapsed}{postfix}]"
 
 
 class _CompileNotice(event.Listener):
@@ -40,42 +45,43 @@ class Progress:
 
     def __init__(self, as_json: bool, radio: bool = False) -> None:
         self._start = "\n" * radio
-        self._as_json, self._due = as_json, time.monotonic() + 1
+        self._as_json, self._shown_at, self._shown_bytes = as_json, time.monotonic(), 0
         self._bar: Any = None
         if sys.stderr.isatty() and not as_json:
             event.register("numba:compile", _CompileNotice())
 
     def update(self, fields: Callable[[], Fields], amount: Callable[[], Amount]) -> None:
-        """Show `fields()`, if it is time to. `amount()` gives the bytes done and their total."""
-        if time.monotonic() < self._due:
+        """Once a second, show `fields()` and the rate of their "bytes".
+
+        `amount()` gives the bytes done of the present transfer, and their total.
+        """
+        if (elapsed := time.monotonic() - self._shown_at) < 1:
             return
-        self._due = time.monotonic() + 1
+        now = fields()
+        now["bit_rate"] = round(8 * max(0, now["bytes"] - self._shown_bytes) / elapsed)
+        self._shown_at, self._shown_bytes = self._shown_at + elapsed, now["bytes"]
         if self._as_json:
-            self.emit("progress", fields())
+            self.emit("progress", now)
         elif sys.stderr.isatty():
-            self._draw(fields(), *amount())
+            with stderr_may_be_gone():
+                self._draw(now, *amount())
 
     def _draw(self, fields: Fields, done: int, total: int | None) -> None:
         if self._bar is None or done < self._bar.n:  # another transfer has begun
             self.close()
-            self._bar = tqdm(
-                initial=done,
-                total=total,
-                unit="B",
-                unit_scale=True,
-                leave=False,
-                dynamic_ncols=True,
-            )
+            self._bar = tqdm(initial=done, unit_scale=True, leave=False, dynamic_ncols=True)
         notes = [text.format(fields[key]) for key, text in _BESIDE_BAR.items() if fields.get(key)]
-        self._bar.total, self._bar.n = total, done
-        self._bar.set_postfix_str(", ".join(notes))
+        self._bar.total, self._bar.n, self._bar.bar_format = total, done, _BAR if total else _NO_BAR
+        rate = tqdm.format_sizeof(fields["bit_rate"], "bit/s")
+        self._bar.set_postfix_str(", ".join([rate, *notes]))
 
     def warn(self, text: str) -> None:
         self.emit("warning", {"message": text}, text)
 
     def close(self) -> None:
         if self._bar is not None:
-            self._bar.close()
+            with stderr_may_be_gone():
+                self._bar.close()
 
     def finish(self, fields: Fields, text: str) -> None:
         """The last word: `fields` for scripts, or `text` for people."""
@@ -85,15 +91,13 @@ class Progress:
     def emit(self, kind: str, fields: Fields, text: str = "") -> None:
         """Report an event: its `fields` for scripts, or `text` for people."""
         line = json.dumps({"event": kind, **fields}) if self._as_json else text
-        tqdm.write(f"{self._start}{line}\n", sys.stderr, end="")
+        with stderr_may_be_gone():
+            tqdm.write(f"{self._start}{line}\n", sys.stderr, end="")
 
 
-class LinkStatistics:
-    """Means of what the receiver measured."""
-
-    def __init__(self, counters: Counters) -> None:
-        self.counters, self._count = counters, 0
-        self._noise = self._error = self._offset = 0.0
+class _Means:
+    def __init__(self) -> None:
+        self._count, self._noise, self._error, self._offset = 0, 0.0, 0.0, 0.0
 
     def add(self, packet: Packet) -> None:
         self._count += 1
@@ -102,24 +106,44 @@ class LinkStatistics:
         self._offset += packet.carrier_offset
 
     def fields(self) -> Fields:
-        means: Fields = dict.fromkeys(["snr_db", "evm_db", "carrier_offset"])
-        if self._count:
-            means["snr_db"] = round(-10 * math.log10(self._noise / self._count), 1)
-            means["evm_db"] = round(10 * math.log10(self._error / self._count), 1)
-            means["carrier_offset"] = round(self._offset / self._count, 3) + 0.0
+        if not self._count:
+            return dict.fromkeys(["snr_db", "evm_db", "carrier_offset"])
+        return {
+            "snr_db": round(-10 * math.log10(self._noise / self._count), 1),
+            "evm_db": round(10 * math.log10(self._error / self._count), 1),
+            "carrier_offset": round(self._offset / self._count, 3) + 0.0,
+        }
+
+
+class LinkStatistics:
+    """The receiver's counters, and the means of what it measured."""
+
+    def __init__(self, counters: Counters) -> None:
+        self.counters, self._all, self._recent = counters, _Means(), _Means()
+
+    def add(self, packet: Packet) -> None:
+        self._all.add(packet)
+        self._recent.add(packet)
+
+    def fields(self) -> Fields:
+        """With the means over the whole run."""
         counts = dataclasses.asdict(self.counters)
         # A frame that is still arriving is left out, or it would look like one that was lost.
         counts["frames"] = counts["packets"] + counts["bad_headers"] + counts["bad_crcs"]
-        return {**counts, **means}
+        return {**counts, **self._all.fields()}
+
+    def take_recent(self) -> Fields:
+        """With the means since the last call."""
+        recent, self._recent = self._recent, _Means()
+        return {**self.fields(), **recent.fields()}
 
     def text(self) -> str:
         text = "{frames} frames: {packets} packets, {bad_headers} bad headers, {bad_crcs} bad CRCs"
-        if self._count:
+        if self.fields()["snr_db"] is not None:
             text += "; SNR {snr_db} dB, EVM {evm_db} dB, offset {carrier_offset} carrier spacings"
         return text.format(**self.fields())
 
     def advice(self, has_gaps: bool) -> str:
         """What the counters suggest, when data is missing."""
-        if self.counters.bad_crcs > self.counters.packets:
-            return "Most CRCs failed: both ends need the same --candidates, or a higher SNR."
-        return "Sending with --redundancy or --repeat lets gaps be filled." * has_gaps
+        gaps = "Sending with --redundancy or --repeat lets gaps be filled." * has_gaps
+        return causes.in_frames(self.counters, candidates="--candidates") or gaps

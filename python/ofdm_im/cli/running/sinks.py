@@ -30,7 +30,6 @@ class FileSink:
             self._write(burst.pieces)
         if not payloads:
             self._write(self._bursts.flush())
-            self._writer.flush()
 
     def _write(self, pieces: Iterator[Samples]) -> None:
         for samples in pieces:

@@ -1,12 +1,13 @@
-"""What `rx` reads packets from, and the file or pipe that `--source` names."""
+"""What `rx` reads packets from, and how `--source` and `--record` are opened."""
 
 import argparse
 import contextlib
 from collections.abc import Callable, Iterable, Iterator
 
 from ...arrays import Samples
-from ...errors import BadInput
+from ...errors import BadInput, JobFailed
 from ...files.sample_files import open_recording, read_pipe, stream_format
+from ...files.sample_writers import open_sample_writer
 from ...files.sigmf_files import is_sigmf
 from ...files.streams import is_plain_file, open_input
 from ...radio.diagnosis import clipped_share, diagnose
@@ -14,7 +15,7 @@ from ...radio.listening import Listener
 from ...radio.request import Tuning, stored_link, tune_file
 from ...rx.demodulator import Packet
 from ..options.link import link_from
-from ..options.samples import request_from
+from ..options.samples import is_radio, request_from
 from ..reports.progress import Fields, Progress
 from ..reports.radio import explain, explain_clipping, report_file
 
@@ -29,22 +30,30 @@ class Source:
         self._listener = Listener(tuning.front_end, iterations)
         self.counters = self._listener.demodulator.counters
         self.record: Callable[[Samples], None] | None = None
+        self.is_over: Callable[[], bool] = lambda: False  # ends the samples early
         self.is_pipe = False
         self.caution = ""  # a likely cause of failure that is known beforehand
 
     def __iter__(self) -> Iterator[list[Packet]]:
-        yield from map(self._listener.feed, self._recorded())
+        try:
+            yield from map(self._listener.feed, self._recorded())
+        except (JobFailed, ValueError):  # the frames before a radio or a disk failed still count
+            yield self._listener.flush()
+            raise
         yield self._listener.flush()
 
-    def drain(self) -> Iterator[object]:
+    def drain(self) -> None:
         """Read a pipe to its end, so that its writer can finish."""
-        return self._recorded() if self.is_pipe else iter(())
+        while self.is_pipe and not self.is_over() and next(self._chunks, None) is not None:
+            pass
 
     def _recorded(self) -> Iterator[Samples]:
         while (chunk := next(self._chunks, None)) is not None:
             if self.record:
                 self.record(chunk)
             yield chunk
+            if self.is_over():
+                return
 
     def fields(self) -> Fields:
         """What `--json` reports of the samples."""
@@ -66,12 +75,27 @@ class Source:
 
 
 @contextlib.contextmanager
-def open_file_source(args: argparse.Namespace, progress: Progress) -> Iterator[Source]:
+def open_source(args: argparse.Namespace, progress: Progress) -> Iterator[Source]:
     """The source that the flags describe."""
     with contextlib.ExitStack() as stack:
-        source = _open_file(args, progress, stack)
-        report_file(progress, source.tuning.front_end)
+        source: Source
+        if is_radio(args.source):
+            from .radios import open_radio_source
+
+            source = stack.enter_context(open_radio_source(args, progress))
+        else:
+            source = _open_file(args, progress, stack)
+            report_file(progress, source.tuning.front_end)
+        if args.record:
+            sample_format = args.format if is_radio(args.source) else None
+            described = source.tuning.description(), source.tuning.front_end.radio_rate
+            recorder = stack.enter_context(
+                open_sample_writer(args.record, sample_format, *described)
+            )
+            source.record = recorder.write
         yield source
+        if args.record and not recorder.samples:  # an older file is worth more than an empty one
+            raise JobFailed("no samples came, so nothing was recorded")
 
 
 def _open_file(args: argparse.Namespace, progress: Progress, stack: contextlib.ExitStack) -> Source:
