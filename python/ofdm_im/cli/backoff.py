@@ -27,10 +27,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from ..power.amplifiers import amplifier_model
+    from ..power.drive_search import Limits
     from ..study.amplifier import stages
     from ..study.amplifier.backoff import Limit, measure, suitable_backoffs
     from ..study.amplifier.backoff_report import report
-    from ..study.drive_search import Limits
     from ..study.errors.packet_loss import Setup
     from ..study.errors.report import CHANNEL_NAMES
     from ..study.tuning import FEWEST_PACKETS

@@ -1,5 +1,7 @@
 """The paper's analysis, one function a result. N = n·G carriers, of which K = k·G are active."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Iterator
 

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ...ending import stopping_on_signals
 from ...errors import BadInput
-from ..running.signals import stopping_on_signals
 from .quantities import MOST_POINTS, count, local_path, packet_size, seed, sweep
 from .result_files import output_folder
 

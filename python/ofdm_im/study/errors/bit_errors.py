@@ -14,7 +14,7 @@ from ...dsp.papr import MOST_OVERSAMPLING, decibels
 from ...link.layout import Layout
 from ...power.amplifiers import AmplifierModel
 from ...power.amplify import DrivenAmplifier
-from ..amplifier.distortion import carrier_gains
+from ...power.evm import carrier_gains
 
 CHANNELS = ("awgn", "rayleigh")
 _FEWEST_FOR_GAINS = 1024  # values of a carrier, to tell an amplifier's gain from its distortion

@@ -106,7 +106,8 @@ class ErrorStudy:
         of_group = 10 * np.log10(im.n * (2 ** (code_rate * im.bits_per_group / im.n) - 1))
         limit = round(of_group - gains_db["group"] + gains_db[self.snr_unit])
         step, coded, uncoded = _RANGES_DB[channel]
-        return np.arange(limit - 2, limit + (coded if code_rate < 1 else uncoded), step).tolist()
+        top = limit + (coded if code_rate < 1 else uncoded)
+        return [float(snr_db) for snr_db in np.arange(limit - 2, top, step)]
 
     def _per_sample(self, axis: Sequence[float], gains: Mapping[str, float]) -> tuple[float, ...]:
         return tuple(snr_db - gains[self.snr_unit] for snr_db in axis)
