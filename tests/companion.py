@@ -8,6 +8,7 @@ from unittest import mock
 import yaml
 from commands import ROOT
 from gnuradio import gr
+from gnuradio.grc.core.cache import Cache
 from gnuradio.grc.core.platform import Platform
 from gnuradio.ofdm_im import CandidateSet, Link, Scheme
 
@@ -21,7 +22,9 @@ ITEM_BYTES = {"complex": 8, "float": 4, "byte": 1}
 def platform():
     parts = (gr.major_version(), gr.api_version(), gr.minor_version())
     with tempfile.TemporaryDirectory() as place:
-        with mock.patch("gnuradio.grc.core.Constants.CACHE_FILE", f"{place}/cache.json"):
+        # Releases differ in where they name the user's cache, but all pass that name to `Cache`.
+        cache = lambda _, *more, **options: Cache(f"{place}/cache.json", *more, **options)  # noqa: E731
+        with mock.patch("gnuradio.grc.core.platform.Cache", cache):
             made = Platform(name="t", prefs=gr.prefs(), version=gr.version(), version_parts=parts)
             made.build_library([*made.config.block_paths, str(ROOT / "grc")])
     return made
