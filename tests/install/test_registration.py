@@ -58,6 +58,33 @@ def test_a_registration_that_does_not_work_leaves_nothing(home, app, monkeypatch
     assert "Nothing was registered" in app("companion --unregister").out
 
 
+def test_a_foreign_module_is_neither_overwritten_nor_removed(home, app):
+    forwarder = registration._targets()[2]
+    forwarder.parent.mkdir(parents=True)
+    forwarder.write_text("# someone else's\n")
+    assert "is in the way" in app("companion --register", 1).err
+    assert "Nothing was registered" in app("companion --unregister").out
+    assert files_in(home) == {forwarder: b"# someone else's\n"}
+
+
+@pytest.mark.parametrize(
+    "names, is_dropped",
+    [
+        ("ofdm_im_link ofdm_im_transmitter ofdm_im_receiver", True),
+        ("ofdm_im_link ofdm_im_transmitter ofdm_im_receiver ofdm_im_mine", False),
+        ("ofdm_im_link ofdm_im_transmitter ofdm_im_receiver below/mine", False),
+        ("ofdm_im_mine", False),
+        ("ofdm_im_receiver", False),
+        ("", False),
+    ],
+)
+def test_only_a_copy_of_our_own_folder_leaves_the_search_path(folder, names, is_dropped):
+    (folder / "below").mkdir()
+    for name in names.split():
+        (folder / f"{name}.block.yml").touch()
+    assert registration.other_folders(str(folder)) == [str(folder)] * (not is_dropped)
+
+
 @given(st.lists(st.sampled_from(["[grc]\nx = 1\n", "[LOG]\n", "# note\r\n", "a = \\1 é\n", "\n"])))
 def test_the_rest_of_the_settings_stays_as_it_was_written(lines):
     changed = registration._with_folders(text := "".join(lines), [r"C:\1 blocks"])

@@ -41,6 +41,7 @@ settings = gr.paths.userconf() if hasattr(gr, "paths") else gr.userconf_path()
 print(json.dumps([str(settings), site.getusersitepackages(), sys.version_info[:2]]))
 """
 _TRIAL = f"from gnuradio import ofdm_im; ofdm_im.transmitter, ofdm_im.receiver\n{places.MODULE}"
+_IN_EVERY_RELEASE = {f"ofdm_im_{name}.block.yml" for name in ("link", "transmitter", "receiver")}
 _SETTING = re.compile(r"^[ \t]*local_blocks_path[ \t]*=(.*)\n?", re.MULTILINE)
 _SECTION = re.compile(r"^[ \t]*\[grc\].*\n", re.MULTILINE | re.IGNORECASE)
 
@@ -120,11 +121,15 @@ def _is_our_forwarder(path: Path) -> bool:
 
 
 def other_folders(listed: str) -> list[str]:
-    """The folders of a search path, but for those that hold our definitions and no others."""
+    """The folders of a search path, but for those that hold our definitions and no others.
+
+    A name that starts like ours proves nothing, since users name their own blocks so too.
+    """
+    ours = {path.name for path in DEFINITIONS.glob("*.yml")}
 
     def is_ours(folder: str) -> bool:
-        names = [path.name for path in Path(folder).glob("*.yml")]
-        return bool(names) and all(name.startswith("ofdm_im_") for name in names)
+        names = {path.name for path in Path(folder).rglob("*.yml")}
+        return _IN_EVERY_RELEASE <= names <= ours
 
     return [folder for folder in listed.split(os.pathsep) if folder and not is_ours(folder)]
 
