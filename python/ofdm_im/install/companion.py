@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 from ..errors import BadInput, JobFailed
+from ..files.documents import checked_path
 from . import places, registration
 
 
@@ -48,12 +49,9 @@ def start(flowgraphs: list[str], compile_to: str | None = None) -> int:
     if has_window and not has_screen:
         raise JobFailed("there is no display. Use a desktop or `ssh -X`, or --compile DIR")
     files = [_located(name, copy=has_window) for name in flowgraphs]
-    if has_window:
-        words = [str(Path(__file__).with_name("companion_window.py")), script]
-    else:
-        words = [script, "--output", os.path.abspath(os.path.expanduser(compile_to or ""))]
+    output = [] if has_window else ["--output", os.path.abspath(checked_path(compile_to or "."))]
     # Companion runs flowgraphs in its own Python, so that has to be ours.
-    command = [sys.executable, *words, *files]
+    command = [sys.executable, script, *output, *files]
     if os.name == "nt":  # there, exec returns at once and does not quote
         return subprocess.call(command, env=_environment())
     os.execve(sys.executable, command, _environment())
