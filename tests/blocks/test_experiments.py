@@ -67,6 +67,20 @@ def test_the_error_rate_under_rayleigh_fading_is_the_published_one(rng):
     assert counter.errors / counter.bits == pytest.approx(0.06606, rel=0.04)
 
 
+class Gate(gr.sync_block):
+    """Lets no more vectors pass than it has been allowed."""
+
+    def __init__(self, allowed):
+        gr.sync_block.__init__(self, "gate", [(np.complex64, 64)], [(np.complex64, 64)])
+        self.allowed = allowed
+
+    def work(self, inputs, outputs):
+        count = min(len(inputs[0]), self.allowed - self.nitems_read(0))
+        outputs[0][:count] = inputs[0][:count]
+        time.sleep(0 if count else 0.002)
+        return count
+
+
 class Diagram:
     """All stages, from an endless source of bits through Rayleigh fading to a counter of errors."""
 
@@ -127,6 +141,24 @@ def test_a_stage_that_alone_gets_a_scheme_changes_in_the_end(monkeypatch):
     with Diagram(Scheme.build()) as diagram:
         diagram.stages[6].set_scheme(Scheme.build(seed=1))
         eventually(lambda: diagram.counter.errors > 1000)
+
+
+@pytest.mark.parametrize("has_run", [False, True])
+def test_a_stage_waits_for_a_change_however_long_its_tag_takes(monkeypatch, rng, has_run):
+    monkeypatch.setattr(changes, "_TAG_WAIT", 0)
+    old, new = Scheme.build(k=2), Scheme.build(k=3)
+    top, sink, gate = gr.top_block(), blocks.vector_sink_b(), Gate(50 * has_run)
+    stages = ofdm_im.mapper(old.modulation), ofdm_im.demapper(old.modulation)
+    bits = rng.integers(2, size=200_000).tolist()
+    top.connect(blocks.vector_source_b(bits), stages[0], gate, stages[1], sink)
+    top.start()
+    eventually(lambda: stages[0].nitems_written(0) > 100 and sink.nitems_read(0) >= has_run)
+    for stage in stages:
+        stage.set_scheme(new)
+    gate.allowed = 10**9
+    wait(top)
+    assert len(bits) - new.modulation.bits_per_block < len(sink.data())
+    assert sink.data() == bits[: len(sink.data())]
 
 
 def test_the_counter_starts_again_with_the_first_bit_at_a_new_snr():

@@ -10,7 +10,6 @@ pass the gains on in the order of their output. Without it, they take their inpu
 from typing import Any
 
 import numpy as np
-import pmt
 
 from .. import checks
 from ..arrays import Samples
@@ -35,7 +34,6 @@ class mapper(Stage):
         super().__init__("mapper", [np.uint8], [vector(carriers)], carriers=carriers)
         self._step = self._step_for(im)
         self._count_bits(im)
-        self._news = pmt.PMT_F
 
     def _step_for(self, im: IndexModulation) -> Step:
         im.map(np.zeros(im.bits_per_block, np.uint8))
