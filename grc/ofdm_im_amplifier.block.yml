@@ -74,7 +74,6 @@ asserts:
 - ${ model != 'file' or len(path) > 0 }
 - ${ input_power > 0 }
 - ${ 1 <= oversampling <= 8 }
-- ${ ofdm_im.check_sliders() }
 
 templates:
     imports: from gnuradio import ofdm_im

@@ -45,7 +45,6 @@ asserts:
 - ${ isinstance(link, ofdm_im.Link) }
 - ${ 0 < rate <= radio_rate <= 1000 * rate }
 - ${ bool(ofdm_im.FrontEnd(rate, radio_rate, shift, link=link)) }
-- ${ ofdm_im.check_sliders() }
 
 templates:
     imports: from gnuradio import ofdm_im

@@ -67,7 +67,6 @@ asserts:
 - ${ source != 'tuned' or isinstance(link, ofdm_im.Link) }
 - ${ 0 <= aclr_db <= 200 }
 - ${ sample_rate >= 0 }
-- ${ ofdm_im.check_sliders() }
 
 templates:
     imports: from gnuradio import ofdm_im

@@ -31,7 +31,6 @@ outputs:
 
 asserts:
 - ${ every >= 1 }
-- ${ ofdm_im.check_sliders() }
 
 templates:
     imports: from gnuradio import ofdm_im

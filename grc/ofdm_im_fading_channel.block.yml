@@ -57,7 +57,6 @@ asserts:
 - ${ model in ('awgn', 'rayleigh', 'multipath') }
 - ${ model != 'multipath' or 1 <= paths <= getattr(scheme, str(size)) }
 - ${ seed >= 0 }
-- ${ ofdm_im.check_sliders() }
 
 templates:
     imports: from gnuradio import ofdm_im

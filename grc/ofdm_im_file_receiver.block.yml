@@ -18,7 +18,6 @@ outputs:
     optional: true
 
 asserts:
-- ${ ofdm_im.check_sliders() }
 - ${ len(path) > 0 }
 
 templates:

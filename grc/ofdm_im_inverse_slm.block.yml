@@ -42,7 +42,6 @@ outputs:
 
 asserts:
 - ${ isinstance(scheme, ofdm_im.Scheme) }
-- ${ ofdm_im.check_sliders() }
 
 templates:
     imports: from gnuradio import ofdm_im

@@ -81,14 +81,20 @@ asserts:
 - ${ 1 <= k <= n }
 - ${ source == 'file' or 1 <= count <= 256 }
 - ${ 1 <= oversampling <= 8 }
-- ${ ofdm_im.check_sliders() }
 
 templates:
     imports: from gnuradio import ofdm_im
     # No keywords: Companion would take `fft_size=` or `k=` for a use of a variable of that name.
-    var_make: >-
-        self.${id} = ${id} = ofdm_im.Link('${layout}', ${n}, ${k}, ${order}, ${rate},
-        ${path if source == 'file' else count}, ${oversampling},
+    var_make: |-
+        <%
+        try:
+            from gnuradio.ofdm_im.blocks.sliders import bracket_uses
+            bracket_uses(id._param.parent_block)
+        except ImportError:  # which Companion reports as an error of the block
+            pass
+        %>\
+        self.${id} = ${id} = ofdm_im.Link('${layout}', ${n}, ${k}, ${order}, ${rate}, \
+        ${path if source == 'file' else count}, ${oversampling}, \
         '${code}', ${fft_size or None}, ${prefix or None}, ${data_carriers or None})
     callbacks:
     - >-

@@ -33,7 +33,6 @@ outputs:
 
 asserts:
 - ${ timeout >= 0.1 }
-- ${ ofdm_im.check_sliders() }
 
 templates:
     imports: from gnuradio import ofdm_im
@@ -45,7 +44,7 @@ templates:
         with ofdm_im.refusals_logged(): self.${id}.set_timeout(${timeout})
 
 documentation: |-
-    Shows the packets received and lost, and the last second's SNR, EVM and throughput. It is green while packets arrive, amber while some are lost, and red when none come.
+    Shows the packets received and lost, and the last second's SNR, EVM and throughput. It is green while packets arrive, amber while some are lost, and red when none come. Below, it says why packets fail, if the Receiver knows.
 
     Input:
       in: connect all three of a Receiver's out, counters and constellation.
@@ -53,7 +52,7 @@ documentation: |-
     Output: the constellations, for a QT GUI Constellation Sink. The plot is cleared when no frames come.
 
     Parameters:
-      Dead after: seconds without a packet. Make it longer than the time between two packets.
+      Dead after: seconds without a packet. If packets come seldom, the display waits for 2.5 of their usual intervals.
       Length tag: the key of the transmitter's tags.
       GUI Hint: the display's place in the window.
 

@@ -52,7 +52,6 @@ asserts:
 - ${ mean_power >= 0 }
 - ${ 1 <= oversampling <= 8 }
 - ${ every >= 1 }
-- ${ ofdm_im.check_sliders() }
 
 templates:
     imports: from gnuradio import ofdm_im

@@ -35,7 +35,6 @@ asserts:
 - ${ isinstance(link, ofdm_im.Link) }
 - ${ 2 <= papr_db <= 20 }
 - ${ sample_rate >= 0 }
-- ${ ofdm_im.check_sliders() }
 
 templates:
     imports: from gnuradio import ofdm_im

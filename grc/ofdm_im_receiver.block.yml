@@ -58,7 +58,6 @@ asserts:
 - ${ isinstance(link, ofdm_im.Link) }
 - ${ 0 <= iterations <= 100 }
 - ${ sample_rate >= 0 }
-- ${ ofdm_im.check_sliders() }
 
 templates:
     imports: from gnuradio import ofdm_im
@@ -79,7 +78,7 @@ documentation: |-
       out: PDUs, with snr_db, evm_db, carrier_offset (in carrier spacings), mode, sample_offset and sample_count, and rx_time if the stream has such tags.
       constellation: each packet's equalised carriers, as a PDU for a QT GUI Constellation Sink.
       channel: each packet's channel estimate, from the lowest carrier up.
-      counters: frames, bad_headers, bad_crcs and packets. Only bad CRCs at a good SNR mean that the two ends' candidates differ.
+      counters: frames, bad_headers, bad_crcs and packets. While most frames fail or none is found, there is also a cause in words, which the console shows too.
 
     Parameters:
       Link: the ID of an OFDM-IM Link block. It may change while running.

@@ -90,14 +90,20 @@ asserts:
 - ${ 1 <= n * groups <= 3576 }
 - ${ kind == 'file' or 1 <= count <= 256 }
 - ${ seed >= 0 }
-- ${ ofdm_im.check_sliders() }
 
 templates:
     imports: from gnuradio import ofdm_im
     # No keywords: Companion would take `patterns=` or `k=` for a use of a variable of that name.
-    var_make: >-
-        self.${id} = ${id} = ofdm_im.Scheme.build(${n}, ${k}, ${groups}, ${order}, ${count},
-        '${kind}', '${phases}', ${permute}, ${seed}, ${path}, ${patterns or None},
+    var_make: |-
+        <%
+        try:
+            from gnuradio.ofdm_im.blocks.sliders import bracket_uses
+            bracket_uses(id._param.parent_block)
+        except ImportError:  # which Companion reports as an error of the block
+            pass
+        %>\
+        self.${id} = ${id} = ofdm_im.Scheme.build(${n}, ${k}, ${groups}, ${order}, ${count}, \
+        '${kind}', '${phases}', ${permute}, ${seed}, ${path}, ${patterns or None}, \
         ${constellation or None}, ${idle_constellation or None}, '${grouping}')
     callbacks:
     - >-
@@ -127,6 +133,6 @@ documentation: |-
       Seed: the same seed gives the same set on every machine.
       Candidate file: a set saved by `ofdm-im design`.
 
-    A slider may change whatever leaves the vectors' lengths as they are. All stages then change at the same symbol.
+    A slider may change whatever leaves the vectors' lengths as they are. All stages then change at the same symbol. Any other change is logged and refused.
 
 file_format: 1

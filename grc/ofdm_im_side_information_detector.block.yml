@@ -48,7 +48,6 @@ outputs:
 asserts:
 - ${ isinstance(scheme, ofdm_im.Scheme) }
 - ${ noise > 0 }
-- ${ ofdm_im.check_sliders() }
 
 templates:
     imports: from gnuradio import ofdm_im

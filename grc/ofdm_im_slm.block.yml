@@ -30,7 +30,6 @@ outputs:
 asserts:
 - ${ isinstance(scheme, ofdm_im.Scheme) }
 - ${ 1 <= oversampling <= 8 }
-- ${ ofdm_im.check_sliders() }
 
 templates:
     imports: from gnuradio import ofdm_im

@@ -40,7 +40,6 @@ asserts:
 - ${ 0 <= gap <= 2**24 }
 - ${ -120 <= gain_db <= 12 }
 - ${ sample_rate >= 0 }
-- ${ ofdm_im.check_sliders() }
 
 templates:
     imports: from gnuradio import ofdm_im

@@ -52,7 +52,6 @@ asserts:
 - ${ -120 <= gain_db <= 12 }
 - ${ sample_rate >= 0 }
 - ${ queue_limit >= 0 }
-- ${ ofdm_im.check_sliders() }
 
 templates:
     imports: from gnuradio import ofdm_im

@@ -1,10 +1,10 @@
-"""In Companion, every slider works or is refused."""
+"""In Companion, a slider's change reaches the blocks, or is logged and refused."""
 
 import re
 
 import pytest
 from commands import ROOT
-from companion import DEFINITIONS, VARIABLES, add, checked, faults, placed, platform
+from companion import DEFINITIONS, VARIABLES, add, checked, placed, platform
 from gnuradio import ofdm_im
 
 KEYS = [definition["id"] for definition in DEFINITIONS]
@@ -29,62 +29,6 @@ def program(graph, folder):
 
 def setter(text, name):
     return re.search(rf"def set_{name}\(.*?\n\n", text, re.DOTALL)[0]
-
-
-@pytest.mark.parametrize(
-    "key, options",
-    [
-        ("mapper", {"scheme": {"groups": "slider"}}),
-        ("demapper", {"scheme": {"n": "twice"}}),
-        ("candidate_generator", {"scheme": {"count": "slider"}}),
-        ("papr_probe", {"size": "twice"}),
-        ("papr_probe", {"size": "scheme.carriers", "scheme": {"groups": "slider"}}),
-    ],
-)
-def test_a_slider_on_a_vectors_length_is_an_error_that_says_so(key, options):
-    [fault] = faults(with_slider(key, 1, 4, 8, **options)[1])
-    assert "The length of a vector cannot change" in fault
-    assert "'slider'" in fault
-
-
-@pytest.mark.parametrize(
-    "key, options",
-    [
-        ("mapper", {"scheme": {"k": "slider", "seed": "twice"}}),
-        ("mapper", {"scheme": {"n": "2**slider", "groups": "64 // 2**slider"}}),
-        ("slm", {"scheme": {"count": "slider"}, "oversampling": "slider"}),
-        ("papr_probe", {"size": "link.grid.period", "link": {"k": "slider"}}),
-        ("receiver", {"link": {"count": "twice"}, "iterations": "slider"}),
-    ],
-)
-def test_a_slider_that_leaves_the_lengths_alone_is_allowed(key, options):
-    assert faults(with_slider(key, 1, 3, 6, **options)[1]) == []
-
-
-def test_a_slider_on_a_field_without_a_setter_is_an_error_that_names_it():
-    [fault] = faults(with_slider("transmitter", 1, 4, 8, sample_rate="1e6 * slider")[1])
-    assert fault.startswith("'Sample rate' cannot change")
-
-
-@pytest.mark.parametrize(
-    "control, fields",
-    [
-        ("chooser", {"num_opts": "0", "options": "[64, 80]", "value": "64"}),
-        ("chooser", {"num_opts": "2", "option0": "64", "option1": "80", "value": "64"}),
-        ("entry", {"value": "64"}),
-        ("check_box", {"value": "64", "true": "64", "false": "80"}),
-    ],
-)
-def test_other_controls_are_refused_like_sliders(control, fields):
-    graph, block = placed("ofdm_im_papr_probe", size="control")
-    add(graph, f"variable_qtgui_{control}", "control", **fields)
-    checked(graph)
-    assert ["'control'" in fault for fault in faults(block)] == [True]
-
-
-@pytest.mark.parametrize("definition", DEFINITIONS, ids=KEYS)
-def test_each_definition_checks_its_sliders(definition):
-    assert "${ ofdm_im.check_sliders() }" in definition["asserts"]
 
 
 @pytest.mark.parametrize("definition", DEFINITIONS, ids=KEYS)
