@@ -6,7 +6,7 @@ import pytest
 from flowgraphs import listen, payloads_of, run, tagged_bytes
 from gnuradio import blocks, gr, ofdm_im
 from gnuradio.ofdm_im import Link, Packet, modulate
-from gnuradio.ofdm_im.blocks.plumbing import gateway, pdus
+from gnuradio.ofdm_im.blocks.plumbing import base, pdus
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -40,7 +40,7 @@ def test_a_pdu_read_from_the_wire_format_is_the_one_that_pmt_builds(payload, snr
 
 
 def test_the_blocks_fall_back_on_gnu_radios_own_way_to_its_buffers(monkeypatch):
-    monkeypatch.setattr(gateway, "_address_in", lambda *_: int("not a capsule"))
+    monkeypatch.setattr(base, "_address_in", lambda *_: int("not a capsule"))
     top, rx = gr.top_block(), ofdm_im.receiver()
     top.connect(tagged_bytes([b"the long way"]), ofdm_im.stream_transmitter(gap=500), rx)
     messages = listen(top, rx)

@@ -116,7 +116,7 @@ def test_pdus_that_find_the_queue_full_are_dropped_and_counted():
 
 
 def test_no_block_uses_what_only_some_releases_of_gnu_radio_have():
-    for path in ROOT.glob("python/ofdm_im/*/*.py"):
+    for path in ROOT.glob("python/ofdm_im/blocks/**/*.py"):
         nodes = ast.walk(ast.parse(path.read_text()))
         used = {ast.unparse(node) for node in nodes if isinstance(node, ast.Attribute)}
         assert not used & {"self.logger", "self.set_blkd_input_timer_value"}, path
@@ -247,6 +247,25 @@ def test_blocks_live_as_long_as_their_flowgraph_and_no_longer():
     gc.collect()
     run(top)
     assert payloads_of(messages()) == [b"kept"]
+    del top
+    eventually(lambda: gc.collect() >= 0 and alive() is None)
+
+
+class Wrapper(gr.hier_block2):
+    def __init__(self, inner):
+        super().__init__("wrapper", gr.io_signature(1, 1, 8), gr.io_signature(0, 0, 0))
+        self.connect(self, inner)
+
+
+def test_a_block_lives_on_inside_a_users_hierarchical_blocks_that_have_no_name():
+    top, packets = gr.top_block(), []
+    alive = weakref.ref(rx := ofdm_im.receiver(on_packet=packets.append))
+    top.connect(blocks.vector_source_c(modulate(b"kept")), Wrapper(Wrapper(rx)))
+    del rx
+    gc.collect()
+    assert alive()
+    run(top)
+    assert [packet.payload for packet in packets] == [b"kept"]
     del top
     eventually(lambda: gc.collect() >= 0 and alive() is None)
 

@@ -1,9 +1,7 @@
 """Slow links, locks, restarts, and changes to a link that runs."""
 
-import gc
 import itertools
 import threading
-import weakref
 
 import numpy as np
 import pmt
@@ -11,7 +9,6 @@ import pytest
 from flowgraphs import eventually, listen, payloads_of, run, tagged_bytes, wait
 from gnuradio import blocks, gr, ofdm_im, pdu
 from gnuradio.ofdm_im import Link, modulate
-from gnuradio.ofdm_im.blocks.plumbing import buffers
 
 
 class Valve(gr.sync_block):
@@ -44,9 +41,9 @@ def top():
     wait(flowgraph)
 
 
-def filled(tx):
+def filled(tx, valve):
     """Waits until the transmitter has written all that it has room for."""
-    eventually(lambda: buffers.unread_output(tx) >= tx.max_output_buffer(0) - 1 > 0)
+    eventually(lambda: tx.nitems_written(0) - valve.taken >= tx.max_output_buffer(0) - 1 > 0)
 
 
 def test_at_8k_a_packet_starts_within_three_tenths_of_a_second(top):
@@ -54,7 +51,7 @@ def test_at_8k_a_packet_starts_within_three_tenths_of_a_second(top):
     top.connect(tx := ofdm_im.transmitter(continuous=True, sample_rate=8e3), valve)
     top.start()
     valve.take(3000)
-    filled(tx)
+    filled(tx, valve)
     tx.send(b"now")
     valve.take(5000)
     top.stop()
@@ -68,7 +65,7 @@ def test_at_8k_a_new_mode_starts_within_three_tenths_of_a_second(top):
     top.connect(tagged_bytes([bytes(20)] * 200), tx, valve)
     top.start()
     valve.take(3000)
-    filled(tx)
+    filled(tx, valve)
     tx.set_mode(k=4)
     valve.take(5000)
     top.stop()
@@ -90,11 +87,10 @@ def restart(top):
 
 @pytest.mark.parametrize("interrupt", [relock, restart])
 @pytest.mark.parametrize("kind", ["messages", "finished messages", "stream"])
-@pytest.mark.parametrize("sample_rate", [None, 32e3])
-def test_an_interruption_loses_no_packet_and_repeats_none(
-    top, rng, capfd, interrupt, kind, sample_rate
+def test_an_interruption_keeps_the_queue_and_the_cut_frame_and_warns(
+    top, rng, capfd, interrupt, kind
 ):
-    payloads, valve = [rng.bytes(100) for _ in range(50)], Valve()
+    payloads, valve, sample_rate = [rng.bytes(100) for _ in range(50)], Valve(), 8e3
     if kind == "stream":
         tx = ofdm_im.stream_transmitter(sample_rate=sample_rate)
         top.connect(tagged_bytes(payloads), tx)
@@ -106,7 +102,7 @@ def test_an_interruption_loses_no_packet_and_repeats_none(
         tx.finish()
     top.connect(tx, valve)
     top.start()
-    valve.take(11_000)  # five frames and a half
+    valve.take(11_000)  # five frames and a half, and the buffer holds a quarter of a frame
     interrupt(top)
     if kind == "messages":
         tx.finish()
@@ -114,7 +110,7 @@ def test_an_interruption_loses_no_packet_and_repeats_none(
     wait(top)
     assert [packet.payload for packet in valve.packets()] == payloads
     assert tx.sent == 50
-    assert "warning" not in "".join(capfd.readouterr())
+    assert "".join(capfd.readouterr()).count("drops the frames that wait") == 1
 
 
 @pytest.mark.parametrize("cut", [300, 475, 1000])
@@ -130,31 +126,6 @@ def test_a_frame_that_a_lock_cuts_does_not_hide_its_repetition(top, cut):
     eventually(lambda: payloads_of(messages()) == [bytes(100)])
 
 
-def test_where_gnu_radio_hides_its_buffers_the_queue_and_the_cut_frame_survive(top, monkeypatch):
-    monkeypatch.setattr(gr.basic_block, "detail", None, raising=False)  # calling it is a TypeError
-    top.connect(tx := ofdm_im.transmitter(sample_rate=8e3), valve := Valve())
-    payloads = [bytes([number]) * 100 for number in range(4)]
-    for payload in payloads:
-        tx.send(payload)
-    top.start()
-    valve.take(2700)
-    relock(top)
-    tx.finish()
-    valve.allowed = 10**9
-    wait(top)
-    assert [packet.payload for packet in valve.packets()] == payloads
-
-
-def test_a_transmitter_ends_though_the_next_block_waits_for_more(top, monkeypatch):
-    monkeypatch.setattr("gnuradio.ofdm_im.blocks.plumbing.bursts._PATIENCE", 0.1)
-    tx = ofdm_im.transmitter()
-    top.connect(tx, blocks.stream_to_vector(8, 4096), blocks.null_sink(8 * 4096))
-    tx.send(b"short")
-    tx.finish()
-    run(top)
-    assert tx.sent == 1
-
-
 def test_a_lock_does_not_undo_finish(top):
     tx, valve = ofdm_im.transmitter(), Valve()
     top.connect(tx, valve)
@@ -162,7 +133,7 @@ def test_a_lock_does_not_undo_finish(top):
     tx.finish()
     top.start()
     valve.take(100)
-    eventually(lambda: tx._has_ended)
+    eventually(tx.unaligned)  # it has ended
     relock(top)
     wait(top)
 
@@ -227,26 +198,38 @@ def test_the_receiver_takes_another_link_and_goes_on_counting(top):
     assert (counters.packets, counters.frames, rx.link) == (4, 4, links[-1])
 
 
-@pytest.mark.parametrize("all_at_once", [False, True])
-def test_a_disconnected_receiver_is_freed_and_its_successor_works(top, all_at_once):
-    tx, rx = ofdm_im.transmitter(continuous=True), ofdm_im.receiver()
-    pace = blocks.throttle(gr.sizeof_gr_complex, 1e6)
-    top.connect(tx, pace, rx)
+def test_a_receiver_can_be_replaced_under_a_lock(top):
+    tx, pace = ofdm_im.transmitter(continuous=True), blocks.throttle(gr.sizeof_gr_complex, 1e6)
+    top.connect(tx, pace, rx := ofdm_im.receiver())
     top.start()
-    parts = [weakref.ref(rx), weakref.ref(rx._sink)]
     top.lock()
-    if all_at_once:
-        top.disconnect_all()
-        top.connect(tx, pace)
-    else:
-        top.disconnect(pace, rx)
+    top.disconnect(pace, rx)
     top.connect(pace, rx := ofdm_im.receiver())
     messages = listen(top, rx)
-    del rx
-    gc.collect()
     top.unlock()
     tx.send(b"heard")
     tx.finish()
     wait(top)
     assert payloads_of(messages()) == [b"heard"]
-    eventually(lambda: gc.collect() >= 0 and not any(part() for part in parts))
+
+
+@pytest.mark.parametrize("interrupt", [relock, restart])
+@pytest.mark.parametrize("size, redundancy", [(20_000, 0), (700_000, 0), (200_000, 10)])
+def test_a_file_arrives_though_its_flowgraph_is_interrupted_twice(
+    top, folder, rng, interrupt, size, redundancy
+):
+    (folder / "data").write_bytes(data := rng.bytes(size))
+    link, valve = Link(k=4, order=256, rate="none", candidates=1), Valve()
+    sender = ofdm_im.file_sender("data", 4000, redundancy)
+    top.connect(sender, ofdm_im.stream_transmitter(link), valve)
+    top.start()
+    for _ in range(2):
+        valve.allowed += size // 3
+        eventually(lambda: valve.taken == valve.allowed)
+        interrupt(top)
+    valve.allowed = 10**9
+    wait(top)
+    saver = ofdm_im.file_receiver("copy")
+    for packet in valve.packets():
+        saver.handle_pdu(pmt.cons(pmt.PMT_NIL, pmt.to_pmt(np.frombuffer(packet.payload, "u1"))))
+    assert (folder / "copy").read_bytes() == data

@@ -1,6 +1,7 @@
 """Files in and out of a flowgraph, in the packets of `ofdm-im tx` and `rx`."""
 
 import atexit
+import collections
 import os
 import threading
 from pathlib import Path
@@ -21,12 +22,19 @@ from ..transfer.sending import DataInput
 from .plumbing import pdus
 from .plumbing.base import WORK_DONE, Guarded, log
 
+# More than can be under way: 64 kB in our buffer, as much in the transmitter's queue, and up to
+# 110 kB in each large buffer of samples.
+_RESENT_BYTES = 1 << 19
+
 
 class file_sender(Guarded, gr.sync_block):
     """A file as packets of bytes under a `length_tag`, for a `stream_transmitter`.
 
     It reads only as fast as the packets are taken, and ends its stream after `repeat` passes, or
     never if that is 0. `redundancy` adds that many repair packets for every 100 of data.
+
+    GNU Radio empties its buffers at `unlock` and at each `start`, so the last 512 kB are then sent
+    again. A receiver ignores the packets that it already has.
     """
 
     def __init__(
@@ -47,20 +55,31 @@ class file_sender(Guarded, gr.sync_block):
         except JobFailed as error:
             raise ValueError(str(error)) from None
         self._payloads, self._rest = iter(self._data), b""
+        self._recent = collections.deque[bytes](maxlen=_RESENT_BYTES // int(packet_size))
+        self._again = collections.deque[bytes]()
 
     @property
     def passes(self) -> int:
         """How often the whole file has been read."""
         return self._data.passes
 
+    def start(self) -> bool:
+        if count := len(self._recent):
+            log(self.alias(), "info", f"after a lock or a restart, {count} packets are sent again")
+        self._again.extendleft(reversed(self._recent))
+        self._recent.clear()
+        self._rest = b""
+        return super().start()
+
     def work(self, inputs: Any, outputs: Any) -> int:
         out, written = outputs[0], 0
         while written < len(out):
             if not self._rest:
-                self._rest = next(self._payloads, b"")
+                self._rest = self._again.popleft() if self._again else next(self._payloads, b"")
                 if not self._rest:
                     self._data.close()
                     return written or WORK_DONE
+                self._recent.append(self._rest)
                 length = pmt.from_long(len(self._rest))
                 self.add_item_tag(0, self.nitems_written(0) + written, self._tag, length)
             piece = self._rest[: len(out) - written]

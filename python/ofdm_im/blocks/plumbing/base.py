@@ -5,7 +5,9 @@ The blocks must run on every GNU Radio 3.10. So they log through `log`, since 3.
 longer offer `self.detail()` to Python.
 """
 
+import ctypes
 import threading
+import types
 from collections.abc import Callable
 from typing import Any, Literal
 
@@ -13,13 +15,15 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .gateway import GeneralBlock
 from .lifetime import KeptAlive
 
 WORK_DONE = -1
 _SYSTEM = pmt.intern("system")
 _END_WAIT = 0.05  # seconds that a block with no input waits to learn whether its stream has ended
-_RUNNING: set[object] = set()  # a disconnected block is called until its thread has stopped
+_RUNNING: set[object] = set()  # a block may outlive its flowgraph, until its thread has stopped
+_address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
 
 
 def log(name: str, level: Literal["info", "warn", "error"], text: str) -> None:
@@ -59,6 +63,36 @@ class Guarded(KeptAlive):
             self.error = error
             log(self.alias(), "error", f"{type(error).__name__}: {error}")
             return WORK_DONE
+
+
+def _array_in(capsule: Any, count: int, item: np.dtype) -> np.ndarray:
+    layout = {
+        "data": (_address_in(capsule, None), False),
+        "typestr": item.base.str,
+        "shape": (count, *item.shape),
+        "version": 3,
+    }
+    return np.asarray(types.SimpleNamespace(__array_interface__=layout))
+
+
+class GeneralBlock(gr.basic_block):
+    """A `gr.basic_block` with a quicker way to its buffers. Its ports are lists of types.
+
+    GNU Radio's own makes a new class for each buffer in each call, which delays a packet by 0.1 ms.
+    """
+
+    def __init__(self, name: str, in_sig: list[Any] | None, out_sig: list[Any] | None) -> None:
+        gr.basic_block.__init__(self, name, in_sig, out_sig)
+        self._in_items, self._out_items = ([*map(np.dtype, sig or ())] for sig in (in_sig, out_sig))
+
+    def handle_general_work(self, *arguments: Any) -> int:
+        try:
+            room, counts, sources, targets = arguments
+            inputs = [*map(_array_in, sources, counts, self._in_items)]
+            outputs = [*map(_array_in, targets, [room] * len(targets), self._out_items)]
+        except (TypeError, ValueError):  # a release that passes its buffers in another way
+            return super().handle_general_work(*arguments)
+        return self.general_work(inputs, outputs)
 
 
 class StreamSink(Guarded, GeneralBlock):

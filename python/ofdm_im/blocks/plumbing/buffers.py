@@ -1,4 +1,4 @@
-"""The size of the buffers between blocks, and what still lies in them."""
+"""The size of the buffers between blocks."""
 
 import mmap
 from typing import Any
@@ -30,24 +30,3 @@ def size_output(block: Any, samples: int) -> None:
     """Ask for an output buffer of `samples`."""
     setter = block.set_max_output_buffer if samples < USUAL_SAMPLES else block.set_min_output_buffer
     setter(0, samples)
-
-
-def run_of(block: Any) -> Any:
-    """The scheduler's record of a block, which is new at each `start` and the same after `unlock`.
-
-    It is None where GNU Radio does not show it to Python.
-    """
-    try:
-        return block.detail()
-    except (AttributeError, TypeError):
-        return None
-
-
-def unread_output(block: Any) -> int:
-    """How many items wait in the output buffer, or 0 if GNU Radio does not tell."""
-    if (run := run_of(block)) is None:
-        return 0
-    run.start_perf_counters()
-    run.stop_perf_counters(0, 0)  # takes a reading of each buffer
-    size = max(block.max_output_buffer(0), block.min_output_buffer(0))
-    return max(0, round(run.pc_output_buffers_full(0) * size) - 1)  # one place is never used

@@ -11,9 +11,8 @@ from gnuradio import blocks, gr
 from ... import checks
 from ...arrays import Samples
 from ...dsp.streaming import Stream
-from .base import Guarded, Lookout
+from .base import GeneralBlock, Guarded, Lookout
 from .buffers import USUAL_SAMPLES, size_output
-from .gateway import GeneralBlock
 from .lifetime import KeptAlive
 
 _END_OF_BURST = pmt.intern("tx_eob")  # UHD's mark on a burst's last sample
