@@ -50,3 +50,16 @@ def test_without_the_transmitters_tags_the_receivers_failures_count():
     board = Scoreboard(0)
     board.set_failed(3)
     assert (board.health(5).lost, board.health(5).is_losing) == (3, True)
+
+
+@pytest.mark.parametrize("interval", [0.01, 1, 2])
+def test_a_packet_is_late_only_by_the_measure_of_those_before_it(interval):
+    board = Scoreboard(0)
+    for count in range(1, 8):
+        waiting = board.health(count * interval)
+        assert waiting.silent_for < waiting.late_after
+        assert waiting.snr_db == (20 if count > 1 else None)
+        board.add_frame(count * interval, 20, -18)
+        board.add_packet(count * interval, 100, 0)
+    dead = board.health(10 * interval)
+    assert dead.silent_for > dead.late_after

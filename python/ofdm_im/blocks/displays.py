@@ -1,5 +1,6 @@
 """For flowgraphs with a window: a display of a link's health, and the window's layout."""
 
+import html
 import time
 from collections.abc import Collection
 from typing import Any
@@ -18,6 +19,7 @@ _GREEN, _AMBER, _RED = "#1b7f3b", "#b86e00", "#c62828"
 _OFF_THE_PLOT = np.full(16, 1e3, np.complex64)  # a constellation sink cannot be given no points
 _SCREEN_SHARE = 0.92  # of its width and height, which leaves room for the window's frame
 _LARGEST_WINDOW = (1600, 900)
+_SMALLEST_WINDOW = (900, 160)  # has room for a Link Status and the cause under it
 _SMALLEST_PLOT = (300, 200)  # the sinks' own least size lets no two rows fit on a laptop
 
 
@@ -25,8 +27,9 @@ class link_status(Guarded, gr.basic_block):
     """A Qt `widget` that shows packets received and lost, SNR, EVM and throughput.
 
     Connect a receiver's "out", "counters" and "constellation" to port "in". The display turns red
-    when no packet has come for `timeout` seconds. Port "constellation" passes those messages on,
-    and clears the plot when no frame has come for so long. In a simulation, also connect the
+    when no packet has come for `timeout` seconds, and for 2.5 of their usual intervals. It also
+    shows the cause of failures that the receiver names. Port "constellation" passes those messages
+    on, and clears the plot when no frame has come for so long. In a simulation, also connect the
     receiver's samples: their `length_tag`s tell of the frames that the receiver did not even find.
     """
 
@@ -39,18 +42,20 @@ class link_status(Guarded, gr.basic_block):
         self._tag = pmt.intern(checks.instance("length_tag", length_tag, str))
         self.set_timeout(timeout)
         self._board, self._last_plotted = Scoreboard(time.monotonic()), time.monotonic()
+        self._cause, self._was_visible = "", False
         self.message_port_register_in(pdus.symbol("in"))
         self.set_msg_handler(pdus.symbol("in"), self.handle_message)
         self.message_port_register_out(pdus.symbol("constellation"))
 
         self.widget, self._timer = QtWidgets.QLabel(), QtCore.QTimer()
         self.widget.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Fixed)
+        self.widget.setWordWrap(True)
         self._timer.timeout.connect(self._refresh)
         self._timer.start(_REFRESH_MS)
         self._refresh()
 
     def set_timeout(self, timeout: float) -> None:
-        """Call the link dead after so many seconds without a packet."""
+        """Call the link dead after no fewer seconds without a packet."""
         self._timeout = checks.real("timeout", timeout, 0.1, 1e6)
 
     def handle_message(self, message: Any) -> None:
@@ -61,6 +66,7 @@ class link_status(Guarded, gr.basic_block):
         if not pmt.is_uniform_vector(data):
             counters = pmt.to_python(message)
             self._board.set_failed(counters["bad_headers"] + counters["bad_crcs"])
+            self._cause = counters.get("cause", "")
             return
         measured = pmt.to_python(pmt.car(message))
         self._board.add_frame(now, measured["snr_db"], measured["evm_db"])
@@ -87,20 +93,25 @@ class link_status(Guarded, gr.basic_block):
         now = time.monotonic()
         health = self._board.health(now)
         colour, verdict = (_AMBER, "Losing packets") if health.is_losing else (_GREEN, "Receiving")
-        if health.silent_for > self._timeout:
+        patience = max(self._timeout, health.late_after)
+        if health.silent_for > patience:
             colour, verdict = _RED, f"No packets for {health.silent_for:.0f} s"
         elif not health.received:
             colour, verdict = _AMBER, "Waiting"
         style = f"background: {colour}; color: white; font-size: 13pt; padding: 6px"
         if style != self.widget.styleSheet():
             self.widget.setStyleSheet(style)
-        self.widget.setText(_as_table(verdict, health))
-        if now - self._last_plotted > self._timeout:
+        self.widget.setText(_as_table(verdict, health, self._cause))
+        if self.widget.isVisible() and not self._was_visible:
+            self._was_visible, window = True, self.widget.window()  # Companion's may be 200×100
+            assert window is not None
+            window.resize(*map(max, (window.width(), window.height()), _SMALLEST_WINDOW))
+        if now - self._last_plotted > patience:
             blank = pdus.complex_pdu(pmt.PMT_NIL, _OFF_THE_PLOT)
             self.message_port_pub(pdus.symbol("constellation"), blank)
 
 
-def _as_table(verdict: str, health: Health) -> str:
+def _as_table(verdict: str, health: Health, cause: str) -> str:
     snr, evm = ("–" if x is None else f"{x:.1f} dB" for x in (health.snr_db, health.evm_db))
     cells = [
         f"<b>{verdict}</b>",
@@ -112,7 +123,8 @@ def _as_table(verdict: str, health: Health) -> str:
     ]
     shares = (22, 19, 14, 15, 15, 15)  # fixed, so that the figures do not jump about
     row = "".join(f"<td width='{s}%'>{cell}</td>" for s, cell in zip(shares, cells, strict=True))
-    return f"<table width='100%'><tr>{row}</tr></table>"
+    below = f"<tr><td colspan='{len(cells)}'><small>{html.escape(cause)}</small></td></tr>"
+    return f"<table width='100%'><tr>{row}</tr>{below * bool(cause)}</table>"
 
 
 def fit_window(flowgraph: Any, plot_rows: Collection[int]) -> None:

@@ -1,6 +1,7 @@
 """The receiver: samples in, PDUs out."""
 
 import dataclasses
+import functools
 import time
 from collections.abc import Callable
 from typing import Any
@@ -13,6 +14,7 @@ from ..rx.demodulator import CHUNK, ITERATIONS, Demodulator
 from ..rx.reports import Counters, LostFrame, Packet
 from .plumbing import buffers, pdus
 from .plumbing.base import Guarded, StreamSink, done_message, log
+from .plumbing.failures import FailureWatch
 from .plumbing.lifetime import KeptAlive
 from .plumbing.timing import StreamClock
 
@@ -56,8 +58,11 @@ class _Sink(StreamSink):
         self.outlet, self.counters, self._on_packet = _Outlet(), Counters(), on_packet
         self._clock, self._warned = StreamClock(sample_rate), False
         self._lost: list[LostFrame] = []
-        self._on_lost = self._lost.append if show_lost else None
-        self._heard, self._reported = dict.fromkeys(PORTS, False), Counters()
+        self._show_lost = show_lost
+        self._watch = FailureWatch(
+            self.counters, sample_rate, functools.partial(log, self.alias(), "warn")
+        )
+        self._heard, self._reported = dict.fromkeys(PORTS, False), (Counters(), "")
         self._received = self._origin = 0  # all samples so far, and those before this demodulator's
         self.configure(link, iterations)
         self._demodulator = self._next
@@ -66,7 +71,7 @@ class _Sink(StreamSink):
 
     def configure(self, link: Link, iterations: int) -> None:
         """Prepare a demodulator, which takes over at the next call of `work`."""
-        demodulator = Demodulator(link, iterations, on_lost=self._on_lost)
+        demodulator = Demodulator(link, iterations, on_lost=self._lost.append)
         demodulator.prepare()
         demodulator.counters = self.counters
         self.link, self.iterations, self._next = link, iterations, demodulator
@@ -99,28 +104,34 @@ class _Sink(StreamSink):
         samples = inputs[0]
         if is_behind := len(samples) > _BACKLOG and self._demodulator.sees_frames:
             samples = samples[: min(CHUNK, len(samples) - 1)]
-        # The samples are consumed before they are decoded. If a lock came in between, a
-        # transmitter in the same flowgraph would take them for lost, and send them again.
         self._demodulator.store(samples)
+        self._watch.add(samples, self.link)
         self._clock.read_tags(self, len(samples), self._received)
         self._received += len(samples)
-        self.consume_each(len(samples))
+        self.consume_each(len(samples))  # so the blocks before us can work while we decode
         self._demodulator.details = self._heard["constellation"] or self._heard["channel"]
         self._publish(self._demodulator.process(more_is_waiting=is_behind))
         return 0
 
     def end(self) -> None:
         if self.error is None:
-            self.guard(lambda: self._publish(self._demodulator.flush()))
+            self.guard(self._finish)
         time.sleep(0.02)  # a listener that is told of the end drops what it has not yet read
         self.outlet.post(*done_message(True))
 
+    def _finish(self) -> None:
+        self._publish(self._demodulator.flush())
+        self._watch.finish(self.link)
+        self._publish([])
+
     def _publish(self, packets: list[Packet]) -> None:
         """Send `packets` on, with the frames that were lost meanwhile, in the order they ended."""
-        frames: list[Packet | LostFrame] = [*packets, *self._lost]
-        if self._lost:
+        frames: list[Packet | LostFrame] = [*packets]
+        if self._lost and self._show_lost:
+            frames += self._lost
             frames.sort(key=lambda frame: frame.sample_offset + frame.sample_count)
-            self._lost.clear()
+        self._watch.lost += self._lost
+        self._lost.clear()
         messages: Messages = []
         try:
             for frame in frames:
@@ -130,9 +141,9 @@ class _Sink(StreamSink):
         if packets and not self._warned and self._clock.lacks_rate:
             self._warned = True
             log(self.alias(), "warn", "packets get no rx_time: give the receiver the sample rate")
-        if self._heard["counters"] and self._reported != self.counters:
-            self._reported = dataclasses.replace(self.counters)
-            self.outlet.publish([("counters", pdus.counters_message(self._reported))])
+        if self._heard["counters"] and self._reported != (self.counters, self._watch.cause):
+            self._reported = dataclasses.replace(self.counters), self._watch.cause
+            self.outlet.publish([("counters", pdus.counters_message(*self._reported))])
 
     def _report(self, frame: Packet | LostFrame, messages: Messages) -> None:
         if self._origin:
@@ -160,6 +171,9 @@ class receiver(KeptAlive, gr.hier_block2):
     `show_lost`, the first two also carry the frames whose CRC fails, with crc_ok set to false.
     `iterations` bounds the further rounds of decoding that a frame gets if its CRC fails.
     `on_packet` is called with each `Packet` too, in the block's thread.
+
+    If most frames fail or none is found, the log says why, and so does a key "cause" beside the
+    counters.
 
     Where the stream has rx_time tags, the metadata has the rx_time of the frame's first sample.
     That takes the stream's rate, from `sample_rate` or else from its rx_rate tags. With

@@ -1,12 +1,15 @@
 """Keeps the score of a link from what its receiver reports, for a display."""
 
 import collections
+import math
 import statistics
 import threading
 from dataclasses import dataclass
 from typing import NamedTuple
 
-_WINDOW = 1.0  # seconds over which rates and means are taken
+_WINDOW = 1.0  # the fewest seconds over which rates and means are taken
+_FIRST_INTERVAL = 1.0  # seconds between packets, until we know: that of a default Message Strobe
+_LATE = 2.5  # usual intervals without a packet. One lost packet makes a silence of two
 _DECODING = 0.4  # seconds after a burst's end, by which its packet has come if it ever will
 
 
@@ -18,6 +21,7 @@ class Health:
     lost: int
     is_losing: bool
     silent_for: float  # seconds since the last packet, or since the start
+    late_after: float  # seconds of silence that are too long for packets that come as these do
     bits_per_second: float
     snr_db: float | None
     evm_db: float | None
@@ -40,7 +44,8 @@ class Scoreboard:
         self._lock, self._last_packet = threading.Lock(), now
         self._received = self._failed = self._lost = 0
         self._samples = self._sent = self._judged = 0  # the last is the end of the `_sent` bursts
-        self._last_loss = -_WINDOW
+        self._last_loss = -math.inf
+        self._intervals = collections.deque([_FIRST_INTERVAL], maxlen=5)
         self._frames = collections.deque[_Frame]()
         self._sizes = collections.deque[tuple[float, int]]()  # when, and how many bytes
         self._progress = collections.deque[tuple[float, int]]()  # when, and how many samples
@@ -53,6 +58,7 @@ class Scoreboard:
 
     def add_packet(self, now: float, size: int, middle: int) -> None:
         with self._lock:
+            self._intervals.append(now - self._last_packet)
             self._received, self._last_packet = self._received + 1, now
             self._sizes.append((now, size))
             self._middles.append(middle)
@@ -69,8 +75,10 @@ class Scoreboard:
 
     def health(self, now: float) -> Health:
         with self._lock:
+            late_after = _LATE * statistics.median_high(self._intervals)
+            window = max(_WINDOW, late_after)
             for events in (self._frames, self._sizes):
-                while events and events[0][0] <= now - _WINDOW:
+                while events and events[0][0] <= now - window:
                     events.popleft()
             lost = self._count_lost(now)
             if lost > self._lost:
@@ -79,9 +87,10 @@ class Scoreboard:
             return Health(
                 self._received,
                 lost,
-                now - self._last_loss < _WINDOW,
+                now - self._last_loss < window,
                 now - self._last_packet,
-                8 * sum(size for _, size in self._sizes) / _WINDOW,
+                late_after,
+                8 * sum(size for _, size in self._sizes) / window,
                 statistics.median(f.snr_db for f in self._frames) if self._frames else None,
                 statistics.median(f.evm_db for f in self._frames) if self._frames else None,
             )

@@ -73,8 +73,8 @@ def complex_pdu(metadata: Any, values: Samples) -> Any:
     return pmt.cons(metadata, pmt.init_c32vector(values.size, values.ravel().tolist()))
 
 
-def counters_message(counters: Counters) -> Any:
+def counters_message(counters: Counters, cause: str) -> Any:
     message = pmt.make_dict()
     for name, count in dataclasses.asdict(counters).items():
         message = pmt.dict_add(message, symbol(name), pmt.from_long(count))
-    return message
+    return pmt.dict_add(message, symbol("cause"), symbol(cause)) if cause else message
