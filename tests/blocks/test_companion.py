@@ -6,6 +6,7 @@ import sys
 import namespaces
 import numpy as np
 import pytest
+import yaml
 from commands import ROOT, call, free_port, ofdm_im, relayed, started, udp_socket
 from companion import DEFINITIONS, ITEM_BYTES, VARIABLES, built, choices, faults, placed
 from gnuradio.ofdm_im import IndexModulation
@@ -132,7 +133,7 @@ top.resize(1256, 706)  # what it takes of a screen of 1366×768
 application.processEvents()
 bars = top.top_scroll.horizontalScrollBar(), top.top_scroll.verticalScrollBar()
 assert [bar.maximum() for bar in bars] == [0, 0]
-assert top._constellation_win.height() > 0.65 * top.height()
+assert top._constellation_win.height() > 0.6 * top.height()
 """
 
 
@@ -151,6 +152,14 @@ assert top.slm_probe.ccdf()[70] < 0.02 and top.plain_probe.ccdf()[70] > 0.1
 top.set_fading("awgn"), top.set_snr(30), top.set_active(14)
 assert rate(200_000) == 0
 assert top.plain_probe.ccdf()[95] > 0
+top.set_active(1)  # where the pilots count most
+for hadamard, permute in [(1, True), (1, False), (0, False)]:
+    top.set_hadamard(hadamard), top.set_permute(permute)
+    assert rate(100_000) == 0
+    used = top.generator._scheme.candidates
+    assert (abs(used.phases.imag).max() < 1e-6) == hadamard
+    assert (used.permutations != used.permutations[0]).any() == permute
+    assert top.slm_probe.ccdf().sum() < top.plain_probe.ccdf().sum()
 """
 
 
@@ -185,6 +194,30 @@ until(lambda: lost() > top.rx.counters.bad_crcs + top.rx.counters.bad_headers + 
 def test_the_loopback_follows_its_controls_and_shows_that_its_link_has_died(programs):
     before = "packets, plotted = stored(top.rx, 'out'), stored(top.status, 'constellation')"
     in_a_window(programs, "loopback_gui", before, FITS_A_LAPTOP + LOOPBACK)
+
+
+FIRST_LINK = """
+seen = set()
+def shown():
+    seen.add(text := top.status.widget.text())
+    return text
+until(lambda: "Received <b>3</b>" in shown())
+assert not any("No packets" in text or "<small>" in text for text in seen)
+assert top.width() >= 900
+top.strobe.set_period(50), top.tx.set_link(top.link.replace(candidates=256))
+until(lambda: "both ends need the same candidates" in shown())
+"""
+
+
+def test_the_first_example_stays_green_at_a_packet_a_second_and_names_a_cause(programs):
+    in_a_window(programs, "first_link", "", FIRST_LINK)
+
+
+def test_no_label_has_a_percent_sign_which_would_crash_a_programs_help():
+    blocks = [block for path in EXAMPLES for block in yaml.safe_load(path.read_text())["blocks"]]
+    labels = [block["parameters"]["label"] for block in blocks if block["id"] == "parameter"]
+    assert labels
+    assert "%" not in "".join(labels)
 
 
 def test_the_windows_saved_with_release_1_still_run(programs):

@@ -74,18 +74,18 @@ def test_the_amplifier_takes_another_model_and_input_power():
 
 
 READOUTS = """
-power, aclr = blocks.probe_signal_f(), blocks.probe_signal_f()
-top.connect(top.percent, power), top.connect(top.aclr_db, aclr)
+import re
 status = top.status.widget.text
 """
 SWITCHES = """
-until(lambda: 52 < power.level() < 68 and aclr.level() > 39.5 and "Receiving" in status())
+until(lambda: 52 < top.power < 68 and top.aclr > 39.5 and "Receiving" in status())
+assert re.fullmatch(r"\\d\\d% of saturation", top._power_label.text())
 top.set_predistort(False)
-until(lambda: 36 < power.level() < 45 and aclr.level() > 39.5)
+until(lambda: 36 < top.power < 45 and top.aclr > 39.5)
 top.set_reduce_peaks(False)
-until(lambda: power.level() < 25 and aclr.level() > 39.5)
+until(lambda: top.power < 25 and top.aclr > 39.5)
 top.set_slm(False)
-until(lambda: aclr.level() < 38)
+until(lambda: top.aclr < 38)
 """
 
 
