@@ -1,5 +1,7 @@
 """The amplifier block."""
 
+from __future__ import annotations
+
 from ..dsp.streaming import OverlapStream
 from ..files.documents import FilePath
 from ..link.settings import FRAME_POWER

@@ -1,6 +1,9 @@
 """For flowgraphs with a window: a display of a link's health, and the window's layout."""
 
+from __future__ import annotations
+
 import html
+import textwrap
 import time
 from collections.abc import Collection
 from typing import Any
@@ -19,7 +22,8 @@ _GREEN, _AMBER, _RED = "#1b7f3b", "#b86e00", "#c62828"
 _OFF_THE_PLOT = np.full(16, 1e3, np.complex64)  # a constellation sink cannot be given no points
 _SCREEN_SHARE = 0.92  # of its width and height, which leaves room for the window's frame
 _LARGEST_WINDOW = (1600, 900)
-_SMALLEST_WINDOW = (900, 160)  # has room for a Link Status and the cause under it
+_SMALLEST_WINDOW = (1000, 160)  # has room for a Link Status and the cause under it
+_CAUSE_WIDTH = 110  # characters. A label that wraps its own text asks for far too much height
 _SMALLEST_PLOT = (300, 200)  # the sinks' own least size lets no two rows fit on a laptop
 
 
@@ -49,7 +53,6 @@ class link_status(Guarded, gr.basic_block):
 
         self.widget, self._timer = QtWidgets.QLabel(), QtCore.QTimer()
         self.widget.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Fixed)
-        self.widget.setWordWrap(True)
         self._timer.timeout.connect(self._refresh)
         self._timer.start(_REFRESH_MS)
         self._refresh()
@@ -123,7 +126,8 @@ def _as_table(verdict: str, health: Health, cause: str) -> str:
     ]
     shares = (22, 19, 14, 15, 15, 15)  # fixed, so that the figures do not jump about
     row = "".join(f"<td width='{s}%'>{cell}</td>" for s, cell in zip(shares, cells, strict=True))
-    below = f"<tr><td colspan='{len(cells)}'><small>{html.escape(cause)}</small></td></tr>"
+    lines = "<br>".join(map(html.escape, textwrap.wrap(cause, _CAUSE_WIDTH)))
+    below = f"<tr><td colspan='{len(cells)}'><small>{lines}</small></td></tr>"
     return f"<table width='100%'><tr>{row}</tr>{below * bool(cause)}</table>"
 
 

@@ -1,5 +1,7 @@
 """Blocks for error-rate experiments with the stages: a fading channel, and a counter of errors."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Files in and out of a flowgraph, in the packets of `ofdm-im tx` and `rx`."""
 
+from __future__ import annotations
+
 import atexit
 import collections
 import os

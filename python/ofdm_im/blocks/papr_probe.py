@@ -1,5 +1,7 @@
 """The PAPR probe block."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The blocks that prepare frames for an amplifier."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 

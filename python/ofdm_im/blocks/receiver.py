@@ -1,5 +1,7 @@
 """The receiver: samples in, PDUs out."""
 
+from __future__ import annotations
+
 import dataclasses
 import functools
 import time
@@ -12,6 +14,7 @@ from gnuradio import gr
 from ..link.settings import Link, checked_link
 from ..rx.demodulator import CHUNK, ITERATIONS, Demodulator
 from ..rx.reports import Counters, LostFrame, Packet
+from ..threads import SHORTEST_TASK
 from .plumbing import buffers, pdus
 from .plumbing.base import Guarded, StreamSink, done_message, log
 from .plumbing.failures import FailureWatch
@@ -19,7 +22,7 @@ from .plumbing.lifetime import KeptAlive
 from .plumbing.timing import StreamClock
 
 PORTS = ("out", "constellation", "channel", "counters")
-_BACKLOG = 1 << 14  # samples. From here on, a second thread saves more time than its start takes
+_SEARCH_SECONDS = 15e-9  # for each sample of a stream of frames, roughly
 OnPacket = Callable[[Packet], None] | None
 Messages = list[tuple[str, Any]]  # each with its port
 
@@ -102,7 +105,8 @@ class _Sink(StreamSink):
             self._demodulator, self._origin = successor, self._received
         # When behind, we leave some samples unread, to be called again for what is held back.
         samples = inputs[0]
-        if is_behind := len(samples) > _BACKLOG and self._demodulator.sees_frames:
+        is_long = len(samples) * _SEARCH_SECONDS > SHORTEST_TASK
+        if is_behind := is_long and self._demodulator.sees_frames:
             samples = samples[: min(CHUNK, len(samples) - 1)]
         self._demodulator.store(samples)
         self._watch.add(samples, self.link)

@@ -1,5 +1,7 @@
 """What the block definitions call, so that a slider's change reaches the blocks safely."""
 
+from __future__ import annotations
+
 import contextlib
 import re
 from collections.abc import Iterator

@@ -7,6 +7,8 @@ The stages on the way back have an optional last input for the channel's gain on
 pass the gains on in the order of their output. Without it, they take their input as equalised.
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

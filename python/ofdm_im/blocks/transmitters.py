@@ -3,6 +3,8 @@
 Each block fills a queue of packets in its own way. `_Bursts` turns that queue into samples.
 """
 
+from __future__ import annotations
+
 import collections
 import itertools
 import operator

@@ -5,6 +5,8 @@ The blocks must run on every GNU Radio 3.10. So they log through `log`, since 3.
 longer offer `self.detail()` to Python.
 """
 
+from __future__ import annotations
+
 import ctypes
 import threading
 import types

@@ -8,6 +8,8 @@ A tag may take any time to travel. So each stage also tells those after it how m
 taken up, and they wait for as long as it has been given more.
 """
 
+from __future__ import annotations
+
 import threading
 import time
 import weakref
@@ -27,7 +29,7 @@ from .base import Guarded, log
 #: new `Scheme`, or nil for any other change.
 CHANGE = pmt.intern("ofdm_im_change")
 _STAGE = pmt.intern("ofdm_im_stage")  # a stage's id, and how many schemes it has taken up
-_STAGES: "weakref.WeakValueDictionary[int, Stage]" = weakref.WeakValueDictionary()  # by that id
+_STAGES: weakref.WeakValueDictionary[int, Stage] = weakref.WeakValueDictionary()  # by that id
 _CALL_WAIT = 1.0  # seconds that a tag waits for its `set_scheme`: Companion calls blocks in turn
 _TAG_WAIT = 5.0  # seconds that a scheme waits for a stage before this one to be given one too
 

@@ -5,6 +5,8 @@ A flowgraph holds only the C++ half of a Python block. If the other half is coll
 but a program that makes a flowgraph for each SNR would then run out of memory.
 """
 
+from __future__ import annotations
+
 import functools
 import inspect
 from typing import Any

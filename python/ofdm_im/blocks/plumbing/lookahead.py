@@ -1,5 +1,7 @@
 """The part that all blocks share whose filters look ahead: bursts, tags and the stream's end."""
 
+from __future__ import annotations
+
 import heapq
 from collections.abc import Callable
 from typing import Any
