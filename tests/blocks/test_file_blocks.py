@@ -52,6 +52,23 @@ def test_missing_data_is_an_error_and_the_rest_is_kept(folder, data):
     assert not list(folder.glob(".*"))
 
 
+def test_what_arrived_is_kept_after_an_error(folder, data, monkeypatch):
+    saver, payloads = file_receiver("copy"), sent(data)
+    saver.handle_pdu(pdu(payloads[0]))
+    monkeypatch.setattr(saver._output, "add", lambda _: 1 / 0)
+    saver.handle_pdu(pdu(payloads[1]))
+    assert isinstance(saver.error, ZeroDivisionError)
+    assert files_in(folder) == {"data": data, "copy.partial": data[:500]}
+
+
+def test_packets_that_are_no_file_bring_no_advice_on_a_flag(folder):
+    saver = file_receiver("copy")
+    saver.handle_pdu(pdu(b"plain text"))
+    saver.close()
+    assert saver.error
+    assert "--" not in str(saver.error)
+
+
 def test_the_sender_reads_no_further_than_its_output_is_taken(folder):
     (folder / "large").write_bytes(bytes(5_000_000))
     top, sender = gr.top_block(), file_sender("large", redundancy=45, repeat=0)

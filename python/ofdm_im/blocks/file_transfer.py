@@ -120,9 +120,7 @@ class file_receiver(Guarded, gr.basic_block):
         with self._lock:
             if output := self._output:
                 self.guard(output.add, payload)
-                if self.error:
-                    self._discard()
-                elif output.complete:
+                if self.error or output.complete:
                     self.close()
 
     def close(self) -> None:
@@ -133,8 +131,11 @@ class file_receiver(Guarded, gr.basic_block):
         """
         with self._lock:
             if output := self._output:
+                first_error, self._output = self.error, None
                 self.guard(self._finish, output)
-                self._discard()
+                self.error = first_error or self.error
+                output.close()
+                atexit.unregister(self.close)
 
     def start(self) -> bool:
         with self._lock:
@@ -165,16 +166,9 @@ class file_receiver(Guarded, gr.basic_block):
             raise ValueError(str(error)) from None
 
     def _finish(self, output: Collector) -> None:
-        output.flush()
         output.finish()
         if isinstance(output, FileOutput):
             self._announce(output.path, output.received)
-
-    def _discard(self) -> None:
-        if self._output:
-            self._output.close()
-        self._output = None
-        atexit.unregister(self.close)
 
     def _announce(self, path: Path, size: int) -> None:
         self.files.append(path)
