@@ -2,10 +2,10 @@
 
 import pytest
 from gnuradio.ofdm_im import Link
+from gnuradio.ofdm_im.radio.drivers.profiles import named_device
 from gnuradio.ofdm_im.radio.gain_choice import share_out
 from gnuradio.ofdm_im.radio.gains import Range
 from gnuradio.ofdm_im.radio.planning import choose_bandwidth, choose_rate, choose_shift
-from gnuradio.ofdm_im.radio.profiles import named_device
 from gnuradio.ofdm_im.radio.request import Request
 from hypothesis import given
 from hypothesis import strategies as st

@@ -8,8 +8,8 @@ from gnuradio import gr
 
 from ..files.streams import PAUSE_SECONDS
 from ..link.settings import Link, checked_link
-from ..radio.controls import LENGTH_TAG
 from ..radio.devices import Radio
+from ..radio.drivers.controls import LENGTH_TAG
 from ..radio.front_end import DEFAULT_RATE, Downconverter, Upconverter
 from ..radio.gains import Gain, parse_gain
 from ..radio.outbox import Piece

@@ -7,10 +7,10 @@ from typing import Any
 from .. import checks
 from ..errors import JobFailed
 from . import planning
-from .controls import Controls, SoapyControls, UhdControls
+from .drivers.controls import Controls, SoapyControls, UhdControls
+from .drivers.profiles import Device, Profile, named_device
 from .gain_choice import choose_gains
 from .gains import FRAGILE_STAGE, Gain
-from .profiles import Device, Profile, named_device
 from .request import Request, Tuning
 from .units import spell
 

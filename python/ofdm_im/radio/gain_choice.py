@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 
 from .. import checks
-from .controls import Controls, SoapyControls
+from .drivers.controls import Controls, SoapyControls
+from .drivers.profiles import Profile
 from .gains import FRAGILE_STAGE, Gain, Range
-from .profiles import Profile
 
 Gains = dict[str, float]  # by stage. The overall gain has the name ""
 

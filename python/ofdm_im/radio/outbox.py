@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Samples
-from .profiles import DRIVER_BUFFER
+from .drivers.profiles import DRIVER_BUFFER
 
 # The lead beyond a driver's buffer, which rides out a busy computer. Each underrun doubles it, up
 # to the most, and it starts afresh once all has been sent.

@@ -6,9 +6,9 @@ droops towards the edges. So the best place for a signal lies between the two.
 
 from collections.abc import Sequence
 
+from .drivers.profiles import Profile
 from .front_end import MOST_RATIO, needed_share
 from .gains import Range
-from .profiles import Profile
 from .request import Request
 from .units import spell
 

@@ -14,9 +14,9 @@ from gnuradio import blocks, gr
 from ...arrays import Samples
 from ...errors import FlowgraphFailed
 from ...files.streams import PAUSE_SECONDS
-from ...radio.controls import LENGTH_TAG
 from ...radio.devices import Radio
-from ...radio.driver_marks import OVERFLOW, UNDERRUN, counting_marks
+from ...radio.drivers.controls import LENGTH_TAG
+from ...radio.drivers.marks import OVERFLOW, UNDERRUN, counting_marks
 from ...radio.outbox import Outbox, Piece
 from ...radio.sending import Burst
 from ..plumbing.base import WORK_DONE, Guarded, StreamSink, done_message

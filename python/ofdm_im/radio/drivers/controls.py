@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from .gains import Range
+from ..gains import Range
 
 LENGTH_TAG = "packet_len"
 

@@ -1,0 +1,1 @@
+"""GNU Radio's three ways to a radio, and what each driver needs."""
