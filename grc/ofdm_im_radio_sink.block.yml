@@ -73,7 +73,7 @@ inputs:
 
 asserts:
 - ${ isinstance(link, ofdm_im.Link) }
-- ${ device.startswith(('soapy:', 'uhd:')) }
+- ${ device.startswith(('soapy:', 'uhd:', 'pluto:')) }
 - ${ rate > 0 and freq >= 0 }
 - ${ radio_rate == 0 or rate <= radio_rate <= 1000 * rate }
 - ${ -500 <= ppm <= 500 }
@@ -101,13 +101,13 @@ templates:
         with ofdm_im.refusals_logged(): self.${id}.set_link(${link})
 
 documentation: |-
-    A SoapySDR or UHD radio with its front end, set up as `ofdm-im tx` does it. It chooses a rate that the radio does well, keeps the signal off the DC spike, and logs its choices. Transmit only into a cable, or with a licence for the frequency.
+    A SoapySDR radio, a USRP or a Pluto with its front end, set up as `ofdm-im tx` does it. It chooses a rate that the radio does well, keeps the signal off the DC spike, and logs its choices. Transmit only into a cable, or with a licence for the frequency.
 
-    Input: a transmitter's bursts, with the length tag packet_len and nothing between them. The block adds the zeros that a SoapySDR radio needs. Only a UHD radio obeys tx_time.
+    Input: a transmitter's bursts, with the length tag packet_len and nothing between them. The block adds the zeros that the radio needs. Only a USRP obeys tx_time and tx_freq.
     Output: none.
 
     Parameters:
-      Device: such as soapy:hackrf, soapy:plutosdr,uri=usb: or uhd:type=b200.
+      Device: such as soapy:hackrf, pluto:, pluto:ip:192.168.2.1 or uhd:type=b200.
       Frequency: of the signal. It may change while running.
       Link rate: the sample rate of the link.
       Link: the ID of an OFDM-IM Link block, which gives the signal's width.

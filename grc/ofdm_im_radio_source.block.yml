@@ -68,7 +68,7 @@ outputs:
 
 asserts:
 - ${ isinstance(link, ofdm_im.Link) }
-- ${ device.startswith(('soapy:', 'uhd:')) }
+- ${ device.startswith(('soapy:', 'uhd:', 'pluto:')) }
 - ${ rate > 0 and freq >= 0 }
 - ${ radio_rate == 0 or rate <= radio_rate <= 1000 * rate }
 - ${ -500 <= ppm <= 500 }
@@ -96,13 +96,13 @@ templates:
         with ofdm_im.refusals_logged(): self.${id}.set_link(${link})
 
 documentation: |-
-    A SoapySDR or UHD radio with its front end, set up as `ofdm-im rx` does it. It chooses a rate that the radio does well, keeps the signal off the DC spike, and logs its choices.
+    A SoapySDR radio, a USRP or a Pluto with its front end, set up as `ofdm-im rx` does it. It chooses a rate that the radio does well, keeps the signal off the DC spike, and logs its choices.
 
     Input: none.
     Output: samples at the link rate, with rx_time tags if the radio gives them.
 
     Parameters:
-      Device: such as soapy:rtlsdr, soapy:plutosdr,uri=usb: or uhd:type=b200.
+      Device: such as soapy:rtlsdr, pluto:, pluto:ip:192.168.2.1 or uhd:type=b200.
       Frequency: of the signal. It may change while running.
       Link rate: the sample rate of the link.
       Link: the ID of an OFDM-IM Link block, which gives the signal's width.

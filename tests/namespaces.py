@@ -1,4 +1,4 @@
-"""Two network namespaces of our own, joined by the example `ping_link` and by nothing else."""
+"""Network namespaces of our own: one with no way out, or two joined by the example `ping_link`."""
 
 import contextlib
 import os
@@ -30,6 +30,14 @@ with socket.create_connection(("{ADDRESSES[1]}", 5001), 100) as connection:
 
 class NotAllowed(Exception):
     """This system or this user cannot make namespaces and interfaces."""
+
+
+def without_network(*command):
+    """A command line that runs `command` where it cannot reach or search any network."""
+    unshare = ["unshare", "--net", *["--map-root-user"] * (os.getuid() != 0)]
+    if not shutil.which("unshare") or subprocess.run([*unshare, "true"]).returncode:
+        raise NotAllowed("this user cannot make a network namespace")
+    return [*unshare, *command]
 
 
 def inside(namespace, *command):

@@ -1,8 +1,10 @@
 // A SoapySDR radio whose air is a file: driver=ofdmtest,file=PATH and any of these faults.
 //   buffer=N   sends only full buffers of N samples      most=N      takes N samples a call
 //   hiccup=N   times out or overflows every N-th call    dies=N      stops after N samples
-// It also answers to the names in MODELS, with the limits that those drivers' sources state, and
-// then $AIR is its file. What it is told goes to PATH.log, as lines of a name and a value.
+//   fails=1    answers each write with the error code +3, as SoapyPlutoSDR does
+// It also answers to the names in MODELS, which are drivers that the tests cannot run, with the
+// limits that their sources state. Then $AIR is its file.
+// What it is told goes to PATH.log, as lines of a name and a value.
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Registry.hpp>
 #include <algorithm>
@@ -24,9 +26,7 @@ struct Model {
 
 static const std::map<std::string, Model> MODELS = {
     {"ofdmtest", {2, {"TX/RX", "AUX"}, {{"MAIN", {-10, 50}}}, {{1e5, 2e7}}, {}}},
-    {"airspy", {1, {"RX"}, {{"LNA", {0, 15}}, {"MIX", {0, 15}}, {"VGA", {0, 15}}},
-                {{2.5e6, 2.5e6}, {1e7, 1e7}}, {}}},
-    {"bladerf", {2, {"RX"}, {{"full", {-15, 60}}}, {{520834, 61.44e6}}, {{2e5, 56e6}}}},
+    {"sdrplay", {1, {"RX"}, {{"IFGR", {20, 59}}, {"RFGR", {0, 9}}}, {{2e6, 10.66e6}}, {}}},
     {"lime", {2, {"NONE", "LNAH", "LNAL", "LNAW"},
               {{"TIA", {0, 12}}, {"LNA", {0, 30}}, {"PGA", {-12, 19}}}, {{1e5, 65e6}}, {{1.4e6, 13e7}}}},
     {"plutosdr", {1, {"A_BALANCED"}, {{"PGA", {0, 73}}}, {{65105, 61.44e6}}, {{2e5, 2e5}, {1e6, 1e6},
@@ -95,6 +95,7 @@ public:
         setGain(direction, index, model.stages[0].first, value);
     }
     void setGain(int, size_t index, const std::string& name, double value) override {
+        if (name == "TIA") value = value >= 12 ? 12 : value >= 9 ? 9 : 0;
         note(index ? name + "/" + std::to_string(index) : name, gains[name] = value);
     }
     double getGain(int, size_t, const std::string& name) const override { return gains.at(name); }
@@ -122,6 +123,7 @@ public:
 
     int writeStream(Stream*, const void* const* buffers, size_t wanted, int&, long long,
                     long) override {
+        if (option("fails", 0)) return std::this_thread::sleep_for(std::chrono::microseconds(30)), 3;
         const int count = pace(wanted, SOAPY_SDR_UNDERFLOW);
         const auto* samples = static_cast<const Sample*>(buffers[channel]);
         held.insert(held.end(), samples, samples + std::max(count, 0));

@@ -22,9 +22,9 @@ class Radio:
     def put(self, length=20_000):
         return self.outbox.put(Piece(np.broadcast_to(np.complex64(1), length)), timeout=0)
 
-    def run(self, seconds, asleep=False, backlog=False, tick=TICK):
+    def run(self, seconds, asleep=False, backlog=False):
         """Returns early if the stream ends, which discards the queue."""
-        for _ in range(round(seconds / tick)):
+        for _ in range(round(seconds / TICK)):
             while backlog and self.put(600_000):
                 pass
             while not (asleep or self.ended) and self.take():
@@ -32,7 +32,7 @@ class Radio:
             self.accepted = min(self.handed, self.played + self.queue)
             if self.ended and self.accepted == self.handed:
                 return
-            self.now += tick
+            self.now += TICK
             while self.turns < self.now * self.rate // BUFFER:
                 self.play()
 
@@ -89,15 +89,6 @@ def test_the_stream_ends_only_after_the_last_burst_has_left(seconds, queue, decl
     assert radio.ended
     assert len(radio.left_at) == len(radio.bursts) > 0
     assert radio.now - radio.left_at[-1] < 1.5 / speed
-
-
-def test_a_slow_crystal_is_allowed_for_after_hours_of_sending():
-    radio = Radio(2e6, queue=64 * BUFFER, speed=1 - 9e-5)
-    radio.run(7200, backlog=True, tick=0.25)
-    radio.outbox.finish()
-    radio.run(60)
-    assert radio.ended
-    assert len(radio.left_at) == len(radio.bursts)
 
 
 def test_an_idle_radio_gets_no_more_zeros_to_queue():

@@ -55,6 +55,33 @@ def test_a_chosen_signal_fits_the_filter_and_is_on_the_centre_or_clear_of_it(dri
     request.front_end(link_rate, rate, shift)
 
 
+UNNAMED = [
+    "uhd:", "uhd:num_send_frames=32", "soapy:", "soapy:serial=1", "soapy:plutosdr", "soapy:remote",
+    "soapy:uhd", "pluto:ip:", "pluto:somewhere",
+]  # fmt: skip
+
+
+@pytest.mark.parametrize("place", UNNAMED)
+def test_a_radio_must_be_named_so_that_nothing_searches_the_network(place):
+    with pytest.raises(ValueError, match="does not name a radio"):
+        named_device(place)
+
+
+@pytest.mark.parametrize(
+    "place", ["udp:52005", "UDP:localhost:1", "tcp://localhost", "iio:usb:"]
+)
+@pytest.mark.parametrize("line", ["tx --input data --sink", "rx --source"])
+def test_an_address_is_not_taken_for_a_file(app, folder, data, line, place):
+    assert "neither a radio nor a file" in app(f"{line} {place} --format cf32", 2).err
+    assert [path.name for path in folder.iterdir()] == ["data"]
+
+
+@pytest.mark.parametrize("name", ["noon:12.cf32", "./udp:1 --format cf32"])
+def test_a_file_may_have_a_colon_in_its_name(app, data, name):
+    app(f"tx --input data --sink {name}")
+    app(f"rx --output copy --source {name}")
+
+
 def test_an_overall_gain_leaves_no_stage_idle_and_the_amplifier_off():
     airspy = dict.fromkeys(["LNA", "MIX", "VGA"], Range(0, 15))
     assert share_out(22, airspy) == {"LNA": 7, "MIX": 8, "VGA": 7}

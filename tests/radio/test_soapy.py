@@ -98,8 +98,9 @@ def test_a_radio_that_dies_ends_rx_and_what_arrived_is_kept(app, folder, data, s
     assert (folder / "copy.partial").read_bytes() == data[:1000]
 
 
-def test_a_radio_that_dies_ends_tx(data, soapy):
-    flags = ["--input", "data", "--sink", RADIO + ",dies=1"]
+@pytest.mark.parametrize("fault", ["dies=1", "fails=1"])
+def test_a_radio_that_dies_ends_tx(data, soapy, fault):
+    flags = ["--input", "data", "--sink", f"{RADIO},{fault}"]
     assert "stopped moving samples" in ofdm_im("tx", *flags, *TUNED, env=soapy, status=1).stderr
 
 
@@ -134,27 +135,34 @@ def test_what_the_radio_cannot_do_is_refused_before_it_sends(folder, data, soapy
 
 
 EACH_RADIO = """
-import shutil, sys
+import shutil
 from gnuradio import ofdm_im
-for name in sys.argv[1:]:
-    source = ofdm_im.radio_source(f"soapy:{name}", 915e6, rate=500e3)
+for name, driver, gain in [
+    ("pluto", "plutosdr,uri=usb:", None), ("lime", "lime", None),
+    ("quiet", "sdrplay", 0), ("loud", "sdrplay", 48), ("named", "lime", "tia=6"),
+]:
+    source = ofdm_im.radio_source(f"soapy:{driver}", 915e6, rate=500e3, gain=gain)
     shutil.copy("air.cf32.log", name)
-source.set_gain("lna=3")
-source.set_freq(433e6)
+    del source
+first = ofdm_im.radio_source("soapy:plutosdr,uri=usb:", 915e6)
+try:
+    ofdm_im.radio_sink("soapy:plutosdr,uri=usb:1.2.5", 915e6)
+except ValueError as error:
+    print(error)
 """
 
 
 def test_the_defaults_suit_the_drivers_that_were_only_read(folder, soapy):
     expected = {
-        "bladerf": {"rate": 1.5e6, "bandwidth": 1.125e6, "agc": 0, "full": 22},
-        "plutosdr,uri=usb:": {"rate": 2.1e6, "bandwidth": 2e6, "agc": 0, "PGA": 36},
-        "lime": {"rate": 1.5e6, "bandwidth": 1.4e6, "dc_removal": 1, "LNA": 15},
-        "airspy": {"rate": 2.5e6, "agc": 0, "LNA": 8, "MIX": 8, "VGA": 8},
+        "pluto": {"rate": 2.1e6, "bandwidth": 2e6, "agc": 0, "PGA": 36},
+        "lime": {"rate": 1.5e6, "bandwidth": 1.4e6, "dc_removal": 1, "LNA": 15, "TIA": 9},
+        "quiet": {"IFGR": 59, "RFGR": 9},  # these are reductions of the gain
+        "loud": {"IFGR": 20, "RFGR": 0},
     }
-    call(sys.executable, "-c", EACH_RADIO, *expected, env={**soapy, "AIR": "air.cf32"})
-    assert told(folder).items() >= {"LNA": 3, "VGA": 8, "centre": 432.65e6}.items()
+    done = call(sys.executable, "-c", EACH_RADIO, env={**soapy, "AIR": "air.cf32"})
     for name, settings in expected.items():
         (folder / name).replace("air.cf32.log")
         assert told(folder).items() >= settings.items(), name
         assert 300e3 <= 915e6 - told(folder)["centre"] <= 350e3
-        assert "antenna" not in told(folder)
+    assert "TIA 0 dB" in done.text + done.stderr  # which is what it makes of 6
+    assert "would be the Pluto that is open already" in done.text

@@ -9,9 +9,7 @@ from ..link.settings import Link, checked_link
 from ..radio.front_end import Converter, Downconverter, FrontEnd, Upconverter
 from .plumbing.buffers import samples_for
 from .plumbing.lookahead import LookaheadBlock
-from .plumbing.timing import RX_RATE, RX_TIME, TX_TIME, checked_time, is_real
-
-_RX_FREQ, _TX_FREQ = pmt.intern("rx_freq"), pmt.intern("tx_freq")
+from .plumbing.timing import RX_FREQ, RX_RATE, RX_TIME, TX_FREQ, TX_TIME, checked_time, is_real
 
 
 class ConverterBlock(LookaheadBlock):
@@ -31,7 +29,7 @@ class ConverterBlock(LookaheadBlock):
                     return checked_time(value).after(late / input_rate).to_pmt() if late else value
             elif pmt.eq(key, RX_RATE):
                 return pmt.from_double(output_rate)
-            elif (pmt.eq(key, _RX_FREQ) or pmt.eq(key, _TX_FREQ)) and is_real(value):
+            elif (pmt.eq(key, RX_FREQ) or pmt.eq(key, TX_FREQ)) and is_real(value):
                 # On the link's side a frequency is the signal's, and on the radio's its centre.
                 shift = converter.front_end.shift
                 return pmt.from_double(pmt.to_double(value) + (-shift if is_up else shift))

@@ -1,46 +1,17 @@
 """A radio and its front end as one block, set up as `ofdm-im tx` and `rx` do it."""
 
-from typing import Any
-
-import numpy as np
-import pmt
 from gnuradio import gr
 
-from ..files.streams import PAUSE_SECONDS
 from ..link.settings import Link, checked_link
 from ..radio.devices import Radio
-from ..radio.drivers.controls import LENGTH_TAG
 from ..radio.front_end import DEFAULT_RATE, Downconverter, Upconverter
 from ..radio.gains import Gain, parse_gain
-from ..radio.outbox import Piece
 from ..radio.request import Request
 from .converters import ConverterBlock
-from .flowgraphs.radio_streams import Feeder, connect_sink, connect_source
-from .plumbing.base import StreamSink, log
+from .flowgraphs.radio_feeding import LENGTH_TAG, Feeder, Intake
+from .flowgraphs.radio_streams import connect_source
+from .plumbing.base import log
 from .plumbing.lifetime import KeptAlive
-
-
-class _Intake(StreamSink):
-    """Puts a stream into a feeder's outbox, and tells it where bursts end."""
-
-    def __init__(self, feeder: Feeder) -> None:
-        super().__init__("ofdm_im.intake")
-        self._feeder, self._length_tag = feeder, pmt.intern(LENGTH_TAG)
-        self._left = 0  # samples of the current burst that are still to come
-
-    def general_work(self, inputs: Any, outputs: Any) -> int:
-        count, left = len(inputs[0]), self._left
-        for tag in self.get_tags_in_window(0, 0, count, self._length_tag):
-            if pmt.is_integer(tag.value):
-                left = max(left, tag.offset - self.nitems_read(0) + pmt.to_long(tag.value))
-        piece = Piece(np.array(inputs[0]), ends_burst=left <= count)
-        if self._feeder.outbox.put(piece, PAUSE_SECONDS):
-            self._left = max(0, left - count)
-            self.consume_each(count)
-        return 0
-
-    def end(self) -> None:
-        self._feeder.outbox.finish()
 
 
 class _RadioBlock(KeptAlive, gr.hier_block2):
@@ -84,8 +55,8 @@ class _RadioBlock(KeptAlive, gr.hier_block2):
             bandwidth=bandwidth or None,
         )
         radio = self._radio = Radio(device, request, self._TRANSMITS)
-        #: The gr-soapy or gr-uhd block, for settings that are not offered here.
-        self.device = radio.block
+        #: The gr-soapy, gr-uhd or gr-iio block, for settings that are not offered here.
+        self.device = radio.controls.block
         self.front_end = radio.front_end
         direction = Upconverter if self._TRANSMITS else Downconverter
         self._converter = ConverterBlock(direction(radio.front_end), LENGTH_TAG)
@@ -113,7 +84,7 @@ def _checked_gain(gain: Gain | str) -> Gain:
 
 
 class radio_sink(_RadioBlock):
-    """Sends a transmitter's bursts through a radio, such as "soapy:hackrf" or "uhd:type=b200".
+    """Sends a transmitter's bursts through a radio, such as "soapy:hackrf" or "pluto:".
 
     The other arguments are the flags of `ofdm-im tx`, and those left out are chosen to suit the
     radio. `gain` is a number, or gains by name such as "VGA=20,AMP=0". `oversampling` is for an
@@ -124,13 +95,9 @@ class radio_sink(_RadioBlock):
     _TRANSMITS = True
 
     def _wire(self, radio: Radio) -> None:
-        self.connect(self, self._converter)
-        if radio.takes_bursts:  # and their tx_time, which gr-soapy would ignore
-            connect_sink(self, self._converter, radio)
-            return
         feeder = Feeder(radio)
-        self.connect(self._converter, _Intake(feeder))
-        connect_sink(self, feeder, radio)
+        self.connect(self, self._converter, Intake(feeder))
+        radio.controls.connect(self, feeder)
 
 
 class radio_source(_RadioBlock):

@@ -3,36 +3,38 @@
 from collections.abc import Mapping
 
 from .. import checks
-from .drivers.controls import Controls, SoapyControls
-from .drivers.profiles import Profile
+from .drivers.controls import Controls
+from .drivers.soapy import SoapyControls
 from .gains import FRAGILE_STAGE, Gain, Range
 
 Gains = dict[str, float]  # by stage. The overall gain has the name ""
 
 
-def choose_gains(controls: Controls, wanted: Gain, profile: Profile, transmit: bool) -> Gains:
+def choose_gains(controls: Controls, wanted: Gain) -> Gains:
     """A transmitter starts at its lowest gain, and a receiver in the middle of each stage."""
-    overall, is_named = controls.gain_range(), isinstance(wanted, Mapping)
-    by_stage = isinstance(controls, SoapyControls) and not transmit
-    steps = {} if transmit else profile.receive_steps
-    stages = {
-        name: (limits := controls.gain_range(name))._replace(step=steps.get(name, limits.step))
-        for name in (controls.stages() if by_stage or is_named else [])
-    }
-    if wanted is not None and not is_named:
-        if not overall.holds(gain := checks.real("gain", wanted)):
-            raise ValueError(
-                f"--gain must be from {overall.low:g} to {overall.high:g} dB for this radio"
-            )
-        return share_out(gain, stages) if stages and profile.shares_gain_badly else {"": gain}
-    if by_stage and stages:
-        defaults = _receive_defaults(stages)
-        gains = {name: profile.receive_gains.get(name, defaults[name]) for name in stages}
-    elif is_named and transmit:
-        gains = {name: limits.low for name, limits in stages.items()}
-    else:
-        gains = {"": overall.low if transmit else (overall.low + overall.high) / 2}
-    return gains | (_named_gains(stages, wanted) if isinstance(wanted, Mapping) else {})
+    overall, profile = controls.gain_range(), controls.profile
+    stages = {name: controls.gain_range(name) for name in controls.stages()}
+    # UHD shares out a receiver's overall gain well, which not every SoapySDR driver does.
+    by_stage = stages and isinstance(controls, SoapyControls) and not controls.transmit
+    if by_stage:
+        for name, step in profile.receive_steps.items():
+            stages[name] = stages[name]._replace(step=step)
+    if wanted is None or isinstance(wanted, Mapping):
+        named = _named_gains(stages, wanted or {})
+        if by_stage:
+            defaults = {**_middles(stages), **profile.receive_gains}
+        elif controls.transmit and named:
+            defaults = {name: each.low for name, each in stages.items()}
+        else:
+            defaults = {"": overall.low if controls.transmit else (overall.low + overall.high) / 2}
+        return defaults | named
+    if not overall.holds(gain := checks.real("gain", wanted)):
+        raise ValueError(
+            f"--gain must be from {overall.low:g} to {overall.high:g} dB for this radio"
+        )
+    if by_stage and all(name.endswith("GR") for name in stages):  # an SDRplay's gain reductions
+        return share_out(sum(each.high for each in stages.values()) - (gain - overall.low), stages)
+    return share_out(gain, stages) if by_stage and profile.shares_gain_badly else {"": gain}
 
 
 def _named_gains(stages: Mapping[str, Range], wanted: Mapping[str, float]) -> Gains:
@@ -70,7 +72,7 @@ def share_out(gain: float, stages: Mapping[str, Range]) -> dict[str, float]:
     return gains
 
 
-def _receive_defaults(stages: Mapping[str, Range]) -> dict[str, float]:
+def _middles(stages: Mapping[str, Range]) -> dict[str, float]:
     """The middle of each stage's range, but for the fragile stage."""
     middles = {name: s.nearest(round((s.low + s.high) / 2)) for name, s in stages.items()}
     return {name: stages[name].low if name == FRAGILE_STAGE else middles[name] for name in stages}

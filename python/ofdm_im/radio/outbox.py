@@ -13,8 +13,8 @@ import collections
 import math
 import threading
 import time
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,7 +26,6 @@ from .drivers.profiles import DRIVER_BUFFER
 _SPARE_SECONDS, _MOST_SPARE_SECONDS = 0.06, 0.24
 _POLL_SECONDS = 0.01
 _ROOM = 1 << 19  # samples that may wait here
-_CLOCK_ERROR = 1e-4  # by which a radio may play slower than this computer's clock says
 # A HackRF holds four buffers in its USB transfers, and may wait for two more to fill and to start.
 _DEVICE_BUFFERS = 6
 _DEVICE_SECONDS = (0.1, 1.0)  # the least and the most that are allowed for those buffers
@@ -36,8 +35,8 @@ class Piece(NamedTuple):
     """Part of a burst."""
 
     samples: Samples
-    burst_length: int = 0  # of the whole burst, on its first piece
     ends_burst: bool = True
+    tags: Sequence[tuple[Any, Any]] = ()  # the keys and values of those on its first sample
 
 
 def _silence(count: int) -> Piece:
@@ -65,8 +64,8 @@ class Outbox:
         self._current, self._is_burst = _silence(0), False
         self._in_burst = self._is_dry = self._finishing = self._pushed_out = False
         self._zeros_owed = 2 * DRIVER_BUFFER  # the stream starts with some, so a dead radio shows
-        # When the radio will have played all that it has, and the last burst; and when it began.
-        self._due, self._burst_due, self._busy_since = clock(), -math.inf, clock()
+        # When the radio will have played all that it has, and when the last burst.
+        self._due, self._burst_due = clock(), -math.inf
 
     def put(self, piece: Piece, timeout: float) -> bool:
         """Queue a piece, unless there is no room for it within `timeout` seconds."""
@@ -104,14 +103,15 @@ class Outbox:
                     return None
                 self._advance(self._due - now)
             piece = self._current
-            self._current = Piece(piece.samples[most:])
+            self._current = Piece(piece.samples[most:], piece.ends_burst)
             if count := min(most, len(piece.samples)):
                 self._due, self._is_dry = self._due + count / self._rate, False
                 if self._is_burst:
                     self._burst_due, self._zeros_owed = self._due, 2 * DRIVER_BUFFER
                 else:
                     self._zeros_owed -= count
-            return piece._replace(samples=piece.samples[:most])
+            ends_burst = piece.ends_burst and not len(self._current.samples)
+            return Piece(piece.samples[:most], ends_burst, piece.tags)
 
     def _follow_radio(self, now: float, unread: int) -> None:
         """Count an underrun, and correct the times if the radio is later than they say."""
@@ -129,8 +129,6 @@ class Outbox:
         self._due, self._is_dry = self._due + late, is_starved
         if unread:
             self._burst_due += late
-        elif self._has_all_left(now):
-            self._busy_since = now
 
     def _advance(self, lead: float) -> None:
         """Choose the next piece. Zeros go only between bursts, where they do no harm."""
@@ -154,5 +152,4 @@ class Outbox:
     def _has_all_left(self, now: float) -> bool:
         least, most = _DEVICE_SECONDS
         in_device = min(max(_DEVICE_BUFFERS * DRIVER_BUFFER / self._rate, least), most)
-        drift = _CLOCK_ERROR * max(0, self._burst_due - self._busy_since)
-        return now > self._burst_due + in_device + drift
+        return now > self._burst_due + in_device

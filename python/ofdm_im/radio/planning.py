@@ -14,6 +14,7 @@ from .units import spell
 
 FLAT_SHARE = 0.75  # of a radio's rate. A HackRF's filter is set to this, and others are flatter
 CLEAR_SHIFT = 0.6  # link rates. The spike then lies in the stopband of the front end's filter
+_SAME_RATE = 1e-6  # a smaller difference is rounding, and far under the error of any crystal
 _FLICKER_HZ = 100e3  # the noise around the spike is about this wide, which matters to slow links
 
 
@@ -66,6 +67,11 @@ def choose_rate(request: Request, offered: Sequence[Range], profile: Profile) ->
     if not good or request.oversampling > 1:
         return min(good or possible)
     return min(good, key=drawbacks)
+
+
+def rate_taken(asked: float, answered: float) -> float:
+    """The rate that a driver took, without the error of its rounding."""
+    return asked if abs(answered - asked) <= _SAME_RATE * asked else answered
 
 
 def choose_bandwidth(request: Request, radio_rate: float, shift: float) -> float:

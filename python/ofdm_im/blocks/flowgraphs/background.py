@@ -1,14 +1,16 @@
 """Runs a flowgraph beside the main thread, which feeds it, drains it and watches it."""
 
 import contextlib
+import ctypes
 import threading
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from gnuradio import gr
 
-from ...errors import FlowgraphFailed, JobFailed
+from ...errors import FlowgraphFailed
 
+_START_SECONDS = 30.0  # if a driver throws while it starts, GNU Radio waits for it for ever
 _STOP_SECONDS = 1.5  # a block that is stuck in a driver must not keep the program from ending
 
 
@@ -17,20 +19,34 @@ class Background:
 
     def __init__(self, name: str, watched: Sequence[Any]) -> None:
         self.top, self._name, self._watched = gr.top_block(), name, watched
-        self._waiter = threading.Thread(target=self.top.wait, daemon=True)
+        self._waiter = threading.Thread(target=self._run, daemon=True)
+        self._started, self._start_error = threading.Event(), ""
+
+    def _run(self) -> None:
+        try:
+            self.top.start()
+        except RuntimeError as error:
+            self._start_error = str(error)
+        self._started.set()
+        self.top.wait()
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
         try:
-            self.top.start()
-        except RuntimeError as error:
-            raise JobFailed(f"{self._name} did not start: {error}") from None
-        self._waiter.start()
-        try:
+            self._waiter.start()
+            if not self._started.wait(_START_SECONDS) or self._start_error:
+                reason = self._start_error or "see the messages above"
+                raise self.failure(f"{self._name} did not start: {reason}")
             yield
         finally:
-            self.top.stop()
-            self.wait(_STOP_SECONDS)
+            if self._started.wait(_STOP_SECONDS):
+                self.top.stop()
+                self.wait(_STOP_SECONDS)
+
+    def failure(self, message: str) -> FlowgraphFailed:
+        """The error to raise. The blocks are never freed: a dead radio's may then hang or throw."""
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(self))
+        return FlowgraphFailed(message)
 
     def wait(self, seconds: float) -> None:
         """Until the flowgraph ends, but no longer than `seconds`."""
@@ -41,5 +57,5 @@ class Background:
         is_alive = self._waiter.is_alive()  # first, or a failure in between would pass for the end
         for block in self._watched:
             if isinstance(error := getattr(block, "error", None), Exception):
-                raise FlowgraphFailed(f"the block {block.name()} failed: {error!r}")
+                raise self.failure(f"the block {block.name()} failed: {error!r}")
         return is_alive

@@ -9,92 +9,48 @@ from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import blocks, gr
+from gnuradio import gr
 
 from ...arrays import Samples
 from ...errors import FlowgraphFailed
 from ...files.streams import PAUSE_SECONDS
 from ...radio.devices import Radio
-from ...radio.drivers.controls import LENGTH_TAG
 from ...radio.drivers.marks import OVERFLOW, UNDERRUN, counting_marks
-from ...radio.outbox import Outbox, Piece
+from ...radio.drivers.usrp import UsrpControls
+from ...radio.outbox import Piece
 from ...radio.sending import Burst
-from ..plumbing.base import WORK_DONE, Guarded, StreamSink, done_message
+from ..plumbing.base import Guarded, StreamSink
 from ..plumbing.timing import RX_TIME
+from . import driver_errors
 from .background import Background
+from .radio_feeding import BUFFER, Feeder
 
 _STALL_SECONDS = 3.0
-_BUFFER = 1 << 18  # samples next to the radio: 30 ms at 8 MS/s, for which Python may be busy
+# A radio that moves a smaller share of its rate has stalled. SoapyPlutoSDR answers each failed push
+# with an error that gr-soapy takes for three samples sent, so a dead radio may still move some.
+_LEAST_PACE = 0.25
 _MOST_UNREAD = 1 << 23  # received samples that wait for the main thread: 64 MB
 _USRP_REPORTS = "async_msgs"
-
-
-def connect_sink(flowgraph: Any, block: Any, radio: Radio) -> None:
-    """Send the samples of `block` on the radio's channel, and silence on those before it."""
-    flowgraph.connect(block, (radio.block, radio.port))
-    if radio.port:
-        # gr-soapy takes from every port as many samples as the first has, so that must lag.
-        flowgraph.connect(block, silence := blocks.multiply_const_cc(0))
-        for port in range(radio.port):
-            flowgraph.connect(silence, (radio.block, port))
+_USRP_LOSSES = ("underflow", "seq_error")  # the second means that a packet was lost on its way
 
 
 def connect_source(flowgraph: Any, radio: Radio, block: Any) -> None:
-    """Give `block` the samples of the radio's channel, and drop those of the ones before it."""
-    for port in range(radio.port + 1):
-        radio.block.set_min_output_buffer(port, _BUFFER)
-    flowgraph.connect((radio.block, radio.port), block)
-    for port in range(radio.port):
-        flowgraph.connect((radio.block, port), blocks.null_sink(gr.sizeof_gr_complex))
-
-
-class Feeder(Guarded, gr.basic_block):
-    """The source of what an `Outbox` hands to `radio`."""
-
-    def __init__(self, radio: Radio) -> None:
-        gr.basic_block.__init__(self, "ofdm_im.feeder", None, [np.complex64])
-        self._radio, self._length_tag = radio, pmt.intern(LENGTH_TAG)
-        self.outbox = self._new_outbox()
-        # The whole lead must fit here, as a driver may have hardly any queue of its own.
-        self.set_min_output_buffer(0, _BUFFER + self.outbox.most_lead_samples)
-
-    def _new_outbox(self) -> Outbox:
-        radio = self._radio
-        return Outbox(radio.rate, None if radio.takes_bursts else radio.device.profile.queue)
-
-    def start(self) -> bool:
-        if self.outbox.is_done:  # the flowgraph is run again
-            self.outbox = self._new_outbox()
-        return super().start()
-
-    def unread(self) -> int:
-        """The samples that the driver has not yet accepted."""
-        return self.nitems_written(0) - self._radio.block.nitems_read(self._radio.port)
-
-    def general_work(self, inputs: Any, outputs: Any) -> int:
-        if (piece := self.outbox.take(len(outputs[0]), self.unread())) is None:
-            return WORK_DONE
-        if not len(piece.samples):
-            self.outbox.wait()
-            self.post(*done_message(False))  # else a source that gave nothing sleeps for 250 ms
-        elif piece.burst_length and self._radio.takes_bursts:
-            length = pmt.from_long(piece.burst_length)
-            self.add_item_tag(0, self.nitems_written(0), self._length_tag, length)
-        outputs[0][: len(piece.samples)] = piece.samples
-        return len(piece.samples)
+    """Give `block` the radio's samples."""
+    radio.controls.block.set_min_output_buffer(BUFFER)
+    radio.controls.connect(flowgraph, block)
 
 
 class _UsrpReports(gr.basic_block):
-    """Counts the underruns among a USRP's asynchronous messages."""
+    """Counts the losses of samples among a USRP's asynchronous messages."""
 
     def __init__(self) -> None:
         gr.basic_block.__init__(self, "ofdm_im.usrp_reports", None, None)
-        self.underruns = 0
+        self.losses = 0
         self.message_port_register_in(port := pmt.intern("in"))
         self.set_msg_handler(port, self.handle_report)
 
     def handle_report(self, message: Any) -> None:
-        self.underruns += "underflow" in pmt.write_string(message)
+        self.losses += any(code in pmt.write_string(message) for code in _USRP_LOSSES)
 
 
 class _Tap(StreamSink):
@@ -121,11 +77,11 @@ class _Tap(StreamSink):
 
     def take(self) -> Samples:
         """The next samples, or none if a moment passes without any."""
-        taken = [np.zeros(0, np.complex64)]
+        taken: list[Samples] = [np.zeros(0, np.complex64)]
         with self._changed:
             self._changed.wait_for(lambda: self._chunks, PAUSE_SECONDS)
             unread = self._unread
-            while self._chunks and unread - self._unread < _BUFFER:
+            while self._chunks and unread - self._unread < BUFFER:
                 taken.append(self._chunks.popleft())
                 self._unread -= len(taken[-1])
             self._changed.notify()
@@ -133,27 +89,43 @@ class _Tap(StreamSink):
 
 
 class _RadioFlowgraph:
-    """A radio and one block of `ours`. `moved` counts the samples that the radio has handled."""
+    """A radio and one block of `ours`. `moved` counts the samples on a port of the radio."""
 
-    def __init__(self, ours: Guarded, moved: Callable[[], int]) -> None:
-        self._flowgraph, self._count_moved = Background("the radio", [ours]), moved
-        self._moved, self._moved_at = 0, 0.0
+    def __init__(self, radio: Radio, ours: Guarded, moved: Callable[[int], int]) -> None:
+        self._radio, self._flowgraph = radio, Background("the radio", [ours])
+        self._count_moved, self._moved = moved, 0
+        self._checked_at, self._stalled_seconds = time.monotonic(), 0.0
         self._marks: collections.Counter[bytes] = collections.Counter()
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
+        driver_errors.survive_driver_errors()
         with counting_marks() as self._marks, self._flowgraph.running():
-            self._moved_at = time.monotonic()
             yield
+
+    def _if_known(self, count: int, kind: str) -> int | None:
+        """None if nothing was counted, but the driver would not have told us."""
+        return count if count or kind in self._radio.controls.profile.reports else None
 
     def _is_alive(self, expects_samples: bool) -> bool:
         """Whether it still runs. Raises `FlowgraphFailed` for a failed block or a stuck radio."""
-        is_alive = self._flowgraph.is_alive()
-        if (moved := self._count_moved()) != self._moved or not expects_samples:
-            self._moved, self._moved_at = moved, time.monotonic()
-        elif is_alive and time.monotonic() - self._moved_at > _STALL_SECONDS:
-            raise FlowgraphFailed("the radio has stopped moving samples. Check its cable and power")
+        is_alive, now = self._flowgraph.is_alive(), time.monotonic()
+        if driver_errors.failed_threads:
+            raise self._flowgraph.failure(driver_errors.MESSAGE)
+        # A longer time between two checks is this program's own, as after Ctrl-Z.
+        waited = min(now - self._checked_at, _STALL_SECONDS / 4)
+        moved = self._count_moved(self._radio.controls.port)
+        stalled = waited - (moved - self._moved) / (_LEAST_PACE * self._radio.rate)
+        self._stalled_seconds = max(0, self._stalled_seconds + stalled) if expects_samples else 0
+        self._moved, self._checked_at = moved, now
+        if is_alive and self._stalled_seconds > _STALL_SECONDS:
+            raise self._stopped()
         return is_alive
+
+    def _stopped(self) -> FlowgraphFailed:
+        return self._flowgraph.failure(
+            "the radio has stopped moving samples. Check its cable and power"
+        )
 
 
 class RadioWriter(_RadioFlowgraph):
@@ -161,56 +133,68 @@ class RadioWriter(_RadioFlowgraph):
 
     def __init__(self, radio: Radio) -> None:
         self._feeder, self._reports, self.samples = Feeder(radio), _UsrpReports(), 0
-        super().__init__(self._feeder, lambda: radio.block.nitems_read(radio.port))
-        connect_sink(self._flowgraph.top, self._feeder, radio)
-        if radio.block.has_msg_port(pmt.intern(_USRP_REPORTS)):
-            self._flowgraph.top.msg_connect(radio.block, _USRP_REPORTS, self._reports, "in")
+        block = radio.controls.block
+        super().__init__(radio, self._feeder, block.nitems_read)
+        radio.controls.connect(self._flowgraph.top, self._feeder)
+        if block.has_msg_port(pmt.intern(_USRP_REPORTS)):
+            self._flowgraph.top.msg_connect(block, _USRP_REPORTS, self._reports, "in")
 
     @property
-    def underruns(self) -> int:
-        """Many drivers report none, so the outbox counts them too."""
-        return max(self._marks[UNDERRUN], self._reports.underruns, self._feeder.outbox.underruns)
+    def underruns(self) -> int | None:
+        """Many drivers report none. The outbox then still notices the long ones."""
+        counts = (self._marks[UNDERRUN], self._reports.losses, self._feeder.outbox.underruns)
+        return self._if_known(max(counts), "underruns")
 
     def send(self, burst: Burst) -> None:
         """Queue a burst, and wait while the radio is behind."""
         left = burst.length
         for samples in filter(len, burst.pieces):
-            piece = Piece(samples, burst.length * (left == burst.length), left == len(samples))
             left -= len(samples)
             self.check()
-            while not self._feeder.outbox.put(piece, PAUSE_SECONDS):
+            while not self._feeder.outbox.put(Piece(samples, not left), PAUSE_SECONDS):
                 self.check()
         self.samples += burst.length
 
     def check(self) -> None:
         """Raise `FlowgraphFailed` unless the radio still works."""
         if not self._is_alive(self._feeder.unread() > 0):
-            raise FlowgraphFailed("the radio stopped before all was sent. See the messages above")
+            raise self._stopped()
 
     def drain(self) -> None:
         """Return once the last burst has had time to leave the device."""
-        self._feeder.outbox.finish()
-        while self._is_alive(self._feeder.unread() > 0):
+        outbox = self._feeder.outbox
+        outbox.finish()
+        # Once the outbox is done, all that is left is for the driver to stop.
+        while self._is_alive(self._feeder.unread() > 0 or outbox.is_done):
             self._flowgraph.wait(PAUSE_SECONDS)
-        if self._feeder.unread() or not self._feeder.outbox.is_done:
-            self.check()
+        if self._feeder.unread() or not outbox.is_done:
+            raise self._stopped()
 
 
 class RadioReader(_RadioFlowgraph):
-    """Iterates over chunks of samples. An empty one marks the time while none come."""
+    """Iterates over chunks of samples. An empty one marks the time while none come.
+
+    It ends only by raising `FlowgraphFailed`, and first gives all that the radio delivered.
+    """
 
     def __init__(self, radio: Radio) -> None:
-        self._tap, self._is_usrp = _Tap(), radio.device.library == "uhd"
-        super().__init__(self._tap, lambda: radio.block.nitems_written(radio.port))
+        self._tap = _Tap()
+        super().__init__(radio, self._tap, radio.controls.block.nitems_written)
         connect_source(self._flowgraph.top, radio, self._tap)
 
     @property
-    def overflows(self) -> int:
-        """A USRP tags the time when it starts, and again after each overflow."""
-        return max(0, self._tap.time_tags - 1) if self._is_usrp else self._marks[OVERFLOW]
+    def overflows(self) -> int | None:
+        """A USRP tags the time when it starts, and again after each overflow or lost packet."""
+        if isinstance(self._radio.controls, UsrpControls):
+            return max(0, self._tap.time_tags - 1)
+        return self._if_known(self._marks[OVERFLOW], "overflows")
 
     def __iter__(self) -> Iterator[Samples]:
-        is_alive = True
-        while len(chunk := self._tap.take()) or is_alive:
-            is_alive = self._is_alive(expects_samples=not len(chunk))
-            yield chunk
+        try:
+            while len(chunk := self._tap.take()) or self._is_alive(expects_samples=True):
+                yield chunk
+            raise self._stopped()
+        except FlowgraphFailed:
+            while len(chunk := self._tap.take()):
+                yield chunk
+            raise

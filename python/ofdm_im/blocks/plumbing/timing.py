@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import pmt
 
 RX_TIME, RX_RATE, TX_TIME = map(pmt.intern, ("rx_time", "rx_rate", "tx_time"))
+RX_FREQ, TX_FREQ = map(pmt.intern, ("rx_freq", "tx_freq"))
 _MOST_MARKS = 4096  # spans the longest frame, even if a driver tags each of its buffers
 
 

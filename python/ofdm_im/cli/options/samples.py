@@ -1,6 +1,7 @@
 """The flags that say where the samples of `tx` and `rx` go or come from."""
 
 import argparse
+import re
 from typing import TYPE_CHECKING
 
 from .quantities import SAMPLE_FORMATS, decibels, gain, hertz, signed_hertz, within
@@ -10,7 +11,8 @@ if TYPE_CHECKING:
     from ...radio.request import Request
 
 _FILES = "FILE.cf32|.ci16|.ci8|.cu8|.raw|.wav|.sigmf-meta"
-_PLACES = f"{_FILES}, - for a pipe, soapy:ARGS or uhd:ARGS"
+_PLACES = f"{_FILES}, - for a pipe, soapy:ARGS, uhd:ARGS or pluto:[URI]"
+_SCHEME = re.compile(r"[a-z]{2,}:", re.IGNORECASE)  # as in udp:52005. One letter is a drive
 _SETTINGS = (
     "freq", "rate", "radio_rate", "shift", "swap_iq", "ppm", "gain", "antenna", "channel",
     "bandwidth",
@@ -18,12 +20,28 @@ _SETTINGS = (
 
 
 def is_radio(place: str) -> bool:
-    return place.lower().startswith(("soapy:", "uhd:"))
+    return place.lower().startswith(("soapy:", "uhd:", "pluto:"))
+
+
+def _place(text: str) -> str:
+    """Refuse what looks like an address, which would otherwise be taken for the name of a file."""
+    if _SCHEME.match(text) and not is_radio(text) and not _is_recording(text):
+        raise argparse.ArgumentTypeError(
+            f"{text} is neither a radio nor a file of samples. Write {_PLACES}. UDP carries data, "
+            f"with tx --input and rx --output. For a file of that name, write ./{text}"
+        )
+    return text
+
+
+def _is_recording(name: str) -> bool:
+    from ...files.sample_files import is_recording  # which loads NumPy, and so only when needed
+
+    return is_recording(name)
 
 
 def add_sink_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "Transmit only into a cable, or with a licence for the frequency."
-    parser.add_argument("--sink", required=True, help=_PLACES)
+    parser.add_argument("--sink", required=True, type=_place, help=_PLACES)
     parser.add_argument(
         "--level", type=decibels, default=0.0, metavar="DB", help="digital gain; 0 is -12 dBFS"
     )
@@ -36,7 +54,7 @@ def add_sink_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_source_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--source", required=True, help=_PLACES)
+    parser.add_argument("--source", required=True, type=_place, help=_PLACES)
     parser.add_argument(
         "--record", metavar="FILE", help="also save the raw samples, best as FILE.sigmf-meta"
     )

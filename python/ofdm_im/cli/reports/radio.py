@@ -38,8 +38,8 @@ def report_file(progress: Progress, front_end: FrontEnd) -> None:
         progress.emit("settings", _front_end_fields(front_end), text)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+def counted(count: int | None, noun: str) -> str:
+    return f"{noun}s unknown" if count is None else f"{count} {noun}{'s' * (count != 1)}"
 
 
 def explain_clipping(share: float, is_radio: bool) -> str:
