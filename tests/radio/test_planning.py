@@ -67,9 +67,7 @@ def test_a_radio_must_be_named_so_that_nothing_searches_the_network(place):
         named_device(place)
 
 
-@pytest.mark.parametrize(
-    "place", ["udp:52005", "UDP:localhost:1", "tcp://localhost", "iio:usb:"]
-)
+@pytest.mark.parametrize("place", ["udp:52005", "UDP:localhost:1", "tcp://localhost", "iio:usb:"])
 @pytest.mark.parametrize("line", ["tx --input data --sink", "rx --source"])
 def test_an_address_is_not_taken_for_a_file(app, folder, data, line, place):
     assert "neither a radio nor a file" in app(f"{line} {place} --format cf32", 2).err

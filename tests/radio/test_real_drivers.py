@@ -113,7 +113,7 @@ def test_a_file_crosses_between_the_second_channels_of_two_bladerfs(data):
     received = app_with("bladerf", f"rx --source {tuned} --duration 100", AIR_IN="air.cf32")
     assert received.stdout == data
     log = told("bladerf.log")
-    assert (log["rate"][-1], log["centre"][-1], log["agc"][-1]) == (1e6, 914.775e6, 0)
+    assert (log["rate"][-1], log["centre"][-1], log["agc"][-1]) == (750e3, 914_843_750, 0)
     assert (max(log["gain"]), log["full"]) == (-16, [39])  # the channels that are idle stay lowest
 
 

@@ -1,5 +1,7 @@
 """The front end as blocks: between a link's rate and a radio's, with the tags kept right."""
 
+from __future__ import annotations
+
 import contextlib
 from typing import Any
 

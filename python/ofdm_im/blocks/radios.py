@@ -1,5 +1,7 @@
 """A radio and its front end as one block, set up as `ofdm-im tx` and `rx` do it."""
 
+from __future__ import annotations
+
 from gnuradio import gr
 
 from ..link.settings import Link, checked_link

@@ -4,6 +4,8 @@ Going up, the signal is resampled to the radio's rate and then moved to its plac
 band, y[m] = x(m/radio_rate)·exp(j2π·shift·m/radio_rate). Going down, both steps are undone.
 """
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from collections.abc import Iterator

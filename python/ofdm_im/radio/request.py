@@ -88,7 +88,7 @@ def stored_link(stated: Description) -> Link | None:
 
 def tune_file(request: Request, stated: Description | None = None) -> Tuning:
     """The tuning of a file or a pipe. The request overrules what a recording has `stated`."""
-    stated = stated or Description()
+    stated = (stated or Description()).unwrapped(request.freq)
     stored_rate = stated.fields.get(_RATE)
     rate = request.rate or (stored_rate and checks.real(_RATE, stored_rate, 1e-3, 1e12))
     radio_rate = request.radio_rate or stated.sample_rate
