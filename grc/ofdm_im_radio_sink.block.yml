@@ -78,7 +78,6 @@ asserts:
 - ${ radio_rate == 0 or rate <= radio_rate <= 1000 * rate }
 - ${ -500 <= ppm <= 500 }
 - ${ 0 <= channel <= 15 }
-- ${ ofdm_im.check_sliders() }
 
 templates:
     imports: from gnuradio import ofdm_im
