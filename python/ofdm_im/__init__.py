@@ -12,7 +12,7 @@ from typing import Any
 
 from .moved import MovedModules
 
-__version__ = "1.0.0"
+__version__ = "1.2.0"
 
 _HOMES = {
     alias.name: statement.module
