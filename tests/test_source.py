@@ -3,6 +3,7 @@
 import ast
 import doctest
 import importlib
+import inspect
 import re
 import sys
 
@@ -10,6 +11,7 @@ import pytest
 from commands import ROOT, call
 from gnuradio import ofdm_im
 from gnuradio.ofdm_im.cli.main import COMMANDS
+from surface import public_callables
 
 PACKAGE = ROOT / "python/ofdm_im"
 MODULES = sorted(PACKAGE.glob("*/**/*.py"))
@@ -75,6 +77,18 @@ def test_docstring_examples(path):
 
 def test_every_public_name_loads_and_is_documented():
     assert all(getattr(ofdm_im, name).__doc__ for name in ofdm_im.__all__)
+
+
+def test_help_shows_each_type_by_the_short_name_that_the_source_gives_it():
+    """A module that fails here lacks `from __future__ import annotations`."""
+    shown = {name: str(inspect.signature(each)) for name, each in public_callables().items()}
+    assert "blocks: 'ArrayLike'" in shown["IndexModulation.demap"]
+    spelt_out = re.compile(r"\b(numpy|typing|collections|gnuradio)\.|<function|object at 0x")
+    assert not {name: text for name, text in shown.items() if spelt_out.search(text)}
+
+
+def test_the_version_is_the_same_in_the_package_and_for_pip():
+    assert f'\nversion = "{ofdm_im.__version__}"' in (ROOT / "pyproject.toml").read_text()
 
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
