@@ -8,8 +8,7 @@ from unittest import mock
 import yaml
 from commands import ROOT
 from gnuradio import gr
-from gnuradio.grc.core.cache import Cache
-from gnuradio.grc.core.platform import Platform
+from gnuradio.grc.core.platform import Cache, Platform
 from gnuradio.ofdm_im import CandidateSet, Link, Scheme
 
 DEFINITIONS = [yaml.safe_load(path.read_text()) for path in sorted(ROOT.glob("grc/*.block.yml"))]
