@@ -2,6 +2,7 @@
 //   buffer=N   sends only full buffers of N samples      most=N      takes N samples a call
 //   hiccup=N   times out or overflows every N-th call    dies=N      stops after N samples
 //   fails=1    answers each write with the error code +3, as SoapyPlutoSDR does
+//   throws=start, read, stop or close   throws an exception there (in read, once it has died)
 // It also answers to the names in MODELS, which are drivers that the tests cannot run, with the
 // limits that their sources state. Then $AIR is its file.
 // What it is told goes to PATH.log, as lines of a name and a value.
@@ -57,6 +58,10 @@ class Radio : public Device {
         if (++calls % every == 0) return calls / every % 2 ? SOAPY_SDR_TIMEOUT : fault;
         moved += count;
         return count;
+    }
+
+    void throw_in(const std::string& place) {
+        if (args["throws"] == place) throw std::runtime_error("thrown in " + place);
     }
 
     template <class Value> void note(const std::string& name, Value value) {
@@ -117,9 +122,12 @@ public:
     }
     size_t getStreamMTU(Stream*) const override { return 4096; }
     int activateStream(Stream*, int, long long, size_t) override {
+        throw_in("start");
         note("started", 1);
         return 0;
     }
+    int deactivateStream(Stream*, int, long long) override { return throw_in("stop"), 0; }
+    void closeStream(Stream*) override { throw_in("close"); }
 
     int writeStream(Stream*, const void* const* buffers, size_t wanted, int&, long long,
                     long) override {
@@ -136,7 +144,7 @@ public:
     int readStream(Stream*, void* const* buffers, size_t wanted, int&, long long&, long) override {
         const int count = pace(wanted, SOAPY_SDR_OVERFLOW);
         if (count == SOAPY_SDR_OVERFLOW) air.ignore(1000 * sizeof(Sample));
-        if (count < 0) return count;
+        if (count < 0) return throw_in("read"), count;
         std::fill_n(static_cast<Sample*>(buffers[channel]), count, 0);
         air.read(static_cast<char*>(buffers[channel]), count * sizeof(Sample));
         return count;

@@ -91,17 +91,37 @@ def test_a_live_receiver_says_what_would_help_and_keeps_its_record(app, folder, 
     assert (folder / "copy").read_bytes() == data
 
 
-def test_a_radio_that_dies_ends_rx_and_what_arrived_is_kept(app, folder, data, soapy):
+@pytest.mark.parametrize("throws", ["nowhere", "read"])
+def test_a_radio_that_dies_ends_rx_and_what_arrived_is_kept(app, folder, data, soapy, throws):
     app("tx --input data --sink air.cf32")
-    flags = ["--source", RADIO + ",most=1000,dies=20000", "--output", "copy"]
+    flags = ["--source", f"{RADIO},most=1000,dies=20000,throws={throws}", "--output", "copy"]
     assert "stopped moving samples" in ofdm_im("rx", *flags, *TUNED, env=soapy, status=1).stderr
     assert (folder / "copy.partial").read_bytes() == data[:1000]
 
 
-@pytest.mark.parametrize("fault", ["dies=1", "fails=1"])
+@pytest.mark.parametrize("fault", ["dies=1,throws=close", "fails=1"])
 def test_a_radio_that_dies_ends_tx(data, soapy, fault):
     flags = ["--input", "data", "--sink", f"{RADIO},{fault}"]
-    assert "stopped moving samples" in ofdm_im("tx", *flags, *TUNED, env=soapy, status=1).stderr
+    report = ofdm_im("tx", *flags, *TUNED, env=soapy, status=1).stderr
+    assert "stopped moving samples" in report.splitlines()[-1]
+
+
+QUICK_TO_GIVE_UP = """
+import sys
+from gnuradio.ofdm_im.blocks.flowgraphs import background
+from gnuradio.ofdm_im.cli import main
+background._START_SECONDS = 3
+sys.exit(main.main())
+"""
+
+
+@pytest.mark.parametrize(
+    "place, words",
+    [("start", "did not start"), ("stop", "driver failed"), ("close", "driver failed")],
+)
+def test_a_driver_that_throws_neither_aborts_nor_hangs_tx(data, soapy, place, words):
+    flags = ["tx", "--input", "data", "--sink", f"{RADIO},throws={place}", *TUNED]
+    assert words in call(sys.executable, "-c", QUICK_TO_GIVE_UP, *flags, env=soapy, status=1).stderr
 
 
 EACH_COMMAND = """

@@ -57,9 +57,9 @@ sender.send(b"at once")
 elsewhere = pmt.cons(pmt.to_pmt({"tx_freq": 916e6}), pmt.init_u8vector(9, list(b"elsewhere")))
 sender.to_basic_block()._post(pmt.intern("in"), elsewhere)
 time.sleep(1)
-sender.send(b"last but one", tx_time=(last := now() + 2.5))
-for _ in range(8):
+for _ in range(4):
     sender.send(bytes(1000))
+sender.send(b"last", tx_time=(last := now() + 3))
 sender.finish()
 top.wait()
 print(first, last, flush=True)
@@ -69,13 +69,31 @@ os._exit(0)  # so whatever has not left the radio is lost
 
 def test_the_sink_block_mixes_timed_bursts_with_others_and_ends_after_the_last(folder):
     printed = program_with("b210", BURSTS, AIR_OUT="air.cf32", **PATIENT).text
-    first = [b"timed", b"at once", b"elsewhere", b"last but one"]
-    assert payloads_on_air() == first + [bytes(1000)] * 8
+    assert payloads_on_air() == [b"timed", b"at once", b"elsewhere", *[bytes(1000)] * 4, b"last"]
     log = told("b210.log")
     times = [float(word) for word in printed.split()[-2:]]
-    assert [log["tx_start"][1], log["tx_start"][4]] == pytest.approx(times, abs=1e-5)
+    assert [log["tx_start"][1], log["tx_start"][8]] == pytest.approx(times, abs=1e-5)
     assert log["tx_centre"][2:4] == pytest.approx([915e6, 916e6], abs=10)
     assert log["tx_lo"][2:4] == pytest.approx([915.06e6, 916.06e6], abs=10)
+
+
+FULL_DUPLEX = """
+import queue
+from gnuradio import gr, ofdm_im
+top, sender, heard = gr.top_block(), ofdm_im.transmitter(), queue.SimpleQueue()
+top.connect(sender, ofdm_im.radio_sink("uhd:type=b200", 915e6, 250e3))
+source = ofdm_im.radio_source("uhd:type=b200", 915e6, 250e3)
+top.connect(source, ofdm_im.receiver(on_packet=heard.put))
+top.start()
+sender.send(b"echo")
+print(heard.get(timeout=60).payload)
+top.stop()
+top.wait()
+"""
+
+
+def test_one_usrp_hears_its_own_transmitter(folder):
+    assert "b'echo'" in program_with("b210", FULL_DUPLEX, **PATIENT).text
 
 
 CLOCKS = """
