@@ -2,7 +2,7 @@
 //   buffer=N   sends only full buffers of N samples      most=N      takes N samples a call
 //   hiccup=N   times out or overflows every N-th call    dies=N      stops after N samples
 //   fails=1    answers each write with the error code +3, as SoapyPlutoSDR does
-//   throws=start, read, stop or close   throws an exception there (in read, once it has died)
+//   throws=start, read, stop or free   throws an exception there (in read, once it has died)
 // It also answers to the names in MODELS, which are drivers that the tests cannot run, with the
 // limits that their sources state. Then $AIR is its file.
 // What it is told goes to PATH.log, as lines of a name and a value.
@@ -127,7 +127,7 @@ public:
         return 0;
     }
     int deactivateStream(Stream*, int, long long) override { return throw_in("stop"), 0; }
-    void closeStream(Stream*) override { throw_in("close"); }
+    ~Radio() { throw_in("free"); }
 
     int writeStream(Stream*, const void* const* buffers, size_t wanted, int&, long long,
                     long) override {

@@ -1,7 +1,6 @@
 """Runs a flowgraph beside the main thread, which feeds it, drains it and watches it."""
 
 import contextlib
-import ctypes
 import threading
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -36,17 +35,12 @@ class Background:
             self._waiter.start()
             if not self._started.wait(_START_SECONDS) or self._start_error:
                 reason = self._start_error or "see the messages above"
-                raise self.failure(f"{self._name} did not start: {reason}")
+                raise FlowgraphFailed(f"{self._name} did not start: {reason}")
             yield
         finally:
             if self._started.wait(_STOP_SECONDS):
                 self.top.stop()
                 self.wait(_STOP_SECONDS)
-
-    def failure(self, message: str) -> FlowgraphFailed:
-        """The error to raise. The blocks are never freed: a dead radio's may then hang or throw."""
-        ctypes.pythonapi.Py_IncRef(ctypes.py_object(self))
-        return FlowgraphFailed(message)
 
     def wait(self, seconds: float) -> None:
         """Until the flowgraph ends, but no longer than `seconds`."""
@@ -57,5 +51,5 @@ class Background:
         is_alive = self._waiter.is_alive()  # first, or a failure in between would pass for the end
         for block in self._watched:
             if isinstance(error := getattr(block, "error", None), Exception):
-                raise self.failure(f"the block {block.name()} failed: {error!r}")
+                raise FlowgraphFailed(f"the block {block.name()} failed: {error!r}")
         return is_alive

@@ -4,6 +4,7 @@ GNU Radio calls a block's `stop` from a destructor, and drivers have threads of 
 exception in either place, as from an unplugged USRP, leads to `std::terminate`, which aborts the
 process. A handler for that must never return, but it need not end the process. This one notes the
 failure and puts its thread to sleep for good, so that the main thread can save what it has.
+The flowgraph then never ends, and so the dead radio is never freed either.
 """
 
 import contextlib

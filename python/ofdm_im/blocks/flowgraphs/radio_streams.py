@@ -29,6 +29,7 @@ _STALL_SECONDS = 3.0
 # A radio that moves a smaller share of its rate has stalled. SoapyPlutoSDR answers each failed push
 # with an error that gr-soapy takes for three samples sent, so a dead radio may still move some.
 _LEAST_PACE = 0.25
+_STOPPED = "the radio has stopped moving samples. Check its cable and power"
 _MOST_UNREAD = 1 << 23  # received samples that wait for the main thread: 64 MB
 _USRP_REPORTS = "async_msgs"
 _USRP_LOSSES = ("underflow", "seq_error")  # the second means that a packet was lost on its way
@@ -111,7 +112,7 @@ class _RadioFlowgraph:
         """Whether it still runs. Raises `FlowgraphFailed` for a failed block or a stuck radio."""
         is_alive, now = self._flowgraph.is_alive(), time.monotonic()
         if driver_errors.failed_threads:
-            raise self._flowgraph.failure(driver_errors.MESSAGE)
+            raise FlowgraphFailed(driver_errors.MESSAGE)
         # A longer time between two checks is this program's own, as after Ctrl-Z.
         waited = min(now - self._checked_at, _STALL_SECONDS / 4)
         moved = self._count_moved(self._radio.controls.port)
@@ -119,13 +120,8 @@ class _RadioFlowgraph:
         self._stalled_seconds = max(0, self._stalled_seconds + stalled) if expects_samples else 0
         self._moved, self._checked_at = moved, now
         if is_alive and self._stalled_seconds > _STALL_SECONDS:
-            raise self._stopped()
+            raise FlowgraphFailed(_STOPPED)
         return is_alive
-
-    def _stopped(self) -> FlowgraphFailed:
-        return self._flowgraph.failure(
-            "the radio has stopped moving samples. Check its cable and power"
-        )
 
 
 class RadioWriter(_RadioFlowgraph):
@@ -158,7 +154,7 @@ class RadioWriter(_RadioFlowgraph):
     def check(self) -> None:
         """Raise `FlowgraphFailed` unless the radio still works."""
         if not self._is_alive(self._feeder.unread() > 0):
-            raise self._stopped()
+            raise FlowgraphFailed(_STOPPED)
 
     def drain(self) -> None:
         """Return once the last burst has had time to leave the device."""
@@ -168,7 +164,7 @@ class RadioWriter(_RadioFlowgraph):
         while self._is_alive(self._feeder.unread() > 0 or outbox.is_done):
             self._flowgraph.wait(PAUSE_SECONDS)
         if self._feeder.unread() or not outbox.is_done:
-            raise self._stopped()
+            raise FlowgraphFailed(_STOPPED)
 
 
 class RadioReader(_RadioFlowgraph):
@@ -193,7 +189,7 @@ class RadioReader(_RadioFlowgraph):
         try:
             while len(chunk := self._tap.take()) or self._is_alive(expects_samples=True):
                 yield chunk
-            raise self._stopped()
+            raise FlowgraphFailed(_STOPPED)
         except FlowgraphFailed:
             while len(chunk := self._tap.take()):
                 yield chunk
