@@ -118,6 +118,8 @@ getattr(program, "snippets_main_after_init", id)(top)
 try:
     exec(sys.argv[2])
     top.start()
+    if hasattr(top, "flowgraph_started"):  # in newer releases, Function Probes wait for this
+        top.flowgraph_started.set()
     top.show()
     exec(sys.argv[3])
 except BaseException:
