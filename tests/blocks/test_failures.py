@@ -40,7 +40,12 @@ def test_the_cause_is_logged_once_and_published(capfd, make, words):
     messages = listen(top, rx, "counters")
     run(top)
     assert words in cause(messages)
-    assert "".join(capfd.readouterr()).count(words) == 1
+    printed = capfd.readouterr()
+    assert (printed.out.count(words), printed.err.count(words)) == (0, 1)
+
+
+def test_the_loopback_keeps_the_blocks_warning_out_of_its_own_report(app):
+    assert ":warning:" not in "".join(app("loopback --snr 0", 1))
 
 
 def test_a_link_that_loses_a_few_packets_gets_no_warning(capfd):

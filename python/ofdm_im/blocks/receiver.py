@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import time
 from collections.abc import Callable
 from typing import Any
@@ -56,15 +55,14 @@ class _Sink(StreamSink):
         on_packet: OnPacket,
         sample_rate: float | None,
         show_lost: bool,
+        log_causes: bool,
     ) -> None:
         super().__init__("ofdm_im.receiver")
         self.outlet, self.counters, self._on_packet = _Outlet(), Counters(), on_packet
         self._clock, self._warned = StreamClock(sample_rate), False
         self._lost: list[LostFrame] = []
         self._show_lost = show_lost
-        self._watch = FailureWatch(
-            self.counters, sample_rate, functools.partial(log, self.alias(), "warn")
-        )
+        self._watch = FailureWatch(self.counters, sample_rate, self.alias() if log_causes else None)
         self._heard, self._reported = dict.fromkeys(PORTS, False), (Counters(), "")
         self._received = self._origin = 0  # all samples so far, and those before this demodulator's
         self.configure(link, iterations)
@@ -176,8 +174,8 @@ class receiver(KeptAlive, gr.hier_block2):
     `iterations` bounds the further rounds of decoding that a frame gets if its CRC fails.
     `on_packet` is called with each `Packet` too, in the block's thread.
 
-    If most frames fail or none is found, the log says why, and so does a key "cause" beside the
-    counters.
+    If most frames fail or none is found, a key "cause" beside the counters says why. With
+    `log_causes`, each new cause is also written to standard error.
 
     Where the stream has rx_time tags, the metadata has the rx_time of the frame's first sample.
     That takes the stream's rate, from `sample_rate` or else from its rx_rate tags. With
@@ -191,12 +189,13 @@ class receiver(KeptAlive, gr.hier_block2):
         on_packet: OnPacket = None,
         sample_rate: float | None = None,
         show_lost: bool = False,
+        log_causes: bool = True,
     ) -> None:
         samples, nothing = gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
         gr.hier_block2.__init__(self, "ofdm_im.receiver", samples, nothing)
         self._link = checked_link(link)
         rate = buffers.checked_rate(sample_rate)
-        self._sink = _Sink(self._link, iterations, on_packet, rate, show_lost)
+        self._sink = _Sink(self._link, iterations, on_packet, rate, show_lost, log_causes)
         self.connect(self, self._sink)
         for port in PORTS:
             self.message_port_register_hier_out(port)

@@ -27,7 +27,7 @@ class Loopback:
     def __init__(self, link: Link, gap: int, air: Sequence[Any]) -> None:
         self._arrived: queue.SimpleQueue[Packet] = queue.SimpleQueue()
         self.transmitter = transmitter(link, gap=gap)
-        self.receiver = receiver(link, on_packet=self._arrived.put)
+        self.receiver = receiver(link, on_packet=self._arrived.put, log_causes=False)
         chain = [self.transmitter, *air, self.receiver]
         self._flowgraph = Background("the flowgraph", chain)
         self._flowgraph.top.connect(*chain)

@@ -4,9 +4,9 @@ import collections
 import dataclasses
 import math
 import operator
+import sys
 import threading
 import time
-from collections.abc import Callable
 
 import numpy as np
 
@@ -31,17 +31,15 @@ _NOMINAL_RATE = 1e6
 class FailureWatch:
     """Keeps `cause` up to date: why most frames fail, or why none has been found so far.
 
-    It is empty while packets arrive. `warn` is called once for each new cause. The samples are
-    examined in another thread, so that a radio does not overflow meanwhile.
+    It is empty while packets arrive. Each new cause is logged under `name`, if there is one. The
+    samples are examined in another thread, so that a radio does not overflow meanwhile.
     """
 
-    def __init__(
-        self, counters: Counters, sample_rate: float | None, warn: Callable[[str], None]
-    ) -> None:
+    def __init__(self, counters: Counters, sample_rate: float | None, name: str | None) -> None:
         self.cause = ""
         self.lost = collections.deque[LostFrame](maxlen=9)  # the latest, which the caller adds
         self._counters, self._judged = counters, Counters()
-        self._rate, self._warn, self._warned = sample_rate, warn, set[str]()
+        self._rate, self._name, self._warned = sample_rate, name, set[str]()
         self._due: float | None = None
         self._excerpt: list[Samples] = []
         self._room, self._power, self._is_new = _EXCERPT, 0.0, False
@@ -101,9 +99,10 @@ class FailureWatch:
 
     def _announce(self, cause: str) -> None:
         self.cause = cause
-        if cause and cause not in self._warned:
+        if cause and self._name and cause not in self._warned:
             self._warned.add(cause)
-            self._warn(cause)
+            # GNU Radio's logger writes to standard output, where a program's data may flow.
+            print(f"{self._name} :warning: {cause}", file=sys.stderr, flush=True)
 
 
 def _in_samples(samples: Samples, link: Link, sample_rate: float | None) -> str:
