@@ -67,5 +67,7 @@ def told_loss(link: Link, packets: list[bytes], told: set[str], snr_db: float) -
             _true_frame(link, len(packet), lock, snr_db) if is_told else acquirer.at(samples, lock)
         )
         candidates = index if "candidates" in told else None
-        lost += not frame.header or decode(samples, frame, candidates=candidates).payload != packet
+        lost += (
+            not frame.header or decode([(samples, frame)], candidates=candidates).payload != packet
+        )
     return lost / len(packets)

@@ -145,6 +145,6 @@ def test_searching_ahead_changes_no_packet_counter_or_budget(rng, tasks):
     assert ahead.feed(x) + ahead.flush() == packets
     assert len(tasks) > 5
     assert ahead.counters == in_step.counters
-    assert vars(ahead._antenna._budget) == vars(in_step._antenna._budget)
+    assert vars(ahead._antennas[0]._budget) == vars(in_step._antennas[0]._budget)
     assert ahead.counters.packets > 100
     assert ahead.counters.bad_crcs > 5

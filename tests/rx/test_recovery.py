@@ -47,7 +47,7 @@ CASES = {
     "drifting DC": (
         DENSE,
         lambda x: tone(channel.shift_frequency(x, 2.5 / 64), 12, 0.01),
-        (remedies, "cancel_drifting_dc", declines),
+        (remedies, "follow_dc", declines),
     ),
     "a neighbour that hides the preamble": (
         Link(),
@@ -142,7 +142,7 @@ def test_the_shortcut_for_error_free_frames_changes_no_result(rng, monkeypatch):
     quick, plain = Demodulator(), Demodulator(details=True)
     assert quick.feed(x) + quick.flush() == plain.feed(x) + plain.flush()
     assert quick.counters == plain.counters
-    assert vars(quick._antenna._budget) == vars(plain._antenna._budget)
+    assert vars(quick._antennas[0]._budget) == vars(plain._antennas[0]._budget)
     assert sum(taken) > 20
 
 

@@ -5,6 +5,7 @@ into chunks.
 """
 
 import bisect
+import itertools
 import operator
 
 import numpy as np
@@ -13,27 +14,31 @@ from ..arrays import Samples
 from ..link.header import opening_symbols
 from ..link.settings import Link
 from .common.budget import ACQUISITION_WORK, Budget
-from .decode.decoder import Decoded, PayloadDecoder
+from .decode.decoder import PayloadDecoder
 from .detect.acquisition import Acquirer
 from .detect.scanner import Scanner, Stretch
-from .recover.remedies import Reception, Remedies
+from .reception import Reception
+from .recover.remedies import Remedies
 from .reports import Counters
 
 _MOST_OVERLAPPING = 16  # frames that wait for their ends. Each holds its samples in memory
-_BY_END, _BY_FIRST = operator.attrgetter("end", "first"), operator.attrgetter("first")
+BY_END, _BY_FIRST = operator.attrgetter("end"), operator.attrgetter("first")
 
 
 class Antenna:
     """Adds each frame that it has done with to `finished`, in the order of their ends.
 
     `counters` gets the frames that it detects, and those that it gives up before decoding them.
+    With `iterations` of None it is one of several, and leaves the further rounds to the combiner.
     """
 
-    def __init__(self, link: Link, iterations: int, budget: Budget) -> None:
+    def __init__(self, link: Link, iterations: int | None, budget: Budget) -> None:
+        self._is_one_of_several, iterations = iterations is None, iterations or 0
         layout, self._budget = link.grid, budget
-        self.scanner, self.decoder = Scanner(layout), PayloadDecoder(link, iterations, budget)
-        self.finished: list[tuple[Reception, Decoded]] = []
+        self.scanner, self._decoder = Scanner(layout), PayloadDecoder(link, iterations, budget)
+        self.finished: list[Reception] = []
         self.counters, self.details = Counters(), False
+        self.searched = 0  # each frame that ends by this sample is finished
         self._acquirer = Acquirer(layout)  # for retries, as the scanner's may be at work
         self._remedies = Remedies(layout, self._acquirer, budget)
         self._acquisition_work = ACQUISITION_WORK * opening_symbols(layout) * layout.period
@@ -42,7 +47,9 @@ class Antenna:
 
     def store(self, chunk: Samples) -> None:
         """Copy the next samples, which are contiguous and complex64."""
-        self.scanner.append(chunk, needed=[each.first for each in self._waiting])
+        self.scanner.append(
+            chunk, needed=map(_BY_FIRST, itertools.chain(self._waiting, self.finished))
+        )
 
     def process(self, more_is_waiting: bool) -> None:
         """Take each frame that the search finds, after decoding those that end first."""
@@ -55,9 +62,10 @@ class Antenna:
                 if frame.found.header == self._easy_header and not (self._waiting or self.details):
                     taken = self._take_error_free(stretch, index)
                 if not taken:
-                    self._admit(Reception(first, frame))
+                    self._admit(Reception(self.scanner.buffer, first, frame))
                 index += taken or 1
             self._finish(stretch.until)
+            self.searched = stretch.until
 
     def flush(self) -> None:
         """Decode what can be, as the stream has ended."""
@@ -69,17 +77,14 @@ class Antenna:
     def _admit(self, reception: Reception) -> None:
         """Have a frame wait for its last sample, if its header holds."""
         self.counters.frames += 1
-        first, opening_end = reception.first, reception.first + self._acquirer.reach
-        self._budget.earn(opening_end, spent=self._acquisition_work)
-        if not reception.frame.header:
-            opening = self.scanner.buffer.view(first, opening_end)
-            if not self._remedies.cancel_tones(reception, opening):
-                self.counters.bad_headers += 1
-                return
+        self._budget.earn(reception.first + self._acquirer.reach, spent=self._acquisition_work)
+        if not (reception.frame.header or self._remedies.cancel_tones(reception)):
+            self.counters.bad_headers += 1
+            return
         for earlier in self._waiting:
             earlier.is_overrun = True
-        reception.end = first + self._acquirer.end_of(reception.frame)
-        bisect.insort(self._waiting, reception, key=_BY_END)
+        reception.end = reception.first + self._acquirer.end_of(reception.frame)
+        bisect.insort(self._waiting, reception, key=BY_END)
         if len(self._waiting) > _MOST_OVERLAPPING:
             self._waiting.remove(min(self._waiting, key=_BY_FIRST))
             self.counters.bad_crcs += 1
@@ -89,19 +94,19 @@ class Antenna:
         while self._waiting and self._waiting[0].end <= until:
             reception = self._waiting.pop(0)
             frame, first, end = reception.frame, reception.first, reception.end
-            samples = self.scanner.buffer.view(first, end)
-            self._budget.earn(first + len(samples), end - first)
-            if reception.is_overrun and not self._budget.allows(
-                self.decoder.first_pass_work(frame)
-            ):
+            self._budget.earn(min(end, reception.buffer.end), end - first)
+            if reception.is_overrun and not self._budget.allows(self._decoder.pass_work(frame)):
                 self.counters.bad_crcs += 1
                 continue
-            decoded = self.decoder(self._remedies.filtered(reception, samples), frame, self.details)
+            self._remedies.filter(reception)
+            decoded = reception.decoded = self._decoder([reception.signal()], self.details)
             self._easy_header = frame.found.header if decoded.was_error_free else None
-            if decoded.payload is None and self._remedies.retry(reception, samples, decoded):
-                bisect.insort(self._waiting, reception, key=_BY_END)
-            else:
-                self.finished.append((reception, decoded))
+            if decoded.payload is None and self._remedies.retry(reception):
+                bisect.insort(self._waiting, reception, key=BY_END)
+                continue
+            if decoded.payload is None and self._is_one_of_several:
+                reception.carriers = self._decoder.latest_carriers(frame)
+            self.finished.append(reception)
 
     def _take_error_free(self, stretch: Stretch, index: int) -> int:
         """`_admit` and `_finish` for many frames of a strong signal at once, with the same results.
@@ -111,14 +116,15 @@ class Antenna:
         """
         if not (spans := self._spans_in_turn(stretch, index)):
             return 0
-        origin, frames, taken = stretch.origin, stretch.frames, 0
-        samples = self.scanner.buffer.view(origin, stretch.until)
-        for decoded in self.decoder.decode_error_free(samples, np.array(spans), frames[index]):
+        origin, frames, buffer, taken = stretch.origin, stretch.frames, self.scanner.buffer, 0
+        samples = buffer.view(origin, stretch.until)
+        for decoded in self._decoder.decode_error_free(samples, np.array(spans), frames[index]):
             first, end = spans[taken]
             self._budget.earn(origin + first + self._acquirer.reach, spent=self._acquisition_work)
             self._budget.earn(origin + end, end - first, spent=decoded.work)
-            reception = Reception(origin + first, frames[index + taken], origin + end)
-            self.finished.append((reception, decoded))
+            reception = Reception(buffer, origin + first, frames[index + taken], origin + end)
+            reception.decoded = decoded
+            self.finished.append(reception)
             taken += 1
         self.counters.frames += taken
         if taken < len(spans):

@@ -11,6 +11,7 @@ from ..fec.codes import CODES, payload_code
 from ..link.settings import Link
 from ..simd.precompile import compiling
 from .common.budget import Budget
+from .common.carriers import likeness, new_carriers, sum_of
 from .decode.decoder import PayloadDecoder
 from .decode.passes import track_frames
 from .detect.scanner import Scanner
@@ -22,6 +23,8 @@ def load_kernels() -> None:
     with compiling(track_frames, by_calling=_load_passes):
         _load_search()
         _load_codes()
+        nothing = sum_of([new_carriers(1, 8)])
+        likeness(nothing, nothing, nothing.gain[0])
     _load_passes()
 
 

@@ -10,19 +10,24 @@ from ..link.mode import Mode
 
 @dataclass(frozen=True)
 class Packet:
-    """A payload whose CRC holds, and what was measured on its frame."""
+    """A payload whose CRC holds, and what was measured on its frame.
+
+    With several antennas, `evm_db`, `carrier_offset` and `channel` are those of the strongest.
+    """
 
     payload: bytes
-    snr_db: float  # over the whole sampled band, from the preamble and the header
+    snr_db: float  # over the whole sampled band, from the opening, and of all antennas together
     evm_db: float  # of the payload's carriers, against the nearest valid symbols
     carrier_offset: float  # in carrier spacings
     mode: Mode
-    sample_offset: int  # of the frame's first sample in the stream, by the strongest path
+    sample_offset: int  # of the frame's first sample in the (first) stream, by the strongest path
     sample_count: int
     #: With `details`: the equalised data carriers (symbols, N), with SLM undone.
     constellation: Samples | None = field(default=None, repr=False, compare=False)
     #: With `details`: the gain of each used carrier, from the lowest frequency up.
     channel: Samples | None = field(default=None, repr=False, compare=False)
+    #: The SNR at each antenna, and −inf where the frame was not found.
+    antenna_snr_db: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,7 @@ class LostFrame:
     sample_count: int
     constellation: Samples | None = field(default=None, repr=False, compare=False)
     channel: Samples | None = field(default=None, repr=False, compare=False)
+    antenna_snr_db: tuple[float, ...] = ()
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""From a frame's samples to its payload."""
+"""From a frame's samples, as one or more antennas have received them, to its payload."""
 
 import functools
 from collections.abc import Iterator
@@ -21,19 +21,21 @@ from ...simd.jit import Array
 from ...simd.records import new_records, read_records
 from ...simd.vector_types import LANES
 from ..common.budget import MODULATION_WORK, PLAN_WORK, Budget, PassCost
+from ..common.carriers import Carriers, new_carriers, sum_of
 from ..common.frames import Frame, new_frames
 from ..common.geometry import geometry_of
 from ..demap.candidate import Demapper, new_demapper
-from ..demap.soft_bits import Carriers, Job, new_carriers
+from ..demap.soft_bits import Job
 from ..track.tracker import new_tracker
 from .passes import PassReport, demap_carriers, track_frames
-from .rounds import Rounds
+from .rounds import UNSTEADY, Rounds
 
 DAMPING = 0.75  # max-log decoders are overconfident by about this much
 _ALL_SAMPLES = np.array([[0, 1 << 62]])  # the span of a frame that is given its own
 _MOST_PLANS = 32
 _MOST_IN_A_CALL, _WORD_BITS = 64, 1 << 17  # frames, and their bits. More would save no more time
 _MOST_MODULATIONS = 640  # as many as the default layout's header can name
+Signal = tuple[Samples, Frame]  # a frame, and its own samples from one antenna
 
 
 class Decoded(NamedTuple):
@@ -86,7 +88,7 @@ class PayloadDecoder:
         self._track(plan, np.empty(0, np.complex64), _ALL_SAMPLES[:0], frame, job)
         demap_carriers(plan.demapper, job)
 
-    def first_pass_work(self, frame: Frame) -> float:
+    def pass_work(self, frame: Frame) -> float:
         """About what a frame costs if it has no error."""
         assert frame.header
         mode = frame.header.mode
@@ -94,26 +96,36 @@ class PayloadDecoder:
 
     def __call__(
         self,
-        samples: Samples,
-        frame: Frame,
+        signals: list[Signal],
         details: bool = False,
+        start: tuple[list[Carriers], PassReport] | None = None,
         candidates: Integers | None = None,
     ) -> Decoded:
-        """Decode `frame`. Given each symbol's `candidates`, it shows what finding them costs."""
+        """Decode a frame from one antenna's signal, or from the sum of several.
+
+        Several need a `start`: the carriers of each from a first pass, and the report of any. They
+        are tracked again only if that shows an unsteady channel. Given each symbol's `candidates`,
+        it shows what finding them costs.
+        """
+        samples, frame = signals[0]
         assert frame.header
         plan, mode = self._plan(frame.header), frame.header.mode
-        job, decoder = self._work_space(plan).job, None
+        job, decoder, payload = self._work_space(plan).job, None, None
         rounds = Rounds(1 + self._iterations * (mode.rate != "none"))
         if candidates is not None:
             job = job._replace(known_candidates=candidates)
+        if start:
+            job, report = job._replace(carriers=sum_of(start[0])), start[1]
         while True:
-            cost = plan.costs[rounds.number > 0]
-            if rounds.tracks:
+            cost, tracks = plan.costs[rounds.number > 0], rounds.tracks and not start
+            if tracks:
                 [payload], [report] = self._track(plan, samples, _ALL_SAMPLES, frame, job)
                 counts = report.demappings, report.votes
             else:
+                if start and rounds.number and report.excess > UNSTEADY:
+                    job = job._replace(carriers=sum_of([self.equalise(s, job) for s in signals]))
                 counts = demap_carriers(plan.demapper, job)
-            self._budget.spend(work := cost.total(*counts, rounds.tracks))
+            self._budget.spend(work := cost.total(*counts, tracks))
             if payload or report.carrier_lost:
                 break
 
@@ -131,6 +143,19 @@ class PayloadDecoder:
             job = job._replace(prior=prior, votes_a_symbol=votes)
         points = _constellation(job.carriers, plan.demapper, mode) if details else None
         return Decoded(payload, report, work, bool(payload) and decoder is None, points)
+
+    def equalise(self, signal: Signal, job: Job | None = None) -> Carriers:
+        """A frame's carriers, by a first pass or by that of `job`."""
+        samples, frame = signal
+        plan = self._plan(frame.header)
+        job = job or self._work_space(plan).job
+        _, [report] = self._track(plan, samples, _ALL_SAMPLES, frame, job)
+        self._budget.spend(plan.costs[len(job.prior) > 0].total(report.demappings, report.votes))
+        return sum_of([job.carriers])
+
+    def latest_carriers(self, frame: Frame) -> Carriers:
+        """A copy of those of `frame`, which has just been decoded."""
+        return sum_of([self._work_space(self._plan(frame.header)).job.carriers])
 
     def decode_error_free(
         self, samples: Samples, spans: Integers, frame: Frame

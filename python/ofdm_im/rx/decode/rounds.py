@@ -5,7 +5,7 @@ _PROGRESS = 1.01  # a round that makes the decoder less than this much surer has
 _MOST_STALLS = 2  # in rounds that track. After the first, a long frame often still mends one symbol
 # Tracking again with the decoder's help is worth its cost once in so many rounds, and in every
 # round if the payload's error is this many times the opening's noise.
-_TRACKING_ROUNDS, _UNSTEADY = 4, 1.3
+_TRACKING_ROUNDS, UNSTEADY = 4, 1.3
 
 
 class Rounds:
@@ -28,5 +28,5 @@ class Rounds:
         has_stalled = not confidence > _PROGRESS * self._confidence
         self._stalls += has_stalled and self.tracks
         self.number, self._confidence = self.number + 1, confidence
-        self.tracks = has_stalled or excess > _UNSTEADY or self.number % _TRACKING_ROUNDS == 0
+        self.tracks = has_stalled or excess > UNSTEADY or self.number % _TRACKING_ROUNDS == 0
         return self._stalls < _MOST_STALLS

@@ -6,39 +6,13 @@ import numpy as np
 
 from ...simd.jit import Array, routine
 from ...simd.lanes import at, gather, load, maximum, minimum, splat, store, where_greater
-from ...simd.records import new_records
 from ...simd.vector_types import LANES
+from ..common.carriers import Carriers
 from .candidate import Demapper
 
 # A soft bit this large is as good as certain. Without a limit, those of a frame's clean symbols
 # would drown all the others in the decoder's integers.
 _CERTAIN = 24.0
-
-
-class Decision:
-    """A record of how a symbol was decided."""
-
-    candidate: int
-    lead: float  # over the runner-up
-    weight: float  # of its soft bits: under 1 if it was noisier than the others, 0 if it was silent
-    certainty: float  # of its common phase
-
-
-class Carriers(NamedTuple):
-    """A payload's equalised carriers with their weights, and with SLM still on.
-
-    A carrier Y = H·X + noise of power N0 is held as two numbers. Their ratio is the equalised
-    carrier Y/H, and the second is its weight, which is one over its noise.
-    """
-
-    matched: Array  # complex64 (symbols, C): Y·H*/N0
-    gain: Array  # float32 (symbols, C): |H|²/N0
-    decisions: Array  # a `Decision` for each symbol
-
-
-def new_carriers(symbols: int, carriers: int) -> Carriers:
-    matched, gain = (np.zeros((symbols, carriers), kind) for kind in (np.complex64, np.float32))
-    return Carriers(matched, gain, new_records(Decision, symbols))
 
 
 class Job(NamedTuple):

@@ -1,5 +1,7 @@
 """The recent part of a stream, addressed by each sample's place in the whole stream."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ...arrays import Samples
@@ -21,10 +23,10 @@ class SampleBuffer:
         self._whitened_until = -lead  # the end of the last block that needed it
         self._has_copy = False
 
-    def append(self, samples: Samples, keep_from: int) -> None:
-        """Add contiguous complex64 `samples`. Those before `keep_from` may be forgotten."""
+    def append(self, samples: Samples, needed: Iterable[int]) -> None:
+        """Add contiguous complex64 `samples`. Those before all `needed` places may be forgotten."""
         if self.end + len(samples) - self.first > self._store.shape[1]:
-            self._make_room(len(samples), keep_from)
+            self._make_room(len(samples), min(needed))
         start, self.end = self.end, self.end + len(samples)
         copy_finite(samples.view(np.float32), self.view(start, self.end).view(np.float32))
 

@@ -6,7 +6,8 @@ more samples are waiting, a second thread searches one chunk as the chunk before
 receiver that keeps up with its stream uses one thread, and holds nothing back.
 """
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from ...arrays import Samples
@@ -41,14 +42,14 @@ class Scanner:
         self._running: Callable[[], list[Stretch]] | None = None  # waits for that thread's search
         self._searched: list[Stretch] = []  # and not yet handed over
 
-    def append(self, samples: Samples, needed: list[int]) -> None:
+    def append(self, samples: Samples, needed: Iterable[int]) -> None:
         """Add `samples`. What lies before the search and all `needed` places may be forgotten."""
         self._collect()
         origins = [
             self._position - self._acquirer.behind,
             *(each.origin for each in self._searched),
         ]
-        self.buffer.append(samples, min(origins + needed))
+        self.buffer.append(samples, itertools.chain(origins, needed))
 
     def search(self, more_is_waiting: bool) -> list[Stretch]:
         """The next stretches, up to the last whole opening that has arrived.

@@ -5,33 +5,16 @@ failure, and if it may help, changes the reception. The frame is then decoded ag
 add up.
 """
 
-from dataclasses import dataclass
-
-from ...arrays import Samples
 from ...link.header import opening_symbols
 from ...link.layout import Layout
 from ..common.budget import ACQUISITION_WORK, FILTER_WORK, TONE_WORK, Budget
-from ..common.frames import Frame
 from ..common.geometry import geometry_of
-from ..decode.decoder import Decoded
 from ..detect.acquisition import Acquirer
+from ..reception import Reception
 from . import tones
 
 MOST_TONES = 4
 _WORSE = 4.0  # a payload with this many times the opening's noise has met something new
-
-
-@dataclass(slots=True, eq=False)
-class Reception:
-    """A frame as one antenna has received it."""
-
-    first: int  # the sample that the frame's positions count from
-    frame: Frame
-    end: int = 0  # the frame is decoded once the stream reaches this sample
-    is_overrun: bool = False  # another frame has started inside this one
-    cancelled: tuple[tones.Tone, ...] = ()  # `frame` holds for the samples less these tones
-    follows_dc: bool = False
-    remedies_tried: int = 0
 
 
 class Remedies:
@@ -41,42 +24,39 @@ class Remedies:
         self._acquirer, self._budget, self._geometry = acquirer, budget, geometry_of(layout)
         self._opening = opening_symbols(layout) * layout.period
 
-    def retry(self, reception: Reception, samples: Samples, failure: Decoded) -> bool:
-        """Apply the next remedy that suits the `failure`. Returns whether there was one."""
-        remedies = (
-            lambda: wait_for_slow_clock(reception, failure),
-            lambda: self.cancel_tones(reception, samples),
-            lambda: cancel_drifting_dc(reception, failure),
-        )
+    def retry(self, reception: Reception) -> bool:
+        """Apply the next remedy that suits the failure. Returns whether there was one."""
+        failure, remedies = reception.decoded, (wait_for_slow_clock, self.cancel_tones, follow_dc)
         for remedy in () if failure.report.carrier_lost else remedies[reception.remedies_tried :]:
             reception.remedies_tried += 1
-            if self._budget.allows(failure.work) and remedy():
+            if self._budget.allows(failure.work) and remedy(reception):
                 return True
         return False
 
-    def filtered(self, reception: Reception, samples: Samples) -> Samples:
-        """The reception's `samples`, without its tones and its drifting DC."""
-        if not (filters := len(reception.cancelled) + reception.follows_dc):
-            return samples
-        samples, lock = samples.copy(), reception.frame.lock
+    def filter(self, reception: Reception) -> None:
+        """Take the reception's tones and its drifting DC out of a copy of its samples."""
+        if not (filters := len(reception.tones) + reception.follows_dc):
+            return
+        samples = reception.filtered = reception.samples().copy()
         self._budget.spend(FILTER_WORK * len(samples) * filters)
-        for tone in reception.cancelled:
+        lock = reception.frame.lock
+        for tone in reception.tones:
             tones.cancel_in_frame(samples, lock, tone, lock.start + self._opening)
         if reception.follows_dc:
             tones.cancel_drifting_dc(samples, lock, lock.start + self._opening)
-        return samples
 
-    def cancel_tones(self, reception: Reception, samples: Samples) -> bool:
+    def cancel_tones(self, reception: Reception) -> bool:
         """Acquire the frame again, less one tone after another while its noise is uneven.
 
         Weighing the carriers deals with most interferers. But a strong tone leaks into all of them,
         and a dense constellation cannot bear even a weak one.
         """
         frame, a_tone = reception.frame, (TONE_WORK + ACQUISITION_WORK) * self._opening
-        is_suspect = frame.found.is_uneven and not reception.cancelled
+        is_suspect = frame.found.is_uneven and not reception.tones
         if not (is_suspect and self._budget.allows(MOST_TONES * a_tone)):
             return False
-        opening, found = samples[: self._acquirer.reach].copy(), list[tones.Tone]()
+        opening = reception.buffer.view(reception.first, reception.first + self._acquirer.reach)
+        opening, found = opening.copy(), list[tones.Tone]()
         while frame.found.is_uneven and len(found) < MOST_TONES:
             found.append(tones.strongest_tone(self._geometry, opening, frame.lock))
             tones.cancel(opening, frame.lock, found[-1])
@@ -84,17 +64,17 @@ class Remedies:
         self._budget.spend(len(found) * a_tone)
         if not frame.header or reception.frame.header not in (None, frame.header):
             return False
-        reception.frame, reception.cancelled = frame, tuple(found)
+        reception.frame, reception.tones = frame, tuple(found)
         return True
 
 
-def wait_for_slow_clock(reception: Reception, failure: Decoded) -> bool:
+def wait_for_slow_clock(reception: Reception) -> bool:
     """A sender whose clock is slow ends its frame late, so the last symbol was cut short."""
-    reception.end += max(0, failure.report.moved)
-    return failure.report.moved > 0
+    reception.end += max(0, reception.decoded.report.moved)
+    return reception.decoded.report.moved > 0
 
 
-def cancel_drifting_dc(reception: Reception, failure: Decoded) -> bool:
+def follow_dc(reception: Reception) -> bool:
     """A tone very near to DC passes for DC in the preamble, and then drifts away from it."""
-    reception.follows_dc = failure.report.excess > _WORSE
+    reception.follows_dc = reception.decoded.report.excess > _WORSE
     return reception.follows_dc

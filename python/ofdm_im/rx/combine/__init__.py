@@ -1,0 +1,1 @@
+"""With several antennas: finds their copies of each frame, to decode as one. See `combiner.py`."""
