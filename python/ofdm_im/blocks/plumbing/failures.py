@@ -9,6 +9,7 @@ import threading
 import time
 
 import numpy as np
+import scipy.fft
 
 from ...arrays import Samples
 from ...link.settings import Link
@@ -23,7 +24,7 @@ _FIRST_SECONDS = 3.0  # before the first, which gives a slow sender time for a p
 _FEWEST_FRAMES = 3  # for a verdict. Even a good link loses one or two in a row
 _EXCERPT = 1 << 17  # samples that are examined, which takes about 0.1 s
 _STRONGER = 2.0  # a rise in power that may be a new signal, and is worth a new excerpt
-_POWER_STEP = 16  # every 16th sample gives the power well enough, and costs next to nothing
+_POWER_SAMPLES = 256  # of each chunk. They give its power well enough, and cost next to nothing
 _BINS, _FLAT = 64, 1.25  # no two bins of white noise differ by this ratio, over a whole excerpt
 _NOMINAL_RATE = 1e6
 
@@ -70,7 +71,7 @@ class FailureWatch:
         return self._counters.frames > self._counters.bad_headers
 
     def _keep_if_strongest(self, samples: Samples) -> None:
-        some = samples[::_POWER_STEP]
+        some = samples[:: max(1, len(samples) // _POWER_SAMPLES)]
         power = float(np.vdot(some, some).real) / max(1, len(some))
         if power > _STRONGER * self._power:
             self._excerpt, self._room, self._power = [], _EXCERPT, power
@@ -124,7 +125,8 @@ def _as_white_noise(samples: Samples) -> Diagnosis | None:
     if len(samples) < _EXCERPT:
         return None
     with np.errstate(all="ignore"):
-        spectrum = np.mean(np.abs(np.fft.fft(samples.reshape(-1, _BINS))) ** 2, axis=0) / _BINS
+        parts = scipy.fft.fft(samples.reshape(-1, _BINS)).view(np.float32)
+        spectrum = np.einsum("ij,ij->j", parts, parts).reshape(-1, 2).sum(axis=1) / len(samples)
     if not spectrum.max() < _FLAT * spectrum.min():
         return None
     return Diagnosis(len(samples), level_db=10 * math.log10(spectrum.mean()))
