@@ -1,6 +1,6 @@
 """Two antennas beside one: sensitivity, fading, a useless second stream, and time.
 
-Takes about three minutes.
+Takes about two minutes.
 """
 
 import functools
@@ -15,7 +15,7 @@ from gnuradio.ofdm_im import FRAME_POWER, Demodulator, Link, demodulate
 from gnuradio.ofdm_im.dsp import channel
 from sensitivity import snr_for
 
-PACKETS = payloads(100, 2000)  # which gives an SNR for 10% loss to about 0.02 dB
+PACKETS = payloads(100, 1000)  # which gives an SNR for 10% loss to about 0.03 dB
 DENSE = Link(k=4, order=16, rate="3/4", code="ldpc")
 RMS = FRAME_POWER**0.5
 
@@ -29,7 +29,7 @@ def _sent(link: Link) -> np.ndarray:
 @functools.lru_cache(maxsize=2)
 def _at_radio(link: Link, number: int) -> np.ndarray:
     """Each radio has its own start, clock and carrier offset."""
-    delay, ppm, spacings = [(0, 5, 1.3), (777_777, -95, -2.6)][number]
+    delay, ppm, spacings = [(0, 5, 1.3), (77_777, -95, -2.6)][number]
     x = channel.resample(np.pad(_sent(link), (delay, 100)), ppm)
     return channel.shift_frequency(x, spacings / link.fft_size)
 
@@ -113,11 +113,11 @@ def _seconds(streams: list[np.ndarray]) -> float:
 def speed() -> None:
     def row(name: str, a: np.ndarray, b: np.ndarray) -> list[object]:
         runs = (on_one_core(functools.partial(_seconds, each)) for each in ([a], [b], [a, b]))
-        first, second, both = medians(7, *runs)
+        first, second, both = medians(5, *runs)
         return [name, len(a) / first / 1e6, len(a) / both / 1e6, 2 * both / (first + second)]
 
     def rows() -> Iterator[list[object]]:
-        for link, snrs in [(Link(), (30, 10, 4, 2, -1.3, -3)), (DENSE, (30, 12, 7.2))]:
+        for link, snrs in [(Link(), (30, 4, 2, -1.3, -3)), (DENSE, (12, 7.2))]:
             yield from (row(f"{link.mode}, {snr} dB", *_in_noise(link, 2, snr)) for snr in snrs)
         a, b = _in_noise(DENSE, 2, 7.2)
         yield row("weak frames that are never the same", a[: len(a) // 2], b[-len(a) // 2 :])

@@ -7,7 +7,7 @@ import pytest
 from gnuradio.ofdm_im import FRAME_POWER, Link, demodulate, modulate, reference
 from gnuradio.ofdm_im.dsp import channel
 from gnuradio.ofdm_im.fec.codes import payload_code
-from gnuradio.ofdm_im.fec.coding import protect
+from gnuradio.ofdm_im.fec.coding import protect, verify
 from gnuradio.ofdm_im.link import header, preamble, side_information
 from gnuradio.ofdm_im.link.header_fields import Header
 from gnuradio.ofdm_im.rx.decode import decoder
@@ -89,6 +89,25 @@ def test_both_find_the_same_candidates_where_the_side_information_alone_errs(rng
     fast = SideInformation(im, slm).detect(layout.spread_out(seen) / 2**0.5, noise / 2)[1]
     alone = (seen[:, 48:] @ known.conj().T).real.argmax(axis=1)
     assert np.sum(fast != plain) <= 1 < np.sum(alone != plain)
+
+
+def test_combining_decodes_what_neither_antenna_does_as_the_fast_receiver_can(rng):
+    link, payload = Link(), rng.bytes(30)
+    known, x = header.opening(link.grid, Header(30, link.mode)), np.pad(modulate(payload), 500)
+    code = payload_code(30, link.code, link.rate, link.modulation.bits_per_block)
+    halves = [[1, 1], [1, -1]]  # each antenna has one half of the band
+    streams = [channel.add_noise(channel.add_echoes(x, h), 1, FRAME_POWER, rng) for h in halves]
+    count = link.frame_samples(30) // 80
+    seen = np.array([reference.to_carriers(y, link.grid, 496, 0.0, count) for y in streams])
+    estimates = [reference.estimate_channel(y[:7], known) for y in seen]
+    gains, noises = map(np.array, zip(*estimates, strict=True))
+
+    def decoded(antennas):
+        one = reference.combine(seen[antennas, 7:], gains[antennas], noises[antennas])
+        return verify(reference.decode(reference.track(*one, link), code))
+
+    assert [decoded([0]), decoded([1]), decoded([0, 1])] == [None, None, payload]
+    assert [packet.payload for packet in demodulate(streams)] == [payload]
 
 
 def test_both_trackers_give_the_same_soft_bits(rng, monkeypatch):

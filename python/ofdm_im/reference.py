@@ -12,8 +12,8 @@ In the equations, x is the received signal, F the size of the FFT and P the peri
 On a carrier, X is what was sent, H the channel, Y = H·X + noise, and N0 the noise's power. A soft
 bit is the log-likelihood ratio log P(0)/P(1).
 
-In the shapes, T counts samples, S symbols and U candidates. A symbol has C used carriers, in the
-order of `layout.frequencies`: its N data carriers, and then the pilots and the side information.
+In the shapes, T counts samples, S symbols, U candidates and A antennas. A symbol has C used
+carriers, in the order of `layout.frequencies`: N for data, and then pilots and side information.
 """
 
 from __future__ import annotations
@@ -169,6 +169,26 @@ def read_header(seen: Samples, channel: Samples, noise: float, layout: Layout) -
     equalised = seen * channel.conj() / (abs(channel) ** 2 + noise)
     soft = np.einsum("sc,scb->sb", equalised, shares.conj()).real
     return unpack(layout, decode(soft, code).tobytes())
+
+
+def combine(seen: Samples, channels: Samples, noises: Floats) -> tuple[Samples, Floats, float]:
+    """Y (S, C), H (C,) and N0 of one antenna that is as good as A together.
+
+    Each antenna a has its own Y (A, S, C), H (A, C) and N0 (A,). On each carrier, the sum
+
+        Z = Σ_a Y_a·H_a*/N0_a = G·X + noise of power G,   with G = Σ_a |H_a|²/N0_a,
+
+    has the SNR G, which is the sum of theirs. Divided by √G, it goes to `track` as one antenna's
+    would. So the vote on the candidate has all the evidence, and cannot go one way at each antenna.
+    This is maximal-ratio combining. Brennan, "Linear diversity combining techniques", 1959.
+
+    >>> y, h, noise = combine(np.array([[[3.0]], [[4j]]]), np.array([[3.0], [4j]]), np.ones(2))
+    >>> y / h, h**2 / noise
+    (array([[1.+0.j]]), array([25.]))
+    """
+    weights = channels.conj() / noises[:, None]
+    gain = np.sqrt(np.sum(weights * channels, axis=0).real)
+    return np.sum(seen * weights[:, None], axis=0) / gain, gain, 1.0
 
 
 def demap(
