@@ -113,7 +113,7 @@ def _seconds(streams: list[np.ndarray]) -> float:
 def speed() -> None:
     def row(name: str, a: np.ndarray, b: np.ndarray) -> list[object]:
         runs = (on_one_core(functools.partial(_seconds, each)) for each in ([a], [b], [a, b]))
-        first, second, both = medians(5, *runs)
+        first, second, both = medians(9, *runs)
         return [name, len(a) / first / 1e6, len(a) / both / 1e6, 2 * both / (first + second)]
 
     def rows() -> Iterator[list[object]]:
