@@ -45,7 +45,7 @@ def inside(namespace, *command):
 
 
 @contextlib.contextmanager
-def _namespace():
+def namespace():
     name = f"ofdm-im-{uuid.uuid4().hex[:8]}"
     if not (shutil.which("ip") and os.access("/dev/net/tun", os.W_OK)):
         raise NotAllowed("this needs `ip` and /dev/net/tun")
@@ -60,7 +60,7 @@ def _namespace():
 @contextlib.contextmanager
 def joined(program, *flags):
     """The names of the two namespaces, while `program` runs in the first."""
-    with _namespace() as near, _namespace() as far:
+    with namespace() as near, namespace() as far:
         command = inside(near, sys.executable, program, *flags)
         with started(*command, stdout=subprocess.DEVNULL, stderr=None) as flowgraph:
 
@@ -71,8 +71,8 @@ def joined(program, *flags):
 
             eventually(has_interfaces, 120)
             call("ip", "-n", near, "link", "set", "ofdm1", "netns", far)
-            for end, namespace in enumerate((near, far)):
-                ip, device = ["ip", "-n", namespace], f"ofdm{end}"
+            for end, name in enumerate((near, far)):
+                ip, device = ["ip", "-n", name], f"ofdm{end}"
                 call(*ip, "address", "add", f"{ADDRESSES[end]}/24", "dev", device)
                 call(*ip, "link", "set", device, "mtu", 1500, "up")
             yield near, far

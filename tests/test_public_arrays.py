@@ -34,6 +34,7 @@ CHANNEL = {"blocks": BLOCKS, "gain": BLOCKS[0], "noise": np.abs(BLOCKS[1])}
 MODEL = o.MemoryPolynomial.load(ROOT / "tests/fixtures/amplifier-v2.json")
 DRIVE = o.Drive.load(ROOT / "tests/fixtures/drive-v1.json")
 PADDED = np.pad(SIGNAL, 400)
+STATION = o.Station()
 FRAME = np.pad(o.modulate(PAYLOAD), 300)
 
 
@@ -93,6 +94,9 @@ CALLS = {
         {"phases": SLM.phases, "source": SLM.permutations},
     ),
     "SoftLimiter.__call__": (o.SoftLimiter(9), {"samples": SIGNAL}),
+    "Station.exchange": (lambda heard: len(STATION.exchange(heard)), {"heard": SIGNAL}),
+    "Station.listen": (STATION.listen, {"heard": SIGNAL}),
+    "Station.send": (STATION.send, {"payload": PAYLOAD}),
     "amplify": (lambda samples: o.amplify(samples, MODEL, 3), {"samples": SIGNAL}),
     "candidate_covariance": (
         functools.partial(o.candidate_covariance, SLM, 0, 1),

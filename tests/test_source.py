@@ -16,8 +16,8 @@ from surface import public_callables
 PACKAGE = ROOT / "python/ofdm_im"
 MODULES = sorted(PACKAGE.glob("*/**/*.py"))
 FOLDERS = [
-    "simd", "files", "dsp", "fec", "link", "rx", "power", "transfer", "radio", "blocks", "study",
-    "install", "cli",
+    "simd", "files", "dsp", "fec", "link", "rx", "power", "station", "transfer", "radio", "blocks",
+    "study", "install", "cli",
 ]  # fmt: skip
 
 
@@ -106,7 +106,12 @@ def test_links_in_the_manual_lead_somewhere(page):
 
 @pytest.mark.parametrize(
     ("page", "printed"),
-    [("blocks.md", "68 65 6c 6c 6f"), ("arrays.md", "10 2.36"), ("radios.md", "b'hello'")],
+    [
+        ("blocks.md", "68 65 6c 6c 6f"),
+        ("arrays.md", "10 2.36"),
+        ("radios.md", "b'hello'"),
+        ("link.md", "b'hello'"),
+    ],
 )
 def test_the_programs_in_the_manual_run(page, printed):
     programs = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)

@@ -25,6 +25,7 @@ from .blocks.stages import papr_selector as papr_selector
 from .blocks.stages import side_information_detector as side_information_detector
 from .blocks.stages import side_information_inserter as side_information_inserter
 from .blocks.stages import slm as slm
+from .blocks.stations import link_station as link_station
 from .blocks.transmitters import stream_transmitter as stream_transmitter
 from .blocks.transmitters import transmitter as transmitter
 from .dsp.candidates import CandidateSet as CandidateSet
@@ -60,6 +61,8 @@ from .rx.demodulator import demodulate as demodulate
 from .rx.reports import Counters as Counters
 from .rx.reports import LostFrame as LostFrame
 from .rx.reports import Packet as Packet
+from .station.protocol import Transmission as Transmission
+from .station.station import Station as Station
 from .study.theory import candidate_covariance as candidate_covariance
 from .study.theory import correlation_variance as correlation_variance
 from .study.theory import covariance_bound as covariance_bound

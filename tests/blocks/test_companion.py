@@ -256,3 +256,16 @@ def test_an_unknown_flowgraph_and_a_missing_display_are_explained(app, monkeypat
     monkeypatch.delenv("WAYLAND_DISPLAY", raising=False)
     assert "no flowgraph nothing" in app("companion --compile . nothing", 2).err
     assert "no display" in app("companion", 1).err
+
+
+FOLLOWS_THE_SLIDER = """
+for snr, mode in [(24, "256-QAM LDPC 5/6"), (5.3, "QPSK LDPC 5/6")]:
+    top.set_snr(snr)
+    until(lambda: last(modes).endswith(mode))
+assert last(arrived)[1].tolist() == [0] * 1000
+"""
+
+
+def test_two_stations_follow_the_snr_slider(programs):
+    before = 'modes, arrived = stored(top.a, "mode"), stored(top.b, "out")'
+    in_a_window(programs, "two_stations", before, FOLLOWS_THE_SLIDER)

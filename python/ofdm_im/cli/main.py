@@ -20,6 +20,7 @@ COMMANDS = {
     "loopback": "carry a file through transmitter, amplifier, channel and receiver",
     "tx": "send a file, a pipe or UDP to a radio or a recording",
     "rx": "receive from a radio or a recording",
+    "link": "join two machines by a two-way link that picks its own mode",
     "paper": "draw the paper's result figures",
     "ccdf": "measure the distribution of the PAPR",
     "ber": "measure bit errors and packet loss",

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Samples
 from ..dsp.streaming import Stream
 from ..link.modulator import Modulator
+from ..link.settings import Link
 from ..power.level import with_gain
 from .front_end import FrontEnd, Upconverter
 
@@ -30,7 +31,8 @@ class BurstMaker:
 
     `drive` is a stage before the front end, which raises the rate by its oversampling. With
     `separate`, each burst holds all of its own frame and none of the next, so that any silence may
-    come between them. Otherwise the bursts form one stream, whose end `flush` gives.
+    come between them. Otherwise the bursts form one stream, whose end `flush` gives. A `link` may
+    have another mode than the front end's.
     """
 
     def __init__(
@@ -40,8 +42,9 @@ class BurstMaker:
         level_db: float,
         drive: Stream | None = None,
         separate: bool = False,
+        link: Link | None = None,
     ) -> None:
-        self._modulate, self._level = Modulator(front_end.link), with_gain(level_db)
+        self._modulate, self._level = Modulator(link or front_end.link), with_gain(level_db)
         self._drive, self._convert, self._separate = drive, Upconverter(front_end), separate
         self._oversampling, self._position = front_end.oversampling, 0
         self._before = _RINGING if separate and (drive or self._convert.reach) else 0

@@ -8,6 +8,7 @@
 //   B210_RX_SLACK=SECONDS   for which samples wait for the computer before they overflow (0.1)
 //   B210_OVERFLOW=N         every N-th received packet is an overflow
 //   B210_LOSE=N             every N-th sent packet is lost, which is a sequence error
+//   B210_TO=FILE, B210_FROM=FILE   the air to and from a B210 in another process
 #pragma once
 #include <libusb-1.0/libusb.h>
 
@@ -34,6 +35,7 @@ class B210 {
     static const int BOARD = 2;               // its registers follow those of the two channels
     static const int FIFO = 16384;            // samples that the transmitter holds
     static const long LONGEST_PAUSE = 5000;   // samples, in $AIR_OUT
+    static constexpr double PATH_SECONDS = 0.001;  // to another B210
     static constexpr float FULL_SCALE = 32767, NOISE = 1e-4f;
 
     struct Signal {
@@ -66,6 +68,7 @@ class B210 {
     double busy_until = 0;
     uint64_t tx_packets = 0, rx_packets = 0;
     std::minstd_rand random;
+    SharedAir to_other{"B210_TO"}, from_other{"B210_FROM"};
 
 public:
     Cable cable;
@@ -211,6 +214,8 @@ private:
             in_burst = false;
         } else {
             if (!in_burst) note_burst(channel, signal.start);
+            uint64_t index = llround((signal.start + PATH_SECONDS) * tx_rate);
+            for (const Sample sample : signal.samples) to_other.put(index++, sample);
             busy_until = signal.start + signal.samples.size() / tx_rate;
             in_burst = !(sent[0] & END_OF_BURST);
             if (!in_burst) report(BURST_ACK, busy_until), note("b210", "tx_end", busy_until - epoch);
@@ -289,6 +294,7 @@ private:
         std::uniform_real_distribution<float> noise(-NOISE, NOISE);
         const long first = std::abs(llround((start - cable.first_used) * rx_rate));
         for (long i = 0; i < count; i++) samples[i] = hear(first + i) + Sample(noise(random), noise(random));
+        for (long i = 0; i < count; i++) samples[i] += from_other.get(llround(start * rx_rate) + i);
         while (on_air.size() && on_air[0].start < start - 1) on_air.pop_front();
         for (const Signal& own : on_air) {
             const long delay = llround((own.start - start) * rx_rate);

@@ -7,7 +7,10 @@
 //
 // What a radio is told goes to RADIO.log in the working folder, as lines of a name and a number.
 #pragma once
+#include <fcntl.h>
+#include <sys/mman.h>
 #include <time.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <cmath>
@@ -68,6 +71,22 @@ inline Sample hear(uint64_t index) {
     }();
     return air.empty() ? 0 : air[index % air.size()];
 }
+
+// The last seconds of a radio's signal, in the file that a variable names, for another process to
+// hear. Samples are numbered by the computer's clock, so both radios need the same rate.
+class SharedAir {
+    static const size_t SLOTS = 1 << 21;
+    struct Slot { uint64_t index; Sample sample; }* slots = nullptr;
+
+public:
+    explicit SharedAir(const char* variable) {
+        const int file = getenv(variable) ? open(getenv(variable), O_RDWR | O_CREAT, 0600) : -1;
+        if (file < 0 || ftruncate(file, SLOTS * sizeof(Slot))) return;
+        slots = static_cast<Slot*>(mmap(nullptr, SLOTS * sizeof(Slot), PROT_READ | PROT_WRITE, MAP_SHARED, file, 0));
+    }
+    void put(uint64_t index, Sample sample) { if (slots) slots[index % SLOTS] = {index, sample}; }
+    Sample get(uint64_t index) const { return slots && slots[index % SLOTS].index == index ? slots[index % SLOTS].sample : 0; }
+};
 
 // A converter's reading of I or Q, for an input at which 1 is `full_scale`.
 inline int16_t quantised(float value, float full_scale) {

@@ -103,8 +103,9 @@ int bladerf_sync_config(Device, bladerf_channel_layout layout, bladerf_format, u
 }
 
 // The channels' samples take turns, and `count` is of them all.
-int bladerf_sync_tx(Device, const void* data, unsigned count, bladerf_metadata*, unsigned timeout_ms) {
+int bladerf_sync_tx(Device, const void* data, unsigned count, bladerf_metadata* metadata, unsigned timeout_ms) {
     cable.use();
+    if (metadata && metadata->flags & BLADERF_META_FLAG_TX_BURST_END) note("burst_end", count);
     if (cable.is_unplugged()) return sleep_until(now() + timeout_ms / 1e3), BLADERF_ERR_TIMEOUT;
     const auto* parts = static_cast<const int16_t*>(data);
     Samples samples;

@@ -20,18 +20,22 @@ _OPENING_SECONDS = 0.01  # of zeros, for which gr-uhd's thread may be held up be
 
 
 class Feeder(Guarded, gr.basic_block):
-    """The source of what an `Outbox` hands to `radio`."""
+    """The source of what an `Outbox` hands to `radio`.
 
-    def __init__(self, radio: Radio) -> None:
+    If it `takes_turns` with another station, it adds no zeros, behind which an answer would wait.
+    """
+
+    def __init__(self, radio: Radio, takes_turns: bool = False) -> None:
         gr.basic_block.__init__(self, "ofdm_im.feeder", None, [np.complex64])
-        self._radio, self._controls = radio, radio.controls
+        self._radio, self._controls, self._takes_turns = radio, radio.controls, takes_turns
         self._begin()
         # The whole lead must fit here, as a driver may have hardly any queue of its own.
         self.set_min_output_buffer(0, BUFFER + self.outbox.most_lead_samples)
 
     def _begin(self) -> None:
         takes_bursts, rate = self._controls.takes_bursts, self._radio.rate
-        self.outbox = Outbox(rate, None if takes_bursts else self._controls.profile.queue)
+        is_bare = takes_bursts or self._takes_turns
+        self.outbox = Outbox(rate, None if is_bare else self._controls.profile.queue)
         self._in_burst = False
         self._timed_until: float | None = None  # the USRP's time when it will have sent all
         if takes_bursts:
@@ -62,6 +66,9 @@ class Feeder(Guarded, gr.basic_block):
             return 0
         if isinstance(self._controls, UsrpControls):
             self._tag(piece, self._controls.lo_offset)
+        elif self._takes_turns:
+            for key, value in piece.tags:
+                self.add_item_tag(0, self.nitems_written(0), key, value)
         outputs[0][: len(piece.samples)] = piece.samples
         return len(piece.samples)
 

@@ -16,6 +16,7 @@ from ...errors import FlowgraphFailed
 from ...files.streams import PAUSE_SECONDS
 from ...radio.devices import Radio
 from ...radio.drivers.marks import OVERFLOW, UNDERRUN, counting_marks
+from ...radio.drivers.profiles import DRIVER_BUFFER
 from ...radio.drivers.usrp import UsrpControls
 from ...radio.outbox import Piece
 from ...radio.sending import Burst
@@ -23,7 +24,7 @@ from ..plumbing.base import Guarded, StreamSink
 from ..plumbing.timing import RX_TIME
 from . import driver_errors
 from .background import Background
-from .radio_feeding import BUFFER, Feeder
+from .radio_feeding import BUFFER, LENGTH_TAG, Feeder
 
 _STALL_SECONDS = 3.0
 # A radio that moves a smaller share of its rate has stalled. SoapyPlutoSDR answers each failed push
@@ -127,9 +128,12 @@ class _RadioFlowgraph:
 class RadioWriter(_RadioFlowgraph):
     """Sends bursts. `samples` counts theirs, and not the zeros between them."""
 
-    def __init__(self, radio: Radio) -> None:
-        self._feeder, self._reports, self.samples = Feeder(radio), _UsrpReports(), 0
-        block = radio.controls.block
+    def __init__(self, radio: Radio, takes_turns: bool = False) -> None:
+        self._feeder, self._reports, self.samples = Feeder(radio, takes_turns), _UsrpReports(), 0
+        block, self._pushed_out = radio.controls.block, 0
+        self._tags_lengths = takes_turns and radio.controls.profile.ends_bursts
+        if self._tags_lengths:
+            block.set_length_tag_name(LENGTH_TAG)
         super().__init__(radio, self._feeder, block.nitems_read)
         radio.controls.connect(self._flowgraph.top, self._feeder)
         if block.has_msg_port(pmt.intern(_USRP_REPORTS)):
@@ -143,13 +147,24 @@ class RadioWriter(_RadioFlowgraph):
 
     def send(self, burst: Burst) -> None:
         """Queue a burst, and wait while the radio is behind."""
-        left = burst.length
+        left, tags = burst.length, [(pmt.intern(LENGTH_TAG), pmt.from_long(burst.length))]
         for samples in filter(len, burst.pieces):
-            left -= len(samples)
-            self.check()
-            while not self._feeder.outbox.put(Piece(samples, not left), PAUSE_SECONDS):
-                self.check()
+            is_tagged, left = self._tags_lengths and left == burst.length, left - len(samples)
+            self._put(Piece(samples, not left, tags if is_tagged else ()))
         self.samples += burst.length
+
+    def end_turn(self) -> None:
+        """Push the last burst out of a driver that sends only full buffers."""
+        controls = self._radio.controls
+        if self.samples > self._pushed_out and not (controls.takes_bursts or self._tags_lengths):
+            known = controls.block.output_multiple()  # gr-iio says how long they are
+            self._put(Piece(np.zeros(known if known > 1 else DRIVER_BUFFER, np.complex64)))
+        self._pushed_out = self.samples
+
+    def _put(self, piece: Piece) -> None:
+        self.check()
+        while not self._feeder.outbox.put(piece, PAUSE_SECONDS):
+            self.check()
 
     def check(self) -> None:
         """Raise `FlowgraphFailed` unless the radio still works."""

@@ -79,7 +79,8 @@ def add_link_arguments(parser: argparse.ArgumentParser) -> None:
 
 def given(args: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
     """Those of a link's settings that the flags name."""
-    return {name: value for name in names if (value := getattr(args, f"link_{name}")) is not None}
+    values = {name: getattr(args, f"link_{name}", None) for name in names}
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def layout_from(args: argparse.Namespace, stored: "Link | None" = None) -> "Link":

@@ -2,7 +2,7 @@
 
 import argparse
 import re
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .quantities import SAMPLE_FORMATS, decibels, gain, hertz, signed_hertz, within
 
@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 _FILES = "FILE.cf32|.ci16|.ci8|.cu8|.raw|.wav|.sigmf-meta"
 _PLACES = f"{_FILES}, - for a pipe, soapy:ARGS, uhd:ARGS or pluto:[URI]"
+_LICENCE = "Transmit only into a cable, or with a licence for the frequency."
 _SCHEME = re.compile(r"[a-z]{2,}:", re.IGNORECASE)  # as in udp:52005. One letter is a drive
 _SETTINGS = (
     "freq", "rate", "radio_rate", "shift", "swap_iq", "ppm", "gain", "antenna", "channel",
@@ -40,8 +41,13 @@ def _is_recording(name: str) -> bool:
 
 
 def add_sink_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "Transmit only into a cable, or with a licence for the frequency."
+    parser.epilog = _LICENCE
     parser.add_argument("--sink", required=True, type=_place, help=_PLACES)
+    add_drive_arguments(parser)
+    _add_shared_arguments(parser, "the radio's lowest")
+
+
+def add_drive_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--level", type=decibels, default=0.0, metavar="DB", help="digital gain; 0 is -12 dBFS"
     )
@@ -50,7 +56,22 @@ def add_sink_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="reduce peaks and predistort, as `ofdm-im tune` saved it; needs 4 times --rate",
     )
+
+
+def add_duplex_arguments(parser: argparse.ArgumentParser, several_sources: bool = False) -> None:
+    """For a transmitter and a receiver, which may be one radio. `source` becomes a list."""
+    parser.epilog = _LICENCE
+    parser.add_argument("--sink", type=_place, metavar="RADIO", help="that sends")
+    count: Any = "+" if several_sources else 1
+    parser.add_argument("--source", type=_place, nargs=count, metavar="RADIO", help="that listens")
     _add_shared_arguments(parser, "the radio's lowest")
+    add = parser.add_argument_group(
+        "receiving radio", "--gain, --antenna, --radio-channel and --ppm are the transmitter's."
+    ).add_argument
+    add("--rx-gain", type=gain, metavar="DB", help="(a moderate gain)")
+    add("--rx-antenna", metavar="NAME", help="(the driver's choice)")
+    add("--rx-channel", type=within(int, 0, 15), default=0, metavar="N", help="(0)")
+    add("--rx-ppm", type=within(float, -500, 500), metavar="PPM", help="(--ppm if it is one radio)")
 
 
 def add_source_arguments(parser: argparse.ArgumentParser) -> None:

@@ -2,15 +2,18 @@
 
 import argparse
 import contextlib
+import dataclasses
 import threading
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 from ...arrays import Samples
 from ...blocks.flowgraphs.radio_streams import RadioReader, RadioWriter
+from ...errors import BadInput
 from ...files.streams import private_stdout
 from ...link.settings import Link
 from ...radio.devices import Radio
+from ...radio.drivers.profiles import named_device
 from ...radio.request import Tuning
 from ...radio.sending import BurstMaker
 from ...rx.reports import Packet
@@ -110,3 +113,32 @@ def open_radio_source(args: argparse.Namespace, progress: Progress) -> Iterator[
     source = RadioSource(reader, radio.tuning, args.iterations, progress.warn)
     with reader.running():
         yield source
+
+
+def open_both_ways(
+    args: argparse.Namespace, link: Link, oversampling: int, progress: Progress, wide: bool = False
+) -> tuple[Radio, list[Radio]]:
+    """The transmitter and the receivers of `add_duplex_arguments`.
+
+    With `wide`, the receivers also have the transmitter's `oversampling`.
+    """
+    device = named_device(args.sink)
+    is_shared = [named_device(place) == device for place in args.source]
+    if any(is_shared) and device.profile.is_half_duplex:
+        raise BadInput(f"{args.sink} is half duplex. Listen with another radio, such as an RTL-SDR")
+    request = request_from(args, link, oversampling)
+    radios = [Radio(args.sink, request, transmit=True)]
+    for place, shared in zip(args.source, is_shared, strict=True):
+        listening = dataclasses.replace(
+            request,
+            oversampling=oversampling if wide else 1,
+            radio_rate=radios[0].rate if shared else None,  # one radio has one clock
+            ppm=args.ppm * shared if args.rx_ppm is None else args.rx_ppm,
+            gain=args.rx_gain,
+            antenna=args.rx_antenna,
+            channel=args.rx_channel,
+        )
+        radios.append(Radio(place, listening, transmit=False))
+    for radio in radios:
+        report_radio(progress, radio)
+    return radios[0], radios[1:]

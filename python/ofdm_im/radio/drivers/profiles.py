@@ -30,6 +30,10 @@ class Profile:
     amplifier_gain: float | None = None
     #: What it reports: "underruns", "overflows" or both. For the others, a count of 0 is unknown.
     reports: tuple[str, ...] = ()
+    #: Whether it cannot receive while it is set up to send.
+    is_half_duplex: bool = False
+    #: Whether it sends what it holds when it is told that a burst has ended.
+    ends_bursts: bool = False
     #: Whether all that it opens in one program is the same radio, whatever the address.
     has_one_context: bool = False
     #: Without one of these arguments, the driver takes any device that it finds on the network.
@@ -49,13 +53,14 @@ _PROFILES = {
         receive_steps={"LNA": 8, "VGA": 2},
         shares_gain_badly=True,
         amplifier_gain=52,
+        is_half_duplex=True,
         reports=("underruns", "overflows"),
     ),
     # It drops samples above 2.4 MS/s, and lets aliases through in its lower range of rates.
     "rtlsdr": Profile(good_rates=(0.96e6, 2.4e6), reports=("overflows",)),
     # The driver fills one stage after the other, so that the last one stays at 0.
     "airspy": Profile(shares_gain_badly=True, reports=("overflows",)),
-    "bladerf": Profile(reports=("overflows",)),
+    "bladerf": Profile(ends_bursts=True, reports=("overflows",)),
     # Below 25/12 MS/s it needs a filter that not every build loads. Its USB 2 link is slow.
     "plutosdr": Profile(
         good_rates=(2.1e6, 4e6),

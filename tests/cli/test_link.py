@@ -1,0 +1,74 @@
+"""`ofdm-im link` on pipes, with real clients."""
+
+import contextlib
+import json
+import socket
+
+import air
+import namespaces
+import numpy as np
+import pytest
+from commands import OFDM_IM, events, free_port, started
+from flowgraphs import eventually
+from gnuradio.ofdm_im.files.kiss import escaped
+
+
+def connected(station):
+    eventually(lambda: json.loads(station.stderr.readline()).get("connected"), 100)
+
+
+def test_kiss_frames_cross_in_order_and_sigterm_stops_cleanly(rng):
+    ports = free_port(), free_port()
+    frames = b"".join(escaped(b"\0" + rng.bytes(size)) for size in rng.integers(1, 4093, 40))
+    with air.linked([["--kiss", port, "--json"] for port in ports], rate=5e5) as (a, b):
+        connected(a)
+        near, far = (socket.create_connection(("127.0.0.1", port), 100) for port in ports)
+        with near, far:
+            near.sendall(frames)  # more than the queue holds
+            assert far.makefile("rb").read(len(frames)) == frames
+        b.terminate()
+        assert b.wait(30) == 143
+        assert events(b.stderr.read().decode())["summary"]["received"] == 40
+
+
+def test_ping_crosses_two_interfaces():
+    with contextlib.ExitStack() as stack:
+        try:
+            spaces = [stack.enter_context(namespaces.namespace()) for _ in range(2)]
+        except namespaces.NotAllowed as reason:
+            pytest.skip(str(reason))
+        flags = [["--tun", f"{address}/24", "--json"] for address in namespaces.ADDRESSES]
+        a, _ = stack.enter_context(air.linked(flags, map(namespaces.inside, spaces), rate=5e5))
+        connected(a)
+        assert "1480 bytes from 10.99.0.2" in namespaces.ping(spaces[0], 3, size=1472)
+
+
+def test_a_pipe_gets_one_sample_for_each_at_once_and_its_end_is_a_clean_one():
+    with started(*OFDM_IM, *air.PIPES, "--name", "a") as link:
+        for count in (1, 7, 5000):
+            link.stdin.write(np.zeros(count, np.complex64).tobytes())
+            link.stdin.flush()
+            assert len(link.stdout.read(8 * count)) == 8 * count
+        link.stdin.close()
+        assert (link.stdout.read(), link.wait(30)) == (b"", 0)
+
+
+def test_the_demonstration_reports_each_second(app):
+    report = events(app("link --demo 20 --duration 1.1 --json").err)
+    assert report["status"]["received_bit_rate"] > 0 < report["summary"]["delivered"]
+    assert "nothing arrived" in app("link --demo -20 --duration 0.2", 1).err
+
+
+@pytest.mark.parametrize(
+    "flags, words",
+    [
+        ("--sink - --source -", "--name"),
+        ("--name a --sink a.cf32 --source -", "one pipe each"),
+        ("--name a --sink - --source - --tun 10.0.0.1", "10.0.0.1/24"),
+        ("--name a --sink - --source - --kiss 0", "1 to 65535"),
+        ("--name a --sink soapy:hackrf --source soapy:hackrf --freq 915M", "half duplex"),
+        ("--demo --kiss 8001", "takes no"),
+    ],
+)
+def test_bad_usage_is_explained(app, flags, words):
+    assert words in app(f"link {flags}", 2).err
