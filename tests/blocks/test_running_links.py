@@ -120,7 +120,7 @@ def test_a_frame_that_a_lock_cuts_does_not_hide_its_repetition(top, cut):
     messages = listen(top, rx)
     top.start()
     source.post(pmt.intern("pdus"), pmt.cons(pmt.PMT_NIL, pmt.to_pmt(frame[:cut])))
-    eventually(lambda: rx._sink.nitems_read(0) == cut)
+    eventually(lambda: rx._receiving.inlets[0].nitems_read(0) == cut)
     relock(top)
     source.post(pmt.intern("pdus"), pmt.cons(pmt.PMT_NIL, pmt.to_pmt(frame)))
     eventually(lambda: payloads_of(messages()) == [bytes(100)])

@@ -13,6 +13,7 @@ import pmt
 from gnuradio import gr
 
 from .. import checks
+from ..rx.reports import spell_antennas
 from .plumbing import pdus
 from .plumbing.base import Guarded, ports
 from .plumbing.link_health import Health, Scoreboard
@@ -72,7 +73,8 @@ class link_status(Guarded, gr.basic_block):
             self._cause = counters.get("cause", "")
             return
         measured = pmt.to_python(pmt.car(message))
-        self._board.add_frame(now, measured["snr_db"], measured["evm_db"])
+        antennas = measured.get("antenna_snr_db", ())
+        self._board.add_frame(now, measured["snr_db"], measured["evm_db"], antennas)
         if pmt.is_u8vector(data):
             middle = measured["sample_offset"] + measured["sample_count"] // 2
             self._board.add_packet(now, pmt.length(data), middle)
@@ -126,9 +128,12 @@ def _as_table(verdict: str, health: Health, cause: str) -> str:
     ]
     shares = (22, 19, 14, 15, 15, 15)  # fixed, so that the figures do not jump about
     row = "".join(f"<td width='{s}%'>{cell}</td>" for s, cell in zip(shares, cells, strict=True))
-    lines = "<br>".join(map(html.escape, textwrap.wrap(cause, _CAUSE_WIDTH)))
+    notes = textwrap.wrap(cause, _CAUSE_WIDTH)
+    if health.antenna_snr_db:
+        notes.append(f"SNR of each antenna: {spell_antennas(health.antenna_snr_db)}")
+    lines = "<br>".join(map(html.escape, notes))
     below = f"<tr><td colspan='{len(cells)}'><small>{lines}</small></td></tr>"
-    return f"<table width='100%'><tr>{row}</tr>{below * bool(cause)}</table>"
+    return f"<table width='100%'><tr>{row}</tr>{below * bool(notes)}</table>"
 
 
 def fit_window(flowgraph: Any, plot_rows: Collection[int]) -> None:

@@ -121,7 +121,8 @@ class Demodulator:
 
     def _store(self, chunks: list[Samples]) -> None:
         for antenna, chunk in zip(self._antennas, chunks, strict=True):
-            antenna.store(_for_kernels(chunk))
+            if len(chunk):
+                antenna.store(_for_kernels(chunk))
 
     def _deliver(self, has_ended: bool) -> list[Packet]:
         packets, counters = [], self.counters
@@ -174,6 +175,11 @@ class Demodulator:
         signal = snr_db, report.evm_db, report.carrier_offset, frame.header.mode
         place = start, (self._opening + frame.symbols) * layout.period
         return *signal, *place, decoded.constellation, channel, snrs
+
+
+def skew_for(sample_rate: float | None) -> int:
+    """The `max_skew` for streams that may be a second apart, at this rate if it is known."""
+    return min(round(MAX_SKEW * sample_rate / 2e6), _MOST_SKEW) if sample_rate else MAX_SKEW
 
 
 def _checked_streams(samples: Any, antennas: int | None = None) -> list[Samples]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from ..arrays import Samples
@@ -53,3 +55,12 @@ class Counters:
     bad_headers: int = 0
     bad_crcs: int = 0
     packets: int = 0
+
+
+def spell_antennas(snrs_db: Iterable[float]) -> str:
+    """Each antenna's SNR, for people.
+
+    >>> spell_antennas([9.84, -math.inf])
+    '9.8 dB, nothing'
+    """
+    return ", ".join(f"{snr:.1f} dB" if snr > -math.inf else "nothing" for snr in snrs_db)

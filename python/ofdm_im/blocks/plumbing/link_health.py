@@ -4,6 +4,7 @@ import collections
 import math
 import statistics
 import threading
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -25,12 +26,14 @@ class Health:
     bits_per_second: float
     snr_db: float | None
     evm_db: float | None
+    antenna_snr_db: tuple[float, ...] = ()  # if there are several
 
 
 class _Frame(NamedTuple):
     time: float
     snr_db: float
     evm_db: float
+    antennas: Sequence[float]
 
 
 class Scoreboard:
@@ -52,9 +55,11 @@ class Scoreboard:
         # Offsets in the stream, of what is too recent to be judged: bursts' ends, packets' middles.
         self._ends, self._middles = collections.deque[int](), collections.deque[int](maxlen=1 << 16)
 
-    def add_frame(self, now: float, snr_db: float, evm_db: float) -> None:
+    def add_frame(
+        self, now: float, snr_db: float, evm_db: float, antennas: Sequence[float] = ()
+    ) -> None:
         with self._lock:
-            self._frames.append(_Frame(now, snr_db, evm_db))
+            self._frames.append(_Frame(now, snr_db, evm_db, antennas))
 
     def add_packet(self, now: float, size: int, middle: int) -> None:
         with self._lock:
@@ -93,6 +98,9 @@ class Scoreboard:
                 8 * sum(size for _, size in self._sizes) / window,
                 statistics.median(f.snr_db for f in self._frames) if self._frames else None,
                 statistics.median(f.evm_db for f in self._frames) if self._frames else None,
+                tuple(
+                    map(statistics.median, zip(*(f.antennas for f in self._frames), strict=False))
+                ),
             )
 
     def _count_lost(self, now: float) -> int:

@@ -60,13 +60,17 @@ def checked_length(length: int) -> int:
 
 def metadata_of(packet: Packet | LostFrame, time: Time | None = None) -> Any:
     """What was measured on a packet's frame, as a PMT dictionary."""
-    metadata = wire_format.metadata(packet)
+    metadata, snrs = wire_format.metadata(packet), packet.antenna_snr_db
+    if len(snrs) > 1:
+        each = pmt.init_f64vector(len(snrs), list(snrs))
+        metadata = pmt.dict_add(metadata, symbol("antenna_snr_db"), each)
     return metadata if time is None else pmt.dict_add(metadata, symbol("rx_time"), time.to_pmt())
 
 
 def packet_pdu(packet: Packet, time: Time | None = None) -> Any:
     pdu = wire_format.pdu(packet)
-    return pdu if time is None else pmt.cons(metadata_of(packet, time), pmt.cdr(pdu))
+    is_plain = time is None and len(packet.antenna_snr_db) <= 1
+    return pdu if is_plain else pmt.cons(metadata_of(packet, time), pmt.cdr(pdu))
 
 
 def complex_pdu(metadata: Any, values: Samples) -> Any:
