@@ -5,6 +5,7 @@ import csv
 import io
 
 import numpy as np
+import pytest
 from gnuradio.ofdm_im.cli.main import main
 
 
@@ -22,6 +23,16 @@ def run(*arguments, status=0):
 
 def study(command, folder, *arguments, status=0):
     return run(command, "--out", folder, "--workers", 1, "--quiet", *arguments, status=status)
+
+
+def local_cluster():
+    """Two Dask workers on loopback. Its web ports would be on every interface by default."""
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "processes": False}
+    web = dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
+    return distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, scheduler_kwargs={"dashboard": False}, **local, **web
+    )
 
 
 def rows(path, **wanted):

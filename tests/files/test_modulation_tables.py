@@ -2,7 +2,12 @@
 
 import numpy as np
 import pytest
-from gnuradio.ofdm_im.files.modulation_tables import read_patterns, read_points
+from gnuradio.ofdm_im.files.modulation_tables import (
+    read_patterns,
+    read_permutations,
+    read_phases,
+    read_points,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -99,6 +104,9 @@ def test_real_points_a_single_point_and_arrays_from_numpy_are_read(saved, tmp_pa
         (read_points, "I,Q,weight\n0,1,5\n1,0,5", "two columns"),
         (read_points, "1;(1)\n(1);1", "a minus in front"),
         (read_points, "1,2,3,4\n4,5,6,7", "two columns"),
+        (lambda path: read_phases(path, 2), "0,3.14\n0,0", "In place of an angle"),
+        (lambda path: read_phases(path, 3), "1,1\n1,-1", "a row of 3 numbers"),
+        (lambda path: read_permutations(path, 2), "0,1\n1,1", "permutation 2 must name each"),
         (read_points, "magnitude,phase\n1,0\n1,90", "I and Q"),
     ],
 )
@@ -123,3 +131,14 @@ def test_an_array_with_a_damaged_header_is_refused_by_name(folder):
     (folder / "points.npy").write_bytes(damaged)
     with pytest.raises(ValueError, match=r"points\.npy: is damaged"):
         read_points("points.npy")
+
+
+@given(
+    st.lists(st.permutations(range(5)), min_size=1, max_size=4), st.booleans(), st.integers(0, 1)
+)
+def test_candidates_read_as_rows_or_columns_and_from_0_or_1(tmp_path, moves, as_columns, first):
+    phases = np.exp(1j * np.array(moves))
+    for name, table, spelling in ("moves", np.add(moves, first), "%d"), ("phases", phases, "%.2f"):
+        np.savetxt(tmp_path / name, table.T if as_columns else table, spelling, ",")
+    assert read_permutations(tmp_path / "moves", 5).tolist() == moves
+    assert np.allclose(read_phases(tmp_path / "phases", 5), phases, atol=0.01)

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from gnuradio.ofdm_im import CandidateSet, IndexModulation
-from gnuradio.ofdm_im.study.papr.peaks import Ccdf, PeakExperiment, RandomSets
+from gnuradio.ofdm_im.study.papr.candidates import RandomSets
+from gnuradio.ofdm_im.study.papr.peaks import Ccdf, PeakExperiment
 from gnuradio.ofdm_im.study.runner import Runner
 from study_commands import column, rows, study
 

@@ -13,10 +13,11 @@ from commands import OFDM_IM, started
 from gnuradio.ofdm_im import IndexModulation
 from gnuradio.ofdm_im.study import executors
 from gnuradio.ofdm_im.study.checkpoints import Checkpoints
-from gnuradio.ofdm_im.study.papr.peaks import PeakExperiment, RandomSets
+from gnuradio.ofdm_im.study.papr.candidates import RandomSets
+from gnuradio.ofdm_im.study.papr.peaks import PeakExperiment
 from gnuradio.ofdm_im.study.runner import Runner
 from gnuradio.ofdm_im.study.statistics import Tally
-from study_commands import run, study
+from study_commands import local_cluster, run, study
 
 CCDF = "--candidates", 4, "--trials", "2e4"
 
@@ -47,13 +48,7 @@ def test_the_result_depends_on_the_seed_and_not_on_the_workers(tmp_path, alone):
 
 
 def test_a_dask_cluster_gives_the_same_result(tmp_path, alone):
-    distributed = pytest.importorskip("distributed")
-    # Dask opens its web port on every interface unless it is given an address.
-    local = {"host": "127.0.0.1", "protocol": "tcp://", "processes": False}
-    web = dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
-    with distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, scheduler_kwargs={"dashboard": False}, **local, **web
-    ) as cluster:
+    with local_cluster() as cluster:
         run("ccdf", *CCDF, "--scheduler", cluster.scheduler_address, "--out", tmp_path)
         assert sum(worker.state.executed_count for worker in cluster.workers.values()) >= 2
     assert (tmp_path / "ccdf.csv").read_bytes() == alone

@@ -113,8 +113,8 @@ def test_flags_that_do_not_go_together_are_named(folder, arguments, message):
     ("arguments", "unused"),
     [
         ("ccdf --candidates 2 --phases binary --independent", []),
-        ("ccdf --candidates 2 --stretch 80 --set hadamard --phases binary", ["stretch", "phases"]),
-        ("ccdf --candidates 1 --select-at 1 --no-permute", ["select-at", "no-permute"]),
+        ("ccdf --candidates 2 --stretch 80 --set hadamard --phases binary", ["phases", "stretch"]),
+        ("ccdf --candidates 1 --select-at 1 --no-permute", ["no-permute", "select-at"]),
         ("ber --snr 0 --packets 0 --code ldpc --candidates 4", ["code", "candidates"]),
         ("ber --snr 0 --order 8 --packet-size 9 --candidates 4 --hpa rapp", ["packet-size"]),
     ],

@@ -2,18 +2,13 @@
 
 import argparse
 import sys
-from typing import TYPE_CHECKING
 
 from ..errors import BadInput
 from .options import study as options
-from .options.modulation import add_modulation_arguments, modulation_from
-from .options.quantities import SAMPLE_FORMATS, count, count_or_file, decibels, local_path
+from .options.modulation import add_block_arguments, modulation_from
+from .options.quantities import SAMPLE_FORMATS, decibels, local_path
 from .options.result_files import output_folder
-
-if TYPE_CHECKING:
-    from ..dsp.candidates import CandidateSet
-    from ..dsp.index_modulation import IndexModulation
-    from ..study.papr.peaks import RandomSets
+from .options.selection import ALPHABETS, add_selection_arguments, selection_from
 
 _MOST_CURVES = 24
 _RECORDING_FLAGS = ("--recording", "--format", "--stretch", "--squelch")
@@ -22,31 +17,13 @@ _RUNNER_FLAGS = ("--seed", "--workers", "--scheduler")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.note_flags(parser)
-    blocks = add_modulation_arguments(parser, symbols=True)
-    add = blocks.add_argument
-    add("--all-patterns", action="store_true", help="draw all C(n,k), not the mapper's 2^p1")
-    add("--trials", type=count, default=200_000, help="blocks a curve (default: 2e5)")
-
-    add = parser.add_argument_group("selection").add_argument
-    add(
-        "--candidates",
-        type=count_or_file,
-        nargs="+",
-        default=[4, 16],
-        metavar="U|FILE",
-        help="a curve for each count or saved set, beside no SLM (default: 4 16)",
+    add_block_arguments(parser, "2e5")
+    selection = add_selection_arguments(
+        parser, "a curve for each count or saved set, beside no SLM (4 16, or all of a file's rows)"
     )
-    add("--set", choices=["random", "hadamard", "designed"], default="random", help="(random)")
-    add(
-        "--phases",
-        choices=["binary", "quaternary", "uniform"],
-        default="uniform",
-        help="of random sets (default: uniform)",
+    selection.add_argument(
+        "--independent", action="store_true", help="also draw each set as if it were ideal"
     )
-    add("--no-permute", action="store_true", help="random sets leave the carriers in place")
-    add("--independent", action="store_true", help="also draw each set as if it were ideal")
-    add("--oversampling", type=int, default=4, metavar="L", help="1 to 8 (default: 4; paper: 1)")
-    add("--select-at", type=int, metavar="L", help="the selector's own oversampling, if another")
 
     add = parser.add_argument_group("a recording, instead of random blocks").add_argument
     add("--recording", type=local_path, metavar="FILE", help="raw samples, IQ WAV or SigMF")
@@ -67,18 +44,21 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _blocks(args: argparse.Namespace) -> str:
+    from ..study.papr.candidates import RandomSets, choose_candidates
     from ..study.papr.peaks import Ccdf, PeakExperiment
     from ..study.papr.report import report
 
-    if args.all_patterns and args.patterns:
-        raise BadInput("--all-patterns and --patterns exclude each other. Leave one out")
-    im, curves = modulation_from(args), {}
-    words = dict.fromkeys([1, *args.candidates])
+    im, selection, curves = modulation_from(args), selection_from(args), {}
+    has_rows = args.phases not in ALPHABETS or (args.permutations and not args.no_permute)
+    words = dict.fromkeys([1, *(args.candidates or ([None] if has_rows else [4, 16]))])
     if len(words) > _MOST_CURVES:
         raise BadInput(f"--candidates takes at most {_MOST_CURVES - 1} values")
-    _warn_of_unused_flags(args)
+    options.warn_unused(args, _RECORDING_FLAGS, "without --recording")
+    if len(words) == 1:
+        options.warn_unused(args, ["--independent", "--select-at"], "without SLM")
     for word in words:
-        label, slm = _candidates(args, im, word)
+        slm = RandomSets(1) if word == 1 else choose_candidates(im, word, **selection)
+        label = word if isinstance(word, str) else _label(args, slm.count)
         settings = im, slm, args.oversampling, args.select_at, args.all_patterns
         curves[label] = PeakExperiment(*settings)
         if args.independent and slm.count > 1:
@@ -93,31 +73,14 @@ def _blocks(args: argparse.Namespace) -> str:
     return report(args.out, title, dict(zip(curves, map(Ccdf.of, tallies), strict=True)))
 
 
-def _warn_of_unused_flags(args: argparse.Namespace) -> None:
-    options.warn_unused(args, _RECORDING_FLAGS, "without --recording")
-    if set(args.candidates) == {1}:
-        options.warn_unused(args, ["--independent", "--select-at"], "without SLM")
-    if not any(isinstance(word, int) and word > 1 for word in args.candidates):
-        flags = ["--set", "--phases", "--no-permute"]
-        options.warn_unused(args, flags, "unless --candidates has a count of 2 or more")
-    elif args.set != "random":
-        options.warn_unused(args, ["--phases", "--no-permute"], f"with --set {args.set}")
-
-
-def _candidates(
-    args: argparse.Namespace, im: "IndexModulation", word: int | str
-) -> tuple[str, "CandidateSet | RandomSets"]:
-    from ..dsp.candidates import CandidateSet
-    from ..study.papr.peaks import RandomSets
-
-    if isinstance(word, str):
-        return word, CandidateSet.load(word)
-    if word == 1:
-        return "no SLM", RandomSets(1)
-    if args.set == "random":
-        label = f"U={word}, random {args.phases}{'' if args.no_permute else ', permuted'}"
-        return label, RandomSets(word, args.phases, not args.no_permute)
-    return f"U={word}, {args.set}", getattr(CandidateSet, args.set)(im, word)
+def _label(args: argparse.Namespace, count: int) -> str:
+    if count == 1:
+        return "no SLM"
+    phases = args.phases
+    if phases in ALPHABETS:
+        phases = f"random {phases}" if args.set == "random" else args.set
+    moves = args.permutations or ("permuted" if phases == f"random {args.phases}" else "")
+    return ", ".join(filter(None, [f"U={count}", phases, "" if args.no_permute else moves]))
 
 
 def _recording(args: argparse.Namespace) -> str:

@@ -1,4 +1,4 @@
-"""Reads a user's table of patterns or constellation: CSV, a typed list or matrix, or `.npy`."""
+"""Reads a user's patterns, points, phases or permutations: CSV, a typed matrix, or `.npy`."""
 
 import operator
 import re
@@ -13,6 +13,7 @@ from .npy_files import is_npy, parse_npy
 from .spreadsheets import Table, parse_table
 
 _MOST_BYTES = 32 << 20
+_ROUNDED = 0.01  # how far from 1 the magnitude of a phase factor with two decimals may be
 _HIGHEST_POSITION = 64  # the last carrier of the largest group, counted from 1
 _LIST_START = re.compile(
     r"^[ \t]*(\w+ *= *)?([\w.]+\()?(?=[\[{][\s\[{(]*[-+−.\d]|\([^(),;]+,[^();]+\),? *$)", re.M
@@ -65,6 +66,42 @@ def read_points(path: FilePath) -> Samples:
         return values @ ([1j, 1] if headings[0].part == "Q" else [1, 1j])
     except ValueError as error:
         raise _about(path, error) from None
+
+
+def read_phases(path: FilePath, carriers: int) -> Samples:
+    """A row of factors of magnitude 1 for each candidate, shape (U, carriers)."""
+    factors = _candidate_rows(path, carriers)
+    if np.abs(np.abs(factors) - 1).max() > _ROUNDED:
+        raise ValueError(
+            f"{path}: phases must be factors of magnitude 1, such as -1 or 0.6+0.8j. "
+            "In place of an angle, save exp(1j * angle)"
+        )
+    return factors / np.abs(factors)
+
+
+def read_permutations(path: FilePath, carriers: int) -> Integers:
+    """For each candidate, a row of the places that the carriers go to, counted from 0 or from 1."""
+    places = _candidate_rows(path, carriers)
+    places = places - (places.real.min() == 1)
+    if wrong := np.flatnonzero(np.any(np.sort(places) != np.arange(carriers), axis=1)).tolist():
+        raise ValueError(
+            f"{path}: permutation {wrong[0] + 1} must name each of the {carriers} carriers once"
+        )
+    return places.real.astype(np.int64)
+
+
+def _candidate_rows(path: FilePath, carriers: int) -> Samples:
+    """A table with a column for each carrier. The file may have a row for each instead."""
+    try:
+        values = _read_table(path).values
+    except ValueError as error:
+        raise _about(path, error) from None
+    if carriers not in values.shape:
+        raise ValueError(
+            f"{path}: each candidate needs a row of {carriers} numbers, one for each carrier, "
+            f"and the rows have {values.shape[1]}"
+        )
+    return values if values.shape[1] == carriers else values.T
 
 
 def _about(path: FilePath, error: ValueError) -> ValueError:

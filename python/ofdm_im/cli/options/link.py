@@ -64,7 +64,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
 _SPELLINGS = {"n": ["--n", "-n"], "k": ["--k", "-k"], "rate": ["--code-rate"]}
 
 
-def add_link_flag(group: "argparse._ArgumentGroup", name: str, **changes: Any) -> None:
+def add_link_flag(group: "argparse._ActionsContainer", name: str, **changes: Any) -> None:
     """Add the flag for one of `Link`'s settings. It is stored as `link_<name>`, or None."""
     flags = _SPELLINGS.get(name, [f"--{name.replace('_', '-')}"])
     group.add_argument(*flags, dest=f"link_{name}", **{**_FLAGS[name], **changes})

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...errors import BadInput
 from .link import BLOCK_ORDERS, LAYOUT_FLAGS, add_link_flag, given, layout_from
+from .quantities import count
 
 if TYPE_CHECKING:
     from ...dsp.index_modulation import IndexModulation
@@ -50,6 +51,13 @@ def add_modulation_arguments(
     return group
 
 
+def add_block_arguments(parser: argparse.ArgumentParser, trials: str) -> None:
+    """`add_modulation_arguments`, for a study that draws `trials` random blocks by default."""
+    add = add_modulation_arguments(parser, symbols=True).add_argument
+    add("--all-patterns", action="store_true", help="draw all C(n,k), not the mapper's 2^p1")
+    add("--trials", type=count, default=count(trials), help=f"blocks for each PAPR ({trials})")
+
+
 def flags_beyond_frames(args: argparse.Namespace) -> list[str]:
     """The flags, among those given, that ask for blocks that a frame cannot carry."""
     flags = [_flag(name) for name in (*_FILES, "groups") if getattr(args, name) is not None]
@@ -91,10 +99,12 @@ def _read_files(args: argparse.Namespace) -> dict[str, Any]:
         if (path := getattr(args, name)) is not None:
             found[name] = read_points(path)
     if args.patterns is not None:
+        if getattr(args, "all_patterns", False):
+            raise BadInput("--all-patterns and --patterns exclude each other. Leave one out")
         positions, n, reading = read_patterns(args.patterns, args.link_n)
-        count, k = positions.shape
+        rows, k = positions.shape
         found |= {"patterns": positions, "n": n, "k": k}
-        print(f"{args.patterns}: {count} patterns with n={n} and k={k}, {reading}", file=sys.stderr)
+        print(f"{args.patterns}: {rows} patterns with n={n} and k={k}, {reading}", file=sys.stderr)
     return found
 
 

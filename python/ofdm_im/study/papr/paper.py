@@ -17,7 +17,8 @@ from ..checkpoints import fingerprint
 from ..runner import Runner
 from ..theory import mu
 from . import report as ccdf_report
-from .peaks import Ccdf, PeakExperiment, RandomSets
+from .candidates import RandomSets
+from .peaks import Ccdf, PeakExperiment
 
 N, GROUPS = 16, 4  # carriers in a group, and groups
 BEST_MU = 18.03  # of the paper's search

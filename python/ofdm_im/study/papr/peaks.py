@@ -7,34 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ... import checks
-from ...arrays import Floats, Integers, Samples
-from ...dsp.candidates import MOST_CANDIDATES, CandidateSet
+from ...arrays import Floats, Samples
+from ...dsp.candidates import CandidateSet
 from ...dsp.index_modulation import IndexModulation
 from ...dsp.papr import MOST_OVERSAMPLING, decibels
 from ...dsp.stretches import Stretches
 from ..statistics import Estimate, Tally, count_above, quantile
+from .candidates import RandomSets
 
 THRESHOLDS_DB = np.arange(4001) / 100
-
-
-@dataclass(frozen=True)
-class RandomSets:
-    """`CandidateSet.random`, drawn anew for every batch, so that no lucky set decides a result.
-
-    `permute` may also be a table of permutations, which then stays while the phases change.
-    """
-
-    count: int
-    phases: str = "uniform"
-    permute: bool | Integers = True
-
-    def __post_init__(self) -> None:
-        checks.whole("candidates", self.count, 1, MOST_CANDIDATES)
-
-    def draw(self, im: IndexModulation, seed: int) -> CandidateSet:
-        """One of the sets."""
-        slm = CandidateSet.random(im, self.count, seed, self.phases, self.permute is True)
-        return slm if isinstance(self.permute, bool) else CandidateSet(slm.phases, self.permute)
 
 
 @dataclass(frozen=True)
@@ -52,8 +33,6 @@ class PeakExperiment:
         checks.whole("oversampling", self.oversampling, 1, MOST_OVERSAMPLING)
         if self.select_at is not None:
             checks.whole("select_at", self.select_at, 1, MOST_OVERSAMPLING)
-        if isinstance(self.candidates, CandidateSet):
-            self.candidates.check_fits(self.im)
 
     @property
     def batch(self) -> int:
