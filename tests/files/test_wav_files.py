@@ -87,6 +87,12 @@ def test_each_wav_that_scipy_writes_is_read(app, dtype, scale, zero):
     assert app(f"rx --source {SDRPP} {TUNED} --format cf32").out == "hello"
 
 
+def test_a_centre_past_32_bits_is_taken_nearest_to_freq(app):
+    """SDRangel puts no frequency in the name."""
+    Path("rec.wav").write_bytes(riff(fmt(), auxi(5_800_000_000 % 2**32), DATA))
+    assert app("rx --source rec.wav --raw --rate 500k --freq 5800.3M").out == "hello"
+
+
 def test_a_centre_past_32_bits_comes_from_the_name(folder):
     name = "SDRSharp_20260101_120000Z_5800000000Hz_IQ.wav"
     Path(name).write_bytes(riff(fmt(), auxi(5_800_000_000 % 2**32), DATA))
