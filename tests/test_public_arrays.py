@@ -119,8 +119,8 @@ CALLS = {
     "stream_papr_db": (o.stream_papr_db, {"samples": SIGNAL}),
     "transmitter.send": (lambda payload: o.transmitter().send(payload), {"payload": PAYLOAD}),
 }
-#: These only hold the arrays that the receiver reports.
-HOLDERS = {"LostFrame.__init__", "Packet.__init__"}
+#: These only hold the arrays that the receiver or a study reports.
+HOLDERS = {"LostFrame.__init__", "MethodResult.__init__", "Packet.__init__"}
 #: A kernel reads a fixed number of these arrays' columns, so no other number may pass.
 FIXED_WIDTH = ("CandidateSet", "IndexModulation.map", "IndexModulation.soft", "Layout", "Selector")
 

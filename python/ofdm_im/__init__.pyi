@@ -63,6 +63,10 @@ from .rx.reports import LostFrame as LostFrame
 from .rx.reports import Packet as Packet
 from .station.protocol import Transmission as Transmission
 from .station.station import Station as Station
+from .study.comparison.ranking import MethodResult as MethodResult
+from .study.comparison.study import Comparison as Comparison
+from .study.comparison.study import compare as compare
+from .study.statistics import Estimate as Estimate
 from .study.theory import candidate_covariance as candidate_covariance
 from .study.theory import correlation_variance as correlation_variance
 from .study.theory import covariance_bound as covariance_bound

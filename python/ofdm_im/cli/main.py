@@ -25,6 +25,7 @@ COMMANDS = {
     "ccdf": "measure the distribution of the PAPR",
     "ber": "measure bit errors and packet loss",
     "backoff": "measure what SLM, peak reduction and predistortion are worth at the amplifier",
+    "compare": "rank methods of PAPR reduction, your own among them, by their link budget",
     "design": "design a set of candidates",
     "fit-hpa": "fit an amplifier model to measurements",
     "tune": "find the peak reduction, predistortion and back-off for an amplifier",

@@ -4,6 +4,7 @@ import dataclasses
 import hashlib
 import io
 import json
+import uuid
 import zipfile
 import zlib
 from pathlib import Path
@@ -35,6 +36,8 @@ def _describe(value: Any) -> Any:
         return value.tolist()
     if hasattr(value, "to_dict"):
         return value.to_dict()
+    if not dataclasses.is_dataclass(value):  # a user's own object, which may have changed
+        return uuid.uuid4().hex
     fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     return [type(value).__name__, fields]
 

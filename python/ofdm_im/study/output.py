@@ -100,12 +100,18 @@ def log_scale(axes: Axes, lowest: float) -> None:
 
 
 def save_figure(figure: Figure, path: Path, footnote: str = BANDS) -> None:
-    """Add the legends and write a PNG."""
+    """Add the legends and write the image."""
     for axes in figure.axes:
         if axes.get_legend_handles_labels()[0] and not axes.get_legend():
             axes.legend(fontsize=8)
     if footnote:
         figure.supxlabel(footnote, fontsize=8, color=GREY)
+    write_image(figure, path)
+
+
+def write_image(figure: Figure, path: Path, dpi: int = 100) -> None:
+    """Write a PDF if the name says so, and else a PNG. Neither states a date or a version."""
+    kind, unstated = ("pdf", "CreationDate") if path.suffix == ".pdf" else ("png", "Software")
     image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=100, metadata={"Software": None})
+    figure.savefig(image, format=kind, dpi=dpi, metadata={unstated: None})
     write_atomically(path, image.getvalue())
