@@ -116,7 +116,7 @@ class LeakageExperiment:
     def __call__(self, rng: np.random.Generator, trials: int) -> Floats:
         sent = self.chain.transmit(self.chain.im.random_blocks(rng, trials), _seed(rng))
         outputs = (_driven(sent, self.model, backoff_db) for backoff_db in self.backoffs_db)
-        return trials * np.array([_power_and_leakage(output) for output in outputs])
+        return np.array([_power_and_leakage(output) for output in outputs], float) * float(trials)
 
 
 @dataclass(frozen=True)
