@@ -3,8 +3,12 @@
 Goodput is given as a share of the fastest row of the table of modes that the SNR allows.
 """
 
+import contextlib
+import json
 import statistics
+import sys
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 from common import frames_of, payloads, run_parts, table
@@ -13,6 +17,11 @@ from gnuradio.ofdm_im.dsp.channel import add_noise
 from gnuradio.ofdm_im.station.air import Pair
 from gnuradio.ofdm_im.station.ladder import ladder_for
 from sensitivity import snr_for
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+import air
+import commands
+import namespaces
 
 RATE, PAYLOAD = 1e6, 1400
 # The SNR in dB and the Mbit/s at 2 MS/s of the table in docs/modes.md.
@@ -82,6 +91,23 @@ def round_trip() -> None:
     table("A lone packet and its echo, in ms", ["SNR, dB", "100 bytes", "1,400 bytes"], rows)
 
 
+def tcp() -> None:
+    """Two `ofdm-im link` processes in real time. It needs root and iperf3."""
+    with contextlib.ExitStack() as stack:
+        near, far = (stack.enter_context(namespaces.namespace()) for _ in range(2))
+        flags = [["--tun", f"{address}/24", "--quiet"] for address in namespaces.ADDRESSES]
+        a, b = stack.enter_context(air.linked(flags, map(namespaces.inside, (near, far))))
+        a.stderr.readline(), b.stderr.readline()  # each has made its interface
+        stack.enter_context(commands.started(*namespaces.inside(far, "iperf3", "--server")))
+        namespaces.ping(near, 3)
+        client = namespaces.inside(near, "iperf3", "--json", "-t", 12, "-c", namespaces.ADDRESSES[1])
+        ends = [json.loads(commands.call(*client).text)["end"] for _ in range(5)]
+    rate = statistics.median(end["sum_received"]["bits_per_second"] for end in ends) / 1e6
+    delay = statistics.median(end["streams"][0]["sender"]["mean_rtt"] for end in ends) / 1e6
+    header = ["Mbit/s", "share", "TCP's round trip, s"]
+    table("iperf3 at 11 dB, median of five runs", header, [[rate, rate / (3.30 / 2), delay]])
+
+
 def _needed(link: Link, guess: float) -> str:
     frames = [np.pad(frame, 32) for frame in frames_of(link, payloads(4095, 10))]
     stream = np.concatenate(frames * 10)
@@ -104,4 +130,4 @@ def ladder() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, [white_noise, latency, fading, round_trip, ladder])
+    run_parts(__doc__, [white_noise, latency, fading, round_trip, tcp, ladder])
