@@ -100,7 +100,9 @@ def tcp() -> None:
         a.stderr.readline(), b.stderr.readline()  # each has made its interface
         stack.enter_context(commands.started(*namespaces.inside(far, "iperf3", "--server")))
         namespaces.ping(near, 3)
-        client = namespaces.inside(near, "iperf3", "--json", "-t", 12, "-c", namespaces.ADDRESSES[1])
+        client = namespaces.inside(
+            near, "iperf3", "--json", "-t", 12, "-c", namespaces.ADDRESSES[1]
+        )
         ends = [json.loads(commands.call(*client).text)["end"] for _ in range(5)]
     rate = statistics.median(end["sum_received"]["bits_per_second"] for end in ends) / 1e6
     delay = statistics.median(end["streams"][0]["sender"]["mean_rtt"] for end in ends) / 1e6

@@ -19,7 +19,9 @@ def connected(station):
 
 def test_kiss_frames_cross_in_order_and_sigterm_stops_cleanly(rng):
     ports = free_port(), free_port()
-    frames = b"".join(escaped(b"\0" + rng.bytes(size)) for size in rng.integers(1, 4093, 40))
+    frames = b"".join(
+        escaped(b"\0" + rng.bytes(size)) for size in [65_533, *rng.integers(1, 2000, 39)]
+    )
     with air.linked([["--kiss", port, "--json"] for port in ports], rate=5e5) as (a, b):
         connected(a)
         near, far = (socket.create_connection(("127.0.0.1", port), 100) for port in ports)

@@ -104,16 +104,16 @@ def _serve(args: argparse.Namespace, stop: Stop) -> None:
 def _open_ports(
     args: argparse.Namespace, progress: "Progress", stack: contextlib.ExitStack
 ) -> "list[KissServer | Tun]":
-    from ..fec.coding import MOST_BYTES
     from ..files.kiss import KissServer
     from ..files.tun import Tun
+    from ..station.delivery import MOST_PAYLOAD_BYTES
 
     ports: list[KissServer | Tun] = []
     if args.kiss:  # it goes first, or TCP would leave it no room in the queue
-        server = KissServer(args.kiss, MOST_BYTES, progress.warn)
+        server = KissServer(args.kiss, MOST_PAYLOAD_BYTES, progress.warn)
         ports.append(stack.enter_context(contextlib.closing(server)))
     if args.tun:
-        ports.append(tun := stack.enter_context(contextlib.closing(Tun(args.tun, MOST_BYTES))))
+        ports.append(tun := stack.enter_context(contextlib.closing(Tun(args.tun))))
         text = f"{tun.name} has the address {args.tun}. Anyone in range can send packets into it"
         progress.emit("interface", {"name": tun.name, "address": args.tun}, text)
     return ports

@@ -14,13 +14,14 @@ from ..errors import BadInput, JobFailed
 _TUNSETIFF, _SIOCSIFFLAGS, _SIOCSIFADDR, _SIOCSIFNETMASK = 0x400454CA, 0x8914, 0x8916, 0x891C
 _IFF_TUN, _IFF_NO_PI, _IFF_UP = 0x0001, 0x1000, 0x0001
 _REQUEST = struct.Struct("16s24s")  # an interface's name, and one setting
+_LONGEST_PACKET = 65_535
 _MOST_AT_ONCE = 64  # packets, so that a flood cannot hold up the samples
 
 
 class Tun:
     """The interface ofdm0, or the next that is free, with an `address` such as 10.0.0.1/24."""
 
-    def __init__(self, address: str, most_bytes: int) -> None:
+    def __init__(self, address: str) -> None:
         try:
             interface = ipaddress.IPv4Interface(address)
         except ValueError:
@@ -29,7 +30,6 @@ class Tun:
             raise BadInput(f"--tun {address}: write an IPv4 address and its prefix, as 10.0.0.1/24")
         if sys.platform != "linux":
             raise JobFailed("--tun needs Linux. Use --kiss")
-        self._most_bytes = most_bytes
         try:
             self._file = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
             self.name = self._set_up(interface)
@@ -57,8 +57,7 @@ class Tun:
         """Give `send` the packets that wait. One that it refuses is lost, which slows TCP down."""
         try:
             for _ in range(_MOST_AT_ONCE):
-                if len(packet := os.read(self._file, 1 << 16)) <= self._most_bytes:
-                    send(packet)
+                send(os.read(self._file, _LONGEST_PACKET))
         except BlockingIOError:
             pass
         except OSError as error:

@@ -21,14 +21,14 @@ from .word_mapper import WordMapper
 Payload = bytes | bytearray | memoryview | np.ndarray
 
 
-def checked_payload(payload: Payload) -> bytes:
-    """`payload` as 1 to 4,095 bytes."""
+def checked_payload(payload: Payload, most: int = MOST_BYTES) -> bytes:
+    """`payload` as 1 to `most` bytes."""
     is_array_of_bytes = isinstance(payload, np.ndarray) and payload.dtype == np.uint8
     if not (is_array_of_bytes or isinstance(payload, bytes | bytearray | memoryview)):
         raise ValueError(f"payload must be bytes or a uint8 array, not {type(payload).__name__}")
     data = bytes(memoryview(payload))  # type: ignore[arg-type]
-    if not 1 <= len(data) <= MOST_BYTES:
-        raise ValueError(f"payload must have 1 to {MOST_BYTES} bytes, not {len(data)}")
+    if not 1 <= len(data) <= most:
+        raise ValueError(f"payload must have 1 to {most} bytes, not {len(data)}")
     return data
 
 

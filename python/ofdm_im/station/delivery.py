@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from .frames import Span, unwrapped
 
 LENGTH_BYTES = 2
+MOST_PAYLOAD_BYTES = 65_535
 WINDOW = 1 << 21  # bytes that either end holds at most
 _MOST_SPANS_HELD = 256  # a burst has fewer frames
 

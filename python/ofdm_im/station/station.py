@@ -16,6 +16,7 @@ from ..link.settings import Link, checked_link
 from ..power.drive import Drive
 from ..rx.demodulator import Demodulator
 from . import frames
+from .delivery import MOST_PAYLOAD_BYTES
 from .ladder import ladder_for
 from .protocol import Protocol, Transmission
 
@@ -102,11 +103,11 @@ class Station:
         return bool(self._planned)
 
     def send(self, payload: Payload) -> bool:
-        """Queue a payload of 1 to 4,095 bytes. Returns False, and leaves it, if the queue is full.
+        """Queue a payload of 1 to 65,535 bytes. Returns False if the queue is too full for it.
 
         What it takes arrives once and in order, unless the link is down for over 10 seconds.
         """
-        return self._protocol.send(checked_payload(payload), self._now())
+        return self._protocol.send(checked_payload(payload, MOST_PAYLOAD_BYTES), self._now())
 
     def receive(self) -> list[bytes]:
         """The payloads that have arrived since the last call."""
