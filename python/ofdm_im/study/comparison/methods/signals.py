@@ -14,6 +14,7 @@ from ....dsp.papr import oversample
 OVERSAMPLING = 4
 CHANNEL_SPACING = 8 / 7  # from a channel's centre to the next, in widths, as for a link's ACLR
 MOST_ROUNDS = 1000
+_SETTLING_STEP = 2.0
 
 
 def signal_of(blocks: Samples) -> Samples:
@@ -63,9 +64,11 @@ def clip_and_project(
     """Clip at `level` dB and filter, and keep the part of the change that is `allowed`. Repeat.
 
     The filter leaves about a quarter of what was clipped off, which a `step` of 4 makes up for.
+    A few blocks then oscillate, so the last sixth of the rounds take a step that lets them settle.
     """
     limit, step, sent = amplitude_at(level, blocks), checks.real("step", step, 0, 10), blocks
-    for _ in range(checks.whole("rounds", rounds, 1, MOST_ROUNDS)):
+    for left in range(checks.whole("rounds", rounds, 1, MOST_ROUNDS), 0, -1):
+        step = step if left > rounds / 6 else min(step, _SETTLING_STEP)
         moved = sent + step * (carriers_of(clipped(signal_of(sent), limit)) - sent)
         sent = blocks + allowed(moved - blocks)
     return sent
