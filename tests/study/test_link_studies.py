@@ -17,7 +17,7 @@ from gnuradio.ofdm_im import (
     demodulate,
     modulate,
 )
-from gnuradio.ofdm_im.study.amplifier.distortion import Distortion, DistortionExperiment
+from gnuradio.ofdm_im.study.backoff.distortion import Distortion, DistortionExperiment
 from gnuradio.ofdm_im.study.errors.baselines import plain_link
 from gnuradio.ofdm_im.study.errors.bit_errors import BitExperiment
 from gnuradio.ofdm_im.study.errors.packet_loss import (

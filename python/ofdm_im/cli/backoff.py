@@ -29,8 +29,8 @@ def run(args: argparse.Namespace) -> int:
     from ..power.amplifiers import amplifier_model
     from ..power.drive_search import Limits
     from ..study.amplifier import stages
-    from ..study.amplifier.backoff import Limit, measure, suitable_backoffs
-    from ..study.amplifier.backoff_report import report
+    from ..study.backoff.report import report
+    from ..study.backoff.sweep import Limit, measure, suitable_backoffs
     from ..study.errors.packet_loss import Setup
     from ..study.errors.report import CHANNEL_NAMES
     from ..study.tuning import FEWEST_PACKETS

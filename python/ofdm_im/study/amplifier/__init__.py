@@ -1,1 +1,1 @@
-"""What an amplifier does to a link, and what each stage of a drive gains."""
+"""Fitting a model to an amplifier, and what each stage of a drive gains at it."""

@@ -10,7 +10,7 @@ from ...power.leakage import FREQUENCIES
 from .. import output
 from ..errors.packet_loss import LOSS
 from ..statistics import Estimate
-from .backoff import Comparison, Limit, Sweep
+from .sweep import Comparison, Limit, Sweep
 
 _STYLES: list[dict[str, Any]] = [  # the two links often coincide, so the one underneath is wider
     {"colour": colour, "linewidth": width, "linestyle": dashes}

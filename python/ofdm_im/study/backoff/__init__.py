@@ -1,0 +1,1 @@
+"""What SLM is worth at an amplifier, over a range of back-offs."""
