@@ -10,7 +10,7 @@ from ...power.leakage import FREQUENCIES
 from .. import output
 from ..errors.packet_loss import LOSS
 from ..statistics import Estimate
-from .sweep import Comparison, Limit, Sweep
+from .sweep import FourSweeps, Limit, Sweep
 
 _STYLES: list[dict[str, Any]] = [  # the two links often coincide, so the one underneath is wider
     {"colour": colour, "linewidth": width, "linestyle": dashes}
@@ -19,7 +19,7 @@ _STYLES: list[dict[str, Any]] = [  # the two links often coincide, so the one un
 ]
 
 
-def report(folder: Path, title: str, found: Comparison, limits: Sequence[Limit]) -> str:
+def report(folder: Path, title: str, found: FourSweeps, limits: Sequence[Limit]) -> str:
     """Write backoff.csv, spectrum.csv and backoff.png, and return a summary."""
     sweeps = list({sweep.name: sweep for sweep in found}.values())
     _write_tables(folder, sweeps)
@@ -77,7 +77,7 @@ def _draw(path: Path, title: str, sweeps: Sequence[Sweep], limits: Sequence[Limi
     output.save_figure(figure, path)
 
 
-def _backoffs(found: Comparison, limits: Sequence[Limit]) -> str:
+def _backoffs(found: FourSweeps, limits: Sequence[Limit]) -> str:
     rows = [["output back-off in dB, for", *map(str, limits)]]
     for name, sweep in {sweep.name: sweep for sweep in found}.items():
         rows.append([name, *(sweep.output_backoff_for(limit).text() for limit in limits)])
@@ -99,7 +99,7 @@ def _degradations(sweeps: Sequence[Sweep]) -> str:
     return output.table(rows)
 
 
-def _power_gained(found: Comparison, limits: Sequence[Limit]) -> str:
+def _power_gained(found: FourSweeps, limits: Sequence[Limit]) -> str:
     rows = [["Transmit power gained by SLM", "dB"]]
     for limit in limits:
         gain = found.unselected.output_backoff_for(limit).minus(

@@ -80,7 +80,7 @@ class Sweep:
         return min(measured, key=lambda option: option.value, default=UNKNOWN)
 
 
-class Comparison(NamedTuple):
+class FourSweeps(NamedTuple):
     """A link and the plain OFDM link of the nearest rate, each with SLM and without."""
 
     selected: Sweep
@@ -104,7 +104,7 @@ def suitable_backoffs(
 
 def measure(
     runner: Runner, setup: Setup, model: AmplifierModel, backoffs_db: Sequence[float], packets: int
-) -> Comparison:
+) -> FourSweeps:
     """Send `packets` packets over each of the four links, at each input back-off."""
     pair = setup.link, baselines.plain_link(setup.link)
     links = [each for link in pair for each in (link, link.replace(candidates=1))]
@@ -125,4 +125,4 @@ def measure(
         sweeps[link] = Sweep(
             setups[link], np.array(backoffs), Distortion.of(distortion), snr, linear
         )
-    return Comparison(*(sweeps[link] for link in links))
+    return FourSweeps(*(sweeps[link] for link in links))
