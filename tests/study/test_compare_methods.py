@@ -42,14 +42,14 @@ def sent_for(method, im, blocks):
     ],
 )
 def test_the_papr_is_that_of_a_separate_simulation(rng, method, sparse, dense):
-    """That simulation's figures are good to 0.15 dB, and these few blocks add some more."""
+    """That simulation's figures are good to 0.15 dB, and these few blocks add up to 0.15 more."""
     for im, expected in [(SPARSE, sparse), (DENSE, dense)][: 2 if dense else 1]:
         has_long_tail = method in ("none", "dft") or (method == "dither" and im is SPARSE)
         tried, count = chain(method, im), 80 if has_long_tail else 24
         batches = [tried.transmit(im.random_blocks(rng, 250), seed) for seed in range(count)]
         power = np.mean([sent.power for sent in batches])
         peaks = [papr_db(sent.signal, power) for sent in batches]
-        assert np.quantile(peaks, 0.999) == pytest.approx(expected, abs=0.25)
+        assert np.quantile(peaks, 0.999) == pytest.approx(expected, abs=0.3)
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
