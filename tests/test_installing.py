@@ -105,12 +105,15 @@ def test_cmake_installs_a_copy_that_works_read_only_on_any_processor(folder, pyt
     assert [path for path in prefix.rglob("*") if path.is_file()] == []
 
 
-def test_without_gnu_radio_arrays_work_and_a_block_says_what_to_install():
+def test_without_gnu_radio_arrays_and_files_work_and_a_block_says_what_to_install(data):
     program = (
         "import sys, types, gnuradio\n"
-        "sys.modules.update({'pmt': None, 'gnuradio.gr': None})\n"
+        "sys.modules.update(dict.fromkeys(['pmt', 'gnuradio.gr', 'gnuradio.blocks']))\n"
         "from gnuradio import ofdm_im\n"
         "assert ofdm_im.demodulate(ofdm_im.modulate(b'x'))[0].payload == b'x'\n"
+        "from gnuradio.ofdm_im.cli.main import main\n"
+        "assert not main('tx --input data --sink air.cf32 --redundancy 45'.split())\n"
+        "assert not main('rx --source air.cf32 --output copy'.split())\n"
         "try: ofdm_im.receiver()\n"
         "except ImportError as error: print(error)"
     )

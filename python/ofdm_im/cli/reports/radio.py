@@ -1,14 +1,17 @@
 """What `tx` and `rx` say about the samples: the settings in use, and why nothing decodes."""
 
 import math
+from typing import TYPE_CHECKING
 
 from ...radio import causes
-from ...radio.devices import Radio
 from ...radio.diagnosis import Diagnosis
 from ...radio.front_end import FrontEnd
 from ...radio.request import Tuning
 from ...radio.units import roundest, spell
 from .progress import Fields, Progress
+
+if TYPE_CHECKING:  # it needs GNU Radio, which the apps do without for files
+    from ...radio.devices import Radio
 
 _EDGE = 0.45  # of the radio's rate. Beyond it, a radio's filter cuts a signal off
 
@@ -17,7 +20,7 @@ def _front_end_fields(front_end: FrontEnd) -> Fields:
     return {name: getattr(front_end, name) for name in ("rate", "radio_rate", "shift", "swap_iq")}
 
 
-def report_radio(progress: Progress, radio: Radio) -> None:
+def report_radio(progress: Progress, radio: "Radio") -> None:
     fields = {
         **_front_end_fields(radio.front_end),
         "centre": radio.centre,
