@@ -9,6 +9,7 @@ These are first found roughly, by correlation with x. The amplifier's distortion
 they are then refined by least squares against the output of a rough model.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -27,10 +28,10 @@ from .least_squares import energy
 
 FEWEST_SAMPLES = 200
 _LEAST_LIKENESS = 0.6  # even a hard limiter's output has a correlation of 0.89 with its input
-_STRETCH = 1 << 17  # of a longer capture from a second radio, this many samples are used
+LONGEST = 1 << 17  # of a longer capture from a second radio, this many samples are used
 _SEGMENT = 2048  # samples, in which the delay and the phase count as constant
 _SLACK = 64  # samples by which the delay may drift in a stretch: enough for 400 ppm
-_REFINEMENTS = 3
+_REFINEMENTS = 2
 _WORTH_REMOVING = 0.1  # of the error's power: 0.4 dB. Estimating alone explains under 0.01
 _NEGLIGIBLE = 1e-6  # of the signal's power
 
@@ -82,6 +83,24 @@ def align(
     return Aligned(x, y - _dc(x, y), delay, None)
 
 
+def follow(expected: Samples, captured: Samples) -> Samples | None:
+    """`captured` on the clock and carrier of `expected`, which is what it should nearly be.
+
+    What a second radio added is removed, and the peak is about 1. None if the two are not alike.
+    `expected` must have no more than `LONGEST` samples.
+    """
+    start = _coarse_lag(expected, captured) - 2 * _SLACK
+    window = _window(captured, start, len(expected))
+    rough, likeness = _coarse_offsets(expected, window)
+    if not likeness > _LEAST_LIKENESS:
+        return None
+
+    def scaled(x: Samples, y: Samples) -> Samples:
+        return x * (np.vdot(x, y) / energy(x))
+
+    return _refine(expected, window, rough, scaled)[0].astype(np.complex64)
+
+
 def checked_signal(name: str, value: ArrayLike) -> Samples:
     samples = np.squeeze(checks.numeric(name, value))
     if samples.ndim != 1 or not FEWEST_SAMPLES <= len(samples) <= MOST_SAMPLES:
@@ -116,22 +135,17 @@ def _find(x: Samples, y: Samples) -> tuple[Samples, Samples, float, Offsets | No
     first, last = max(0, -lag), min(len(x), len(y) - lag)
     if last - first < FEWEST_SAMPLES:
         return None
-    if last - first > _STRETCH:
+    if last - first > LONGEST:
         first += _loudest_stretch(x[first:last])
-        last, reach = first + _STRETCH, _STRETCH // 16  # the delay may differ from the average
+        last, reach = first + LONGEST, LONGEST // 16  # the delay may differ from the average
         start = max(0, first + lag - reach)
         lag = _coarse_lag(x[first:last], y[start : last + lag + reach]) + start - first
     x, start = x[first:last], first + lag - 2 * _SLACK
-    # The part of the capture that x may lie in. Beyond the capture's ends it is silent.
-    window = np.zeros(len(x) + 4 * _SLACK, np.complex64)
-    part = y[max(0, start) : start + len(window)]
-    window[max(0, -start) :][: len(part)] = part / np.abs(y).max()
-
-    window -= window.mean()
+    window = _window(y, start, len(x))
     rough, likeness = _coarse_offsets(x - x.mean(), window)
     if not likeness > _LEAST_LIKENESS:
         return None
-    corrected, offsets = _refine(x, window, rough)
+    corrected, offsets = _refine(x, window, rough, rough_prediction)
     if offsets is None:
         middle = rough.delay + rough.clock_ppm * 1e-6 * len(x) / 2
         return x, corrected, middle + start - first, None
@@ -139,10 +153,21 @@ def _find(x: Samples, y: Samples) -> tuple[Samples, Samples, float, Offsets | No
     return x, corrected * np.abs(y).max(), delay, offsets._replace(delay=delay)
 
 
+def _window(y: Samples, start: int, count: int) -> Samples:
+    """The part of a capture that `count` samples may lie in, for a peak of 1 and without DC.
+
+    Beyond the capture's ends it is silent.
+    """
+    window = np.zeros(count + 4 * _SLACK, np.complex64)
+    part = y[max(0, start) : max(0, start + len(window))] / (np.abs(y).max() or 1)
+    window[max(0, -start) :][: len(part)] = part - part.mean() if len(part) else 0
+    return window
+
+
 def _loudest_stretch(x: Samples) -> int:
     """Where the stretch starts that has the most high peaks, which alone show the saturation."""
     weight = np.cumsum(np.abs(x / np.abs(x).max()) ** 8)
-    return int(np.argmax(weight[_STRETCH:] - weight[:-_STRETCH]))
+    return int(np.argmax(weight[LONGEST:] - weight[:-LONGEST]))
 
 
 def _coarse_lag(x: Samples, y: Samples) -> int:
@@ -158,7 +183,7 @@ def _coarse_lag(x: Samples, y: Samples) -> int:
 
 def _carrier(x: Samples, y: Samples) -> tuple[float, float]:
     """The frequency of `y` against `x` in cycles a sample, and how strongly they match there."""
-    size = scipy.fft.next_fast_len(min(8 * len(x), max(len(x), 8 * _STRETCH)))
+    size = scipy.fft.next_fast_len(min(8 * len(x), max(len(x), 2 * LONGEST)))
     strength = np.abs(scipy.fft.fft((y * x.conj()).astype(np.complex64), size))
     return (peak_place(strength) / size + 0.5) % 1 - 0.5, float(strength.max())
 
@@ -191,8 +216,13 @@ def _retimed(window: Samples, offsets: Offsets, count: int) -> Samples:
     return np.pad(resample(window, ppm, -offsets.delay), (0, count))[:count]
 
 
-def _refine(x: Samples, window: Samples, offsets: Offsets) -> tuple[Samples, Offsets | None]:
-    """The output without a second radio's faults, and its offsets, if they are of any account."""
+def _refine(
+    x: Samples, window: Samples, offsets: Offsets, predict: Callable[[Samples, Samples], Samples]
+) -> tuple[Samples, Offsets | None]:
+    """The output without a second radio's faults, and its offsets, if they are of any account.
+
+    `predict` gives the amplifier's output for `x`, given an estimate of it.
+    """
     time = np.arange(len(x)) - len(x) / 2
     phase, faults = 2 * np.pi * offsets.carrier * time, np.zeros(3, complex)
 
@@ -204,10 +234,11 @@ def _refine(x: Samples, window: Samples, offsets: Offsets) -> tuple[Samples, Off
 
     for _ in range(_REFINEMENTS):
         y, shapes = corrected()
-        model = rough_prediction(x, y)
+        model = predict(x, y)
         slope, ramp = _derivative(model), time / len(x)
         columns = np.column_stack([model * ramp, slope * ramp, model, slope, shapes])
-        weights = np.linalg.lstsq(columns, y - model, rcond=1e-4)[0]
+        adjoint = columns.conj().T
+        weights = np.linalg.lstsq(adjoint @ columns, adjoint @ (y - model), rcond=1e-8)[0]
         error = y - model - columns @ weights
         turned, late = weights[0].imag, weights[1].real  # from the first sample to the last
         phase += turned * ramp + _phase_wander(model, error)

@@ -52,14 +52,14 @@ class Cascade:
         inner = self._term_reach + -self._term_reach % (LANES // 2)  # whole vectors lie between
         count, reach = len(samples), self.reach - self._term_reach + inner
         x = zero_padded(samples, reach, reach + -(count + 2 * reach) % LANES)
-        v = clip(_filtered(x, self.before), self.span)
+        v = clip(filtered(x, self.before), self.span)
         levels = np.empty(len(v), np.float32)
         magnitudes(v, 1 / self.span, levels)
         w = np.zeros(len(v), np.complex64)
         for delay, envelope_delay, gains in self.terms:
             delayed, envelope = v[inner - delay :], levels[inner - envelope_delay :]
             add_with_gains(delayed, envelope, gains, w[inner : len(w) - inner])
-        return _filtered(w, self.after)[reach : reach + count]
+        return filtered(w, self.after)[reach : reach + count]
 
     @property
     def linear_gain(self) -> complex:
@@ -84,7 +84,7 @@ class Cascade:
         return cls(span, [_stored_term(term) for term in terms], *filters)
 
 
-def _filtered(samples: Samples, taps: Samples) -> Samples:
+def filtered(samples: Samples, taps: Samples) -> Samples:
     """`samples`, whose number is a multiple of LANES, through a filter with no delay."""
     if len(taps) == 1:
         return samples if taps[0] == 1 else samples * taps[0]

@@ -14,15 +14,15 @@ import scipy.linalg
 
 from ..arrays import Floats, Integers, Samples
 from ..dsp.sequences import random_bytes
-from .cascade import MOST_REACH, Cascade, Term
+from ..simd.vector_types import LANES
+from .cascade import MOST_REACH, Cascade, Term, filtered
+from .envelope import clip
 from .least_squares import (
-    Residual,
+    Descent,
     best_step,
     curvature,
     energy,
-    energy_after,
-    linearise,
-    minimise,
+    inner_products,
     tap_distances,
     unit_gain_filter,
 )
@@ -31,24 +31,26 @@ from .least_squares import (
 VARIANT_STEP = 0.1
 _VARIANTS = 6
 
-_SPAN = 1.1  # the tables reach this far past the input's peak, which the first filter may raise
+_SPAN = 1.1  # the tables reach this far past the peak behind the first filter, as far as is known
 _GAINS, _CROSS_GAINS = 33, 6  # entries of the main table, and of a cross term's beyond its 0
-_NEAR_REACH, _FAR_REACH = 3, 24  # of the first filter without and with cross terms
+_REACH = 24  # of each filter
 #: (delay, envelope delay) of each cross term.
 _CROSS_TERMS = [(0, -2), (0, -1), (0, 1), (0, 2), (0, 4), (0, 7), (-1, 0), (1, 0)]
 _CROSS_TERMS += [(-2, -2), (-1, -1), (1, 1), (2, 2), (3, 3)]
 
 # The priors, as standard deviations for a gain of 1 and a peak of 1. `_Prior` scales them.
-_BEFORE_SPREAD = 0.3 * 0.5 ** tap_distances(_NEAR_REACH)
-_AFTER_SPREAD = 0.3 / tap_distances(_FAR_REACH) ** 1.5
-_FAR_SPREAD = 0.05 / tap_distances(_FAR_REACH)[tap_distances(_FAR_REACH) > _NEAR_REACH]
+_DISTANCES = tap_distances(_REACH)
+_IS_NEAR = _DISTANCES <= 3  # the first filter's near taps shape the band, and far ones are echoes
+_BEFORE_SPREAD = np.where(_IS_NEAR, 0.3 * 0.5**_DISTANCES, 0.05 / _DISTANCES)
+_AFTER_SPREAD = 0.3 / _DISTANCES**1.5
 _CROSS_SPREAD = np.full(len(_CROSS_TERMS) * _CROSS_GAINS, 0.1)
 _BEND_SPREAD = 0.01  # of the main table's second differences
 _GAIN_SPREAD = 4.0  # of its entries, which the samples all but decide
 _SCALES = (1, 0.2, 0.04, 0.008)  # of a prior, from which held-out samples choose
+_UNSEEN_ECHOES = 0.3  # the least scale of the far taps in the draws
 _NONE = 1e-5  # a scale that leaves no room at all
-_ENDS = np.cumsum([len(_BEFORE_SPREAD), len(_AFTER_SPREAD), _GAINS, len(_FAR_SPREAD)])
-_LINEAR = np.r_[np.zeros(len(_BEFORE_SPREAD) + len(_AFTER_SPREAD)), np.ones(_GAINS, complex)]
+_ENDS = np.cumsum([2 * _REACH, 2 * _REACH, _GAINS])
+_LINEAR = np.r_[np.zeros(4 * _REACH), np.ones(_GAINS, complex)]
 
 _AS_GOOD = 1.02  # cross terms must lower the held-out error by 0.1 dB
 _ROUNDING = 1e-9  # the least error that counts, for a peak of 1
@@ -56,7 +58,10 @@ _ROUNDING = 1e-9  # the least error that counts, for a peak of 1
 # measurement is never trusted more than 32,000 samples at an SNR of 36 dB. Without this limit,
 # simulated amplifiers with a sagging supply, measured at 50 dB, missed their promised ACLR by 2 dB.
 _MISMATCH = 8e-9
-_ROUGH = 8192  # samples that a quick fit takes
+_ROUGH = 6144  # samples that a quick fit takes
+_LEAST_GAIN_DB = 0.02  # of a step
+_WORTH_A_JACOBIAN_DB = 0.5  # if one has gained this much, the next may gain more
+_NUDGE = 1e-3  # of an amplitude
 
 
 class CascadeFit(NamedTuple):
@@ -65,14 +70,9 @@ class CascadeFit(NamedTuple):
     held_out_error: float  # over the output's power
 
 
-def _cascade(parameters: Samples, span: float = _SPAN, gain: complex = 1) -> Cascade:
-    """The parameters are both filters' taps and the main table. What crosses samples may follow.
-
-    That is the first filter's far taps, which mix distant samples inside the nonlinearity, and
-    the tables of the cross terms.
-    """
-    near, after, gains, far, cross = np.split(parameters, _ENDS)
-    before = np.concatenate([far[: len(far) // 2], near, far[len(far) // 2 :]])
+def _cascade(parameters: Samples, span: float, gain: complex = 1) -> Cascade:
+    """The parameters are both filters' side taps, the main table, and any cross terms' tables."""
+    before, after, gains, cross = np.split(parameters, _ENDS)
     terms = [Term(0, 0, gains * gain)]
     for delays, table in zip(_CROSS_TERMS, cross.reshape(-1, _CROSS_GAINS), strict=False):
         terms.append(Term(*delays, np.concatenate([[0], table * gain])))
@@ -80,27 +80,85 @@ def _cascade(parameters: Samples, span: float = _SPAN, gain: complex = 1) -> Cas
 
 
 class _Prior(NamedTuple):
-    """By how much each group of standard deviations is scaled. Two are for cross terms only."""
+    """By how much each group of standard deviations is scaled."""
 
-    before: float = 1
+    near: float = 1
+    far: float = 1
     after: float = 1
-    far: float = _NONE
     cross: float = _NONE
 
-    def penalty(self, noise: float, crossed: bool = True) -> Floats:
-        """The priors, as rows that weigh against a residual whose power is `noise` a sample."""
-        filters = np.r_[self.before * _BEFORE_SPREAD, self.after * _AFTER_SPREAD]
+    def penalty(self, noise: float, count: int) -> Floats:
+        """The priors of `count` parameters, as rows that weigh against `noise` in each sample."""
+        before = np.where(_IS_NEAR, self.near, self.far) * _BEFORE_SPREAD
         bends = np.diff(np.eye(_GAINS), 2, axis=0) / _BEND_SPREAD
-        blocks = [np.diag(1 / filters), np.vstack([bends, np.eye(_GAINS) / _GAIN_SPREAD])]
-        if crossed:
-            blocks.append(np.diag(1 / np.r_[self.far * _FAR_SPREAD, self.cross * _CROSS_SPREAD]))
-        return noise**0.5 * scipy.linalg.block_diag(*blocks)
+        blocks = (
+            np.diag(1 / np.r_[before, self.after * _AFTER_SPREAD]),
+            np.vstack([bends, np.eye(_GAINS) / _GAIN_SPREAD]),
+            np.diag(1 / (self.cross * _CROSS_SPREAD)),
+        )
+        return noise**0.5 * scipy.linalg.block_diag(*blocks)[:, :count]
 
 
-def _residual(x: Samples, y: Samples, times: Integers) -> Residual:
-    first = max(0, times[0] - MOST_REACH)
-    sent, measured, kept = x[first : times[-1] + MOST_REACH], y[times], times - first
-    return lambda parameters: _cascade(parameters)(sent)[kept] - measured
+class _Problem:
+    """To turn `x` into `y` at `times`, with tables that reach up to the amplitude `span`."""
+
+    def __init__(self, x: Samples, y: Samples, times: Integers, span: float) -> None:
+        first = max(0, times[0] - MOST_REACH)
+        x = x[first : times[-1] + MOST_REACH]
+        self._x = np.pad(x, (0, -len(x) % LANES))
+        self._y, self._times, self.span = y[times], times - first, span
+
+    def residual(self, parameters: Samples) -> Samples:
+        return _cascade(parameters, self.span)(self._x)[self._times] - self._y
+
+    def noise(self, parameters: Samples) -> float:
+        """The power a sample that the priors weigh against."""
+        error = energy(self.residual(parameters)) / len(self._y)
+        return max(error, _MISMATCH * energy(self._y), _ROUNDING)
+
+    def jacobian(self, parameters: Samples) -> Samples:
+        """The residual's derivatives, as `by_differences` would give them, but far sooner."""
+        cascade, x = _cascade(parameters, self.span), self._x
+        rows = np.empty((len(parameters), 2, len(self._times)), np.complex64)
+        before, after, tables = np.split(rows, _ENDS[:2])
+        v = filtered(x, cascade.before)
+        w = Cascade(self.span, cascade.terms)(v)
+
+        def at_output(change: Samples) -> Samples:
+            return filtered(change.astype(np.complex64, copy=False), cascade.after)[self._times]
+
+        # A small change d of v changes the main term by a·d + b·d*. The cross terms add little.
+        main = Cascade(self.span, cascade.terms[:1])
+        real, imaginary = ((main(v + nudge) - main(v)) / nudge for nudge in (_NUDGE, 1j * _NUDGE))
+        a, b = (real + imaginary) / 2, (real - imaginary) / 2
+        for index, lag in enumerate(np.r_[-_REACH:0, 1 : _REACH + 1]):
+            change = np.roll(x, lag) - x  # the middle tap gives what a side tap takes
+            direct, mirrored = at_output(a * change), at_output(b * change.conj())
+            before[index] = direct + mirrored, 1j * (direct - mirrored)
+            after[index, 0] = (np.roll(w, lag) - w)[self._times]
+        v, entries = clip(v, self.span), iter(tables)
+        for index, (delay, envelope_delay, gains) in enumerate(cascade.terms):
+            place = np.roll(np.abs(v), envelope_delay) * np.float32((len(gains) - 1) / self.span)
+            delayed = np.roll(v, delay)
+            for entry in range(index > 0, len(gains)):
+                next(entries)[0] = at_output(delayed * np.maximum(1 - np.abs(place - entry), 0))
+        linear = rows[len(before) :]
+        np.multiply(linear[:, 0], np.complex64(1j), out=linear[:, 1])
+        return rows.reshape(-1, len(self._times))
+
+    def improved(self, parameters: Samples, prior: _Prior, most_jacobians: int) -> Samples:
+        for _ in range(most_jacobians):
+            penalty = prior.penalty(self.noise(parameters), len(parameters))
+            descent = Descent(self.jacobian(parameters), penalty)
+            centre = _padded(_LINEAR, len(parameters))
+            parameters, gained_db = descent(self.residual, parameters, centre, _LEAST_GAIN_DB)
+            if gained_db < _WORTH_A_JACOBIAN_DB:
+                break
+        return parameters
+
+
+def _padded(parameters: Samples, count: int) -> Samples:
+    return np.pad(parameters, (0, count - len(parameters)))
 
 
 def _normalised(x: Samples, y: Samples) -> tuple[Samples, Samples, float, complex]:
@@ -109,69 +167,78 @@ def _normalised(x: Samples, y: Samples) -> tuple[Samples, Samples, float, comple
     return (x / limit).astype(np.complex64), (y / (gain * limit)).astype(np.complex64), limit, gain
 
 
-def _improve(x: Samples, y: Samples, times: Integers, start: Samples, steps: int) -> Samples:
-    """Better parameters without cross terms. The priors weigh against the error at the start."""
-    residual = _residual(x, y, times)
-    penalty = _Prior().penalty(_noise(residual(start), y[times]), crossed=False)
-    return minimise(residual, start, _LINEAR, penalty, steps)
-
-
-def _rough_fit(x: Samples, y: Samples, times: Integers) -> Samples:
-    """Parameters that come near, from those of `times` that lie around the highest peak."""
+def _around_the_peak(x: Samples, times: Integers) -> Integers:
     first = min(np.argmax(np.abs(x[times])) - _ROUGH // 2, len(times) - _ROUGH)
-    some = times[max(0, first) :][:_ROUGH]
-    return _improve(x, y, some, _improve(x, y, some, _LINEAR, 1), 2)
-
-
-def _noise(residual: Samples, y: Samples) -> float:
-    """The power a sample that the priors weigh against."""
-    return max(energy(residual) / len(residual), _MISMATCH * energy(y), _ROUNDING)
+    return times[max(0, first) :][:_ROUGH]
 
 
 def rough_prediction(x: Samples, y: Samples) -> Samples:
     """What a model gives for `x` after a quick fit to `y`."""
     x, y, limit, gain = _normalised(x, y)
-    return _cascade(_rough_fit(x, y, np.arange(len(x))))(x) * (gain * limit)
+    problem = _Problem(x, y, _around_the_peak(x, np.arange(len(x))), _SPAN)
+    return _cascade(problem.improved(_LINEAR, _Prior(), 2), _SPAN)(x) * (gain * limit)
+
+
+def _first_guess(x: Samples, y: Samples, times: Integers) -> tuple[Samples, float]:
+    """Parameters without cross terms that come near, and their span.
+
+    The frequency response may lie before the nonlinearity or after it. Small steps hardly get from
+    one to the other, so both are tried.
+    """
+    some = _around_the_peak(x, times)
+    problem = _Problem(x, y, some, _SPAN)
+    behind = problem.improved(_LINEAR, _Prior(), 2)
+    before, after, gains, _ = np.split(behind, _ENDS)
+    both = np.convolve(unit_gain_filter(before), unit_gain_filter(after), "same")
+    other = _Problem(x, y, some, _SPAN * np.abs(np.convolve(x, both)).max())
+    ahead = other.improved(np.r_[np.delete(both, _REACH), 0 * after, gains], _Prior(), 2)
+    is_ahead = energy(other.residual(ahead)) < energy(problem.residual(behind))
+    return (ahead, other.span) if is_ahead else (behind, _SPAN)
 
 
 def fit_cascade(x: Samples, y: Samples, times: Integers, folds: int) -> CascadeFit:
     """The cascade that turns `x` into `y` at `times`, each of whose `folds` is held out once."""
     x, y, limit, gain = _normalised(x, y)
-    whole, power = _residual(x, y, times), energy(y[times]) / len(times)
-    plain = _improve(x, y, times, _rough_fit(x, y, times), 4)
-
-    noise = _noise(whole(plain), y[times])
-    no_cross = np.zeros(len(_FAR_SPREAD) + len(_CROSS_SPREAD))
-    start, centre = np.r_[plain, no_cross], np.r_[_LINEAR, no_cross]
-    products = linearise(whole, start, folds)
+    plain, span = _first_guess(x, y, times)
+    problem, count = _Problem(x, y, times, span), len(_LINEAR) + len(_CROSS_SPREAD)
+    start, centre = _padded(problem.improved(plain, _Prior(), 4), count), _padded(_LINEAR, count)
+    noise, rows = (
+        problem.noise(start),
+        np.vstack([problem.jacobian(start), problem.residual(start)]),
+    )
+    products = [inner_products(fold) for fold in np.array_split(rows, folds, axis=1)]
     total = np.sum(products, axis=0)
 
     @functools.cache
     def held_out(prior: _Prior) -> float:
-        penalty = prior.penalty(noise)
-        steps = (best_step(total - fold, penalty, start - centre) for fold in products)
-        return max(sum(map(energy_after, products, steps)) / len(times), _ROUNDING)
+        """The error's power in each fold after a step that the other folds chose."""
+        penalty, error = prior.penalty(noise, count), 0.0
+        whole = curvature(total[:-1, :-1], penalty)
+        for fold in products:
+            matrix, slope = whole - fold[:-1, :-1], (total[-1] - fold[-1])[:-1]
+            weights = np.append(best_step(matrix, slope, penalty, start - centre).view(float), 1)
+            error += weights @ fold @ weights
+        return max(error / len(times), _ROUNDING)
 
     def chosen(prior: _Prior, *groups: str) -> _Prior:
         for group in groups:
             prior = min((prior._replace(**{group: scale}) for scale in _SCALES), key=held_out)
         return prior
 
-    prior = chosen(_Prior(), "after", "before")
-    crossed = chosen(prior, "cross", "far")
-    if held_out(crossed) * _AS_GOOD < held_out(prior):
+    prior = chosen(_Prior(), "far", "after", "near")
+    crossed = chosen(prior, "cross")
+    if is_crossed := held_out(crossed) * _AS_GOOD < held_out(prior):
         prior = crossed
-        best = fitted = minimise(whole, start, centre, prior.penalty(noise), 2)
-    else:
-        fitted = minimise(whole, plain, _LINEAR, prior.penalty(noise, crossed=False), 2)
-        best = np.r_[fitted, no_cross]
+    descent = Descent(rows[:-1], prior.penalty(noise, count), total[:-1, :-1])
+    best, _ = descent(problem.residual, start, centre, _LEAST_GAIN_DB)
     # What the samples gave no sign of may still be there, so the draws keep the widest filters.
-    noise = _noise(whole(fitted), y[times])
-    draws = _draws(curvature(total, crossed._replace(before=1, after=1).penalty(noise)), noise)
+    noise = problem.noise(best)
+    widest = crossed._replace(near=1, after=1, far=max(prior.far, _UNSEEN_ECHOES))
+    draws = _draws(curvature(total[:-1, :-1], widest.penalty(noise, count)), noise)
     return CascadeFit(
-        _cascade(fitted, _SPAN * limit, gain),
-        [_cascade(best + VARIANT_STEP * draw, _SPAN * limit, gain) for draw in draws],
-        held_out(prior) / power,
+        _cascade(best if is_crossed else best[: len(_LINEAR)], span * limit, gain),
+        [_cascade(best + VARIANT_STEP * draw, span * limit, gain) for draw in draws],
+        held_out(prior) / (energy(y[times]) / len(times)),
     )
 
 

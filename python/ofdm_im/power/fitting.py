@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
+import scipy.fft
+import scipy.optimize
 from numpy.typing import ArrayLike
 
 from ..arrays import Integers, Samples
@@ -24,7 +26,7 @@ _POWERS, _DELAYS = (0, 2, 4, 6), (-1, 0, 1, 2, 3)
 class FittedAmplifier(MemoryPolynomial):
     """A `MemoryPolynomial`, and what was learnt while fitting it. `fit_hpa` makes one."""
 
-    delay: int  # by how many samples the measured output was late. The model leaves that out
+    delay: int = 0  # by how many samples the measured output was late. The model leaves that out
     held_out_nmse_db: float
     offsets: Offsets | None = None  # of the radio that captured the output, if it had any
 
@@ -44,12 +46,18 @@ def fit_hpa(
     (7, 3.0)
     """
     aligned = align(measured_in, measured_out, delay)
-    x, y, times = _chosen_samples(aligned.x, aligned.y)
+    model = fit_aligned(aligned.x, aligned.y)
+    model.delay, model.offsets = aligned.delay, aligned.offsets
+    return model
+
+
+def fit_aligned(x: Samples, y: Samples) -> FittedAmplifier:
+    """`fit_hpa` for signals that already belong together, sample by sample."""
+    x, y, times = _chosen_samples(x, y)
     cascade, variants, error = fit_cascade(x, y, times, _FOLDS)
     limit, ceiling = float(np.abs(x).max()), _HEADROOM * float(np.abs(y).max())
     plain = _plain_polynomial(x, y, times), limit, -_DELAYS[0], ceiling
     model = FittedAmplifier(*plain, cascade, variants, VARIANT_STEP)
-    model.delay, model.offsets = aligned.delay, aligned.offsets
     model.held_out_nmse_db = float(decibels(error))
     return model
 
@@ -82,10 +90,24 @@ def _chosen_samples(x: Samples, y: Samples) -> tuple[Samples, Samples, Integers]
 def nmse_db(model: MemoryPolynomial, measured_in: ArrayLike, measured_out: ArrayLike) -> float:
     """The model's error power over the measured output's, in dB, after `align`.
 
-    The gain counts as it is. So does the phase, unless a second radio made it arbitrary.
+    The gain counts as it is. So do the phase and a fraction of a sample's delay, unless a second
+    radio made them arbitrary, in this measurement or in the one that the model was fitted to.
     """
     predicted = model(checked_signal("measured_in", measured_in))
     predicted, y, _, offsets = align(predicted, measured_out, rounding=0.5)
-    if offsets:
+    if not offsets and getattr(model, "offsets", None):
+        y = _without_fractional_delay(y, predicted)
+    if offsets or getattr(model, "offsets", None):
         predicted = predicted * np.exp(1j * np.angle(np.vdot(predicted, y)))
     return float(decibels(energy(predicted - y) / energy(y)))
+
+
+def _without_fractional_delay(y: Samples, reference: Samples) -> Samples:
+    spectrum, frequency = scipy.fft.fft(y), scipy.fft.fftfreq(len(y))
+    cross = spectrum * scipy.fft.fft(reference).conj()
+
+    def mismatch(delay: float) -> float:
+        return -abs(cross @ np.exp(2j * np.pi * frequency * delay))
+
+    delay = scipy.optimize.minimize_scalar(mismatch, bounds=(-1, 1), method="bounded").x
+    return scipy.fft.ifft(spectrum * np.exp(2j * np.pi * frequency * delay))

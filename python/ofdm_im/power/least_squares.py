@@ -15,68 +15,81 @@ Residual = Callable[[Samples], Samples]
 
 _NUDGE = 1e-3  # of parameters that are about 1. Signals are float32, so a smaller one would drown
 _DAMPINGS = (0, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1)  # over the mean curvature
+_COLUMNS_AT_ONCE = 1024  # of a Jacobian, so that their copy in double precision stays in the cache
+_MOST_STEPS = 6  # with one Jacobian
 
 
-def linearise(residual: Residual, parameters: Samples, parts: int = 1) -> Floats:
-    """[J r]ᵀ·[J r] for each of `parts` equal parts of the residual r, with its Jacobian J."""
+def by_differences(residual: Residual, parameters: Samples) -> Samples:
+    """The Jacobian: the derivatives by each parameter's real and imaginary part, a row for each."""
     here = residual(parameters)
-    rows = np.empty((2 * len(parameters) + 1, len(here)), np.complex64)
-    for row, nudge in enumerate(np.eye(2 * len(parameters)).view(complex) * _NUDGE):
-        rows[row] = (residual(parameters + nudge) - here) * np.float32(1 / _NUDGE)
-    rows[-1] = here
-    precise = (part.astype(complex).view(float) for part in np.array_split(rows, parts, axis=1))
-    return np.array([part @ part.T for part in precise])
+    nudges = np.eye(2 * len(parameters)).view(complex) * _NUDGE
+    return np.array(
+        [(residual(parameters + each) - here) / _NUDGE for each in nudges], np.complex64
+    )
+
+
+def inner_products(rows: Samples) -> Floats:
+    """Of each row with each other, where a complex number counts as two real ones."""
+    total = np.zeros((len(rows), len(rows)))
+    for first in range(0, rows.shape[1], _COLUMNS_AT_ONCE):
+        precise = rows[:, first : first + _COLUMNS_AT_ONCE].astype(complex).view(float)
+        total += precise @ precise.T
+    return total
 
 
 def curvature(products: Floats, penalty: Floats) -> Floats:
-    """Half the Hessian of the cost, from what `linearise` gives."""
-    return products[:-1, :-1] + np.kron(penalty.T @ penalty, np.eye(2))
+    """Half the Hessian of the cost, from the `inner_products` of a Jacobian's rows."""
+    return products + np.kron(penalty.T @ penalty, np.eye(2))
 
 
 def best_step(
-    products: Floats, penalty: Floats, from_centre: Samples, damping: float = 0
+    matrix: Floats, slope: Floats, penalty: Floats, from_centre: Samples, damping: float = 0
 ) -> Samples:
-    """The change of the parameters that is best if the residual is as linear as `products` say."""
-    slope = products[:-1, -1] + (penalty.T @ penalty @ from_centre).view(float)
-    matrix = curvature(products, penalty)
-    matrix += damping * matrix.diagonal().mean() * np.eye(len(matrix))
-    return -np.linalg.solve(matrix, slope).view(complex)
+    """The best change of the parameters if the residual is linear.
 
-
-def energy_after(products: Floats, step: Samples) -> float:
-    """|r + J·step|²."""
-    weights = np.append(step.view(float), 1)
-    return float(weights @ products @ weights)
+    `matrix` is the `curvature`, and `slope` holds the residual's products with the Jacobian's rows.
+    """
+    slope = slope + (penalty.T @ (penalty @ from_centre)).view(float)
+    damped = matrix + damping * matrix.diagonal().mean() * np.eye(len(matrix))
+    return -np.linalg.solve(damped, slope).view(complex)
 
 
 def energy(signal: Samples) -> float:
     return float(np.sum(np.abs(signal) ** 2, dtype=float))
 
 
-def minimise(
-    residual: Residual,
-    start: Samples,
-    centre: Samples,
-    penalty: Floats,
-    most_steps: int,
-    least_gain_db: float = 0.02,
-) -> Samples:
-    """The parameters after up to `most_steps` steps, each with the damping that serves it best.
+class Descent:
+    """Steps that all use one Jacobian, since a new one costs as much as a hundred steps.
 
-    A step that lowers the cost by less than `least_gain_db` is the last.
+    `products` are the `inner_products` of its `rows`, if they are already known.
     """
 
-    def cost(parameters: Samples) -> float:
-        return energy(residual(parameters)) + energy(penalty @ (parameters - centre))
+    def __init__(self, rows: Samples, penalty: Floats, products: Floats | None = None) -> None:
+        self._rows, self._penalty = rows.view(np.float32), penalty
+        self._matrix = curvature(inner_products(rows) if products is None else products, penalty)
 
-    parameters = start
-    for _ in range(most_steps):
-        (products,), before = linearise(residual, parameters), cost(parameters)
-        steps = (best_step(products, penalty, parameters - centre, each) for each in _DAMPINGS)
-        parameters = min([parameters, *(parameters + step for step in steps)], key=cost)
-        if cost(parameters) > before * 10 ** (-least_gain_db / 10):
-            break
-    return parameters
+    def __call__(
+        self, residual: Residual, start: Samples, centre: Samples, least_gain_db: float
+    ) -> tuple[Samples, float]:
+        """Better parameters, and the dB by which the cost fell. It ends at a small gain."""
+
+        def tried(parameters: Samples) -> tuple[float, Samples, Samples]:
+            error = residual(parameters).astype(np.complex64)
+            return energy(error) + energy(self._penalty @ (parameters - centre)), parameters, error
+
+        best = first = tried(start)
+        for _ in range(_MOST_STEPS):
+            cost, parameters, error = best
+            slope = self._rows @ error.view(np.float32)
+            for damping in _DAMPINGS:  # the best damping is the last that still helps
+                step = best_step(self._matrix, slope, self._penalty, parameters - centre, damping)
+                if (next_try := tried(parameters + step))[0] < best[0]:
+                    best = next_try
+                elif best[0] < cost:
+                    break
+            if best[0] >= cost * 10 ** (-least_gain_db / 10):
+                break
+        return best[1], float(10 * np.log10(first[0] / best[0]))
 
 
 def unit_gain_filter(side_taps: Samples) -> Samples:
