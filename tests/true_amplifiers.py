@@ -47,6 +47,87 @@ def sharp(u):
     return lfilter([0.9, 0.1], 1, curve(lfilter([0.1j, 1 - 0.2j, 0.1j], 1, u), 10, 0.1))
 
 
+FIVE = filtered, resonant, sagging, two_paths, sharp
+
+
+def delayed(u, samples):
+    return np.roll(np.pad(u, 40), samples)[40:-40]
+
+
+def phasor(rng, low, high):
+    return rng.uniform(low, high) * np.exp(2j * np.pi * rng.random())
+
+
+def rippled(seed):
+    """Echoes on both sides, as from a poor match, ripple its gain by 4 to 7 dB."""
+    rng = np.random.default_rng([1, seed])
+    lag, echo, later = rng.integers(2, 9), phasor(rng, 0.2, 0.3), phasor(rng, 0.03, 0.1)
+    p, am_pm = rng.uniform(2, 4), rng.uniform(0.1, 0.5)
+
+    def amplifier(u):
+        w = curve(u + echo * delayed(u, lag), p, am_pm)
+        return w + later * delayed(w, 5)
+
+    return amplifier
+
+
+def cross_terms(seed):
+    """A generalised memory polynomial, in which other samples change the gain by tenths."""
+    rng = np.random.default_rng([2, seed])
+    terms = [
+        (rng.integers(0, 5), rng.integers(-3, 7), rng.integers(1, 5), phasor(rng, 0.03, 0.1))
+        for _ in range(6)
+    ]
+
+    def amplifier(u):
+        v = curve(u, 4, 0.2)
+        return v + sum(c * delayed(v, m) * abs(delayed(v, lag)) ** k for m, lag, k, c in terms)
+
+    return amplifier
+
+
+def doherty(seed):
+    """Two paths. Each has a gain in the adjacent channels that its own channel gives no sign of."""
+    rng = np.random.default_rng([3, seed])
+    high_pass = scipy.signal.firwin(25, 0.4, pass_zero=False)
+    gains, lag = [phasor(rng, 0.3, 0.6) for _ in range(2)], rng.uniform(0.1, 0.5)
+
+    def amplifier(u):
+        main, peak = (u + gain * np.convolve(u, high_pass, "same") for gain in gains)
+        peaking = curve(peak * abs(peak) ** 2 / (0.5 + abs(peak) ** 2) / 0.55, 2, -0.3)
+        return 0.7 * curve(main / 0.7, 2, 0.2) + 0.3 * lfilter([1 - lag, lag], 1, peaking)
+
+    return amplifier
+
+
+def saturated_power(amplifier):
+    return abs(amplifier(np.repeat(np.linspace(0, 4, 41), 128) + 0j)[80::128]).max() ** 2
+
+
+class Bench:
+    """A `measure` for `calibrate`. Full scale is an input of `level`, and `sent` lists the calls.
+
+    Each capture has its own delay, gain and phase. The noise is `snr_db` under a power of 1/2.
+    """
+
+    def __init__(self, amplifier, level=3.0, snr_db=45, ppm=0, spoil=lambda y: y):
+        self.amplifier = lambda x: amplifier(level * x)
+        self.snr_db, self.ppm, self.spoil = snr_db, ppm, spoil
+        self.rng, self.sent = np.random.default_rng(5), []
+
+    def __call__(self, x):
+        self.sent.append(x)
+        y, delay = self.amplifier(x), self.rng.uniform(0, 3000)
+        if self.ppm:
+            y = second_radio(y, self.ppm, 0, delay, len(x) + 4000)
+        else:
+            y = np.pad(y, (0, 4000 + -(len(y) + 4000) % 4096))
+            y = np.fft.ifft(np.fft.fft(y) * np.exp(-2j * np.pi * delay * np.fft.fftfreq(len(y))))
+        y = y * np.exp(2j * np.pi * (1.3e-3 * np.arange(len(y)) + self.rng.random()))
+        y += noise(len(y), 0.5 * 10 ** (-self.snr_db / 10), len(self.sent))
+        return self.spoil(y + 0.01) * self.rng.uniform(0.1, 0.2)
+
+
 def frames(count, link=None, size=100, seed=0, gap=0):
     """Random payloads, and their frames in a row."""
     rng = np.random.default_rng(seed)

@@ -49,8 +49,10 @@ from .power.amplifiers import Rapp as Rapp
 from .power.amplifiers import Saleh as Saleh
 from .power.amplifiers import SoftLimiter as SoftLimiter
 from .power.amplify import amplify as amplify
+from .power.calibration import calibrate as calibrate
 from .power.drive import Drive as Drive
 from .power.drive import DriveSetting as DriveSetting
+from .power.drive_setting import Limits as Limits
 from .power.fitting import FittedAmplifier as FittedAmplifier
 from .power.fitting import fit_hpa as fit_hpa
 from .power.peak_reduction import PeakReducer as PeakReducer

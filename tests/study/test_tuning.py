@@ -17,7 +17,7 @@ from gnuradio.ofdm_im import (
     fit_hpa,
     tune_drive,
 )
-from gnuradio.ofdm_im.study.drive_search import Limits
+from gnuradio.ofdm_im.power.drive_setting import Limits
 from gnuradio.ofdm_im.study.tuning import Tuner
 from study_commands import run
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,38 +14,25 @@ from .. import checks
 from ..arrays import Samples
 from ..dsp.streaming import OverlapStream, checked_row, in_blocks
 from ..files.documents import FilePath, Format, save_document
+from ..link.mode import Mode
 from ..link.ofdm import FULL_SCALE
 from ..link.settings import Link
+from ..rx.demodulator import Demodulator
 from .amplifiers import MODELS, AmplifierModel, MemoryPolynomial
-from .cascade import Cascade
+from .drive_search import DriveSearch, model_error
+from .drive_setting import DriveSetting, Limits, amplifier_input, checked_limits, setting_from_dict
 from .envelope import clip
 from .leakage import INTERPOLATION
 from .peak_canceller import PeakCanceller
+from .sensitivity import required_snr_db
 
 DRIVE_FORMAT = Format("gr-ofdm-im drive", 1, made_by="ofdm-im tune")
-_FIGURES = ("aclr_db", "evm_db", "output_backoff_db", "link_budget_db")
-
-
-@dataclass(frozen=True)
-class DriveSetting:
-    """One way to drive an amplifier, and the figures that tuning promised for it."""
-
-    gain: float  # from frames to the amplifier's input, for small signals
-    clip_db: float | None = None  # peaks are cancelled above this, over the frames' mean power
-    predistorter: Cascade | None = None
-    aclr_db: float | None = None
-    evm_db: float | None = None
-    output_backoff_db: float | None = None
-    link_budget_db: float | None = None
-
-    @property
-    def stages(self) -> tuple[bool, bool]:
-        """Whether it reduces peaks, and whether it predistorts."""
-        return self.clip_db is not None, self.predistorter is not None
+_UNMEASURED_DB = 0.5  # of ACLR, kept in hand in the modes that were not tuned for
+_CLEARLY_BETTER_DB = 0.2  # two estimates of a link budget differ by this much by chance
 
 
 class Drive:
-    """Peak reduction, gain and predistortion, for one link and one amplifier. See `tune_drive`.
+    """Peak reduction, gain and predistortion, for one link and one amplifier.
 
     Call it with frames at the level that `modulate` gives them. It returns four samples for each,
     with no delay, in the amplifier model's own input units and never above `limit`. A radio's full
@@ -54,7 +40,8 @@ class Drive:
 
     `setting` is the one in use: the first and best of `settings`. The others have fewer stages, and
     a gain that keeps to the same limits without them. `amplifier` is the model that it was
-    tuned for, or None if that is of a kind that a file cannot hold.
+    tuned for, or None if that is of a kind that a file cannot hold. If `measured`, the settings'
+    figures were measured on the amplifier itself by `calibrate`. Otherwise they are predictions.
 
     >>> drive = Drive(Link(), [DriveSetting(gain=2.0, clip_db=3.0)], limit=1.0, full_scale=1.0)
     >>> drive(np.zeros(100)).shape
@@ -70,7 +57,11 @@ class Drive:
         limit: float,
         full_scale: float,
         amplifier: AmplifierModel | None = None,
+        limits: Limits | None = None,
+        measured: bool = False,
     ) -> None:
+        self.limits, self.measured = limits, measured
+        self._for_links: dict[Link, Drive] = {}
         self.link, self.amplifier = checks.instance("link", link, Link), amplifier
         self.full_scale = checks.real("full_scale", full_scale, 1e-9, 1e10)
         self.limit = checks.real("limit", limit, 1e-10, self.full_scale)
@@ -86,7 +77,71 @@ class Drive:
 
     def with_settings(self, settings: list[DriveSetting]) -> Drive:
         """A drive like this one, but for its settings."""
-        return Drive(self.link, settings, self.limit, self.full_scale, self.amplifier)
+        return self._with(self.link, settings, self.measured)
+
+    def _with(self, link: Link, settings: list[DriveSetting], measured: bool) -> Drive:
+        basis = self.limit, self.full_scale, self.amplifier, self.limits
+        return Drive(link, settings, *basis, measured)
+
+    def for_mode(self, mode: Mode | Link) -> Drive:
+        """A drive for another mode within the same limits, worked out on this one's model.
+
+        It has this drive's stages and predistorter, but its own clipping level and gain. Modulate
+        and receive with its `link`, which has no SLM if the mode does better without. If `mode` is
+        a `Link`, its candidates stay as they are. The first call for a mode takes a second or two.
+        """
+        if isinstance(mode, Link):
+            self.check_link(mode)
+            return self if mode == self.link else self._for_link(mode)
+        if checks.instance("mode", mode, Mode) == self.link.mode:
+            return self
+        plain = self.link.replace(**vars(mode), candidates=1)
+        candidates = self.link.candidates
+        if not isinstance(candidates, int) and candidates != self.link.candidate_set(mode):
+            candidates = candidates.count  # the user's set does not suit this mode's groups
+        link = plain.replace(candidates=candidates)
+        return self._for_link(plain if self.loss_by_slm_db(link) else link)
+
+    def following(self, link: Link) -> Drive:
+        """The drive that the Drive block and `tx` use for frames of `link`.
+
+        It is this one for its own mode, and also if it was saved before 1.2 or holds no model.
+        """
+        is_fixed = link.mode == self.link.mode or not (self.limits and self.amplifier)
+        return self if is_fixed else self.for_mode(link)
+
+    def loss_by_slm_db(self, link: Link) -> float:
+        """By how much `link` would have a better link budget without SLM, or 0 unless clearly so.
+
+        At a very low SNR, the receiver mistakes a symbol's candidate more often than its data.
+        """
+        links = link, link.replace(candidates=1)
+        if required_snr_db(links[0]) - required_snr_db(links[1]) < _CLEARLY_BETTER_DB:
+            return 0.0
+        with_slm, without = (self._for_link(each).setting.link_budget_db or 0 for each in links)
+        return with_slm - without if with_slm - without > _CLEARLY_BETTER_DB else 0.0
+
+    @property
+    def limits_in_force(self) -> Limits:
+        """`limits` or, as a file from before 1.2 has none, the ACLR that was promised."""
+        if self.limits is None and self.setting.aclr_db is None:
+            raise ValueError("this drive states no ACLR. Make one with `ofdm-im tune`")
+        return self.limits or Limits(self.setting.aclr_db or 0)
+
+    def _for_link(self, link: Link) -> Drive:
+        if link not in self._for_links:
+            if self.amplifier is None:
+                raise ValueError("this drive holds no amplifier model. Tune one for each mode")
+            limits = self.limits_in_force
+            stricter = limits._replace(aclr_db=limits.aclr_db + _UNMEASURED_DB)
+            error = model_error(self.link, self.amplifier, self.setting, self.limit)
+            search = DriveSearch(link, self.amplifier, stricter, self.limit, error)
+            best = search.best_with(self.setting.clip_db is not None, self.setting.predistorter)
+            if best.shortfall_db > 0:
+                raise ValueError(f"this drive cannot keep {limits} in the mode {link.mode}")
+            setting = best.setting.with_budget(best.budget_db)
+            self._for_links[link] = self._with(link, [setting], measured=False)
+        return self._for_links[link]
 
     def limited_to(self, reduce_peaks: bool = True, predistort: bool = True) -> Drive:
         """This drive without the stages that are False, at a gain that still keeps the limits."""
@@ -98,7 +153,15 @@ class Drive:
         ]
         if not kept:
             raise ValueError("this drive cannot keep its limits with that stage switched off")
-        return self.with_settings(kept)
+        return self if kept == self.settings else self.with_settings(kept)
+
+    def prepare(self) -> None:
+        """Load the kernels of every setting and of `following`, so that no stream has to."""
+        for setting in self.settings:
+            self.with_settings([setting]).stream()
+        if self.limits and self.amplifier:
+            Demodulator(self.link).prepare()
+            model_error(self.link, self.amplifier, self.setting, self.limit)
 
     def check_link(self, link: Link) -> None:
         """Refuse a link whose signal has another width than that which this drive filters to."""
@@ -148,6 +211,8 @@ class Drive:
                 for s in self.settings
             ],
             amplifier=_amplifier_to_dict(self.amplifier),
+            limits=self.limits and self.limits._asdict(),
+            measured=self.measured,
         )
 
     @staticmethod
@@ -157,10 +222,12 @@ class Drive:
         stored = checks.instance("settings", document["settings"], list)
         return Drive(
             Link.from_dict(document["link"]),
-            [_setting_from_dict(setting) for setting in stored],
+            [setting_from_dict(setting) for setting in stored],
             document["limit"],
             document["full_scale"],
             _amplifier_from_dict(document.get("amplifier")),
+            _limits_from_dict(document.get("limits")),
+            checks.instance("measured", document.get("measured", False), bool),
         )
 
     def save(self, path: FilePath) -> None:
@@ -173,27 +240,10 @@ class Drive:
         return DRIVE_FORMAT.load(path, Drive.from_dict)
 
 
-def amplifier_input(reduced: Samples, setting: DriveSetting, limit: float) -> Samples:
-    """The stages after peak reduction: the gain, the predistorter, and the limit."""
-    ceiling = limit * FULL_SCALE
-    if setting.predistorter is None:
-        return clip(reduced, ceiling, setting.gain)
-    return clip(setting.predistorter(reduced * np.float32(setting.gain)), ceiling)
-
-
-def _setting_from_dict(stored: Any) -> DriveSetting:
-    fields = checks.instance("a setting", stored, dict)
-
-    def decibels(name: str) -> float | None:
-        return None if fields.get(name) is None else checks.real(name, fields[name], -300, 300)
-
-    predistorter = fields.get("predistorter")
-    return DriveSetting(
-        checks.real("gain", fields.get("gain"), 1e-12, 1e12),
-        decibels("clip_db"),
-        None if predistorter is None else Cascade.from_dict(predistorter),
-        *map(decibels, _FIGURES),
-    )
+def _limits_from_dict(stored: Any) -> Limits | None:
+    if stored is None:
+        return None
+    return checked_limits(*map(checks.instance("limits", stored, dict).get, Limits._fields))
 
 
 def _amplifier_to_dict(amplifier: Any) -> dict[str, Any] | None:

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -15,31 +13,27 @@ from ..files.documents import FilePath
 from ..link.settings import Link, checked_link
 from ..power.amplifiers import AmplifierModel, amplifier_model
 from ..power.drive import Drive
-from ..power.drive_search import DriveSearch, Limits, Outcome
+from ..power.drive_search import LONG_PAYLOAD, DriveSearch, OnStep, Score
+from ..power.drive_setting import Limits, checked_limits
 from ..power.evm import at_link_rate
 from ..rx.demodulator import Demodulator
 from .errors.packet_loss import LOSS, SNR_STEPS_DB, Setup, Trial, first_step
 from .runner import Runner
-from .statistics import Estimate, crossing, quantile
+from .statistics import Estimate, quantile
 
 FEWEST_PACKETS = 40  # with fewer, a loss of 10% cannot be told from none
-#: Limits are kept on frames of this payload. Shorter ones leak less, as a preamble has few peaks.
-LONG_PAYLOAD = 4095
-
-Progress = Callable[[int, int], None]
 
 
 @dataclass(frozen=True)
 class BudgetExperiment:
     """Counts lost packets at each of `SNR_STEPS_DB`, in a row for each drive.
 
-    It is the amplifier's saturated power that is set against the noise. None stands for frames as
-    they are, whose own power counts.
+    It is the amplifier's saturated power that is set against the noise.
     """
 
     setup: Setup
     amplifier: AmplifierModel
-    drives: tuple[Drive | None, ...]
+    drives: tuple[Drive, ...]
     batches_per_chunk = 1
 
     @property
@@ -53,11 +47,8 @@ class BudgetExperiment:
         for _ in range(trials):
             trial = Trial(self.setup, receiver, rng)
             for row, drive in enumerate(self.drives):
-                if drive is None:
-                    arrives = trial.sent(None, 0)
-                else:
-                    heard = at_link_rate(self.amplifier(drive(trial.frame)))
-                    arrives = trial.heard(heard / np.float32(saturation), level=1)
+                heard = at_link_rate(self.amplifier(drive(trial.frame)))
+                arrives = trial.heard(heard / np.float32(saturation), level=1)
                 steps[row] = first_step(arrives, steps[row])
                 lost[row, : steps[row]] += 1
         return lost
@@ -88,36 +79,30 @@ class Tuner:
             full_scale = max(1.0, amplifier.largest_input)
         self._full_scale = checks.real("full_scale", full_scale, 1e-9, 1e10)
         self._limit = min(amplifier.largest_input, self._full_scale)
-        (tally,) = Runner().run([BudgetExperiment(Setup(link), amplifier, (None,))], FEWEST_PACKETS)
-        snr_db = crossing(SNR_STEPS_DB, tally.share().value[0], LOSS)
-        if np.isnan(snr_db):
-            raise ValueError("link loses its packets even without an amplifier. Choose another")
-        self.best = DriveSearch(link, amplifier, limits, self._limit, snr_db, payload_bytes).best
+        self.best = DriveSearch(link, amplifier, limits, self._limit, None, payload_bytes).best
 
-    def each_way(self, predistort: bool, progress: Progress) -> list[Outcome]:
+    def each_way(self, predistort: bool, progress: OnStep) -> list[Score]:
         """The best with neither stage, with each, and with both."""
         ways = [(False, False), (True, False)]  # whether to reduce peaks, and to predistort
         if predistort:
             ways += [(False, True), (True, True)]
-        outcomes = []
+        scores = []
         for done, way in enumerate(ways):
             progress(done, len(ways) + 1)  # the last step is to measure the link budgets
-            outcomes.append(self.best(*way))
+            scores.append(self.best(*way))
         progress(len(ways), len(ways) + 1)
-        return outcomes
+        return scores
 
-    def drive(self, outcomes: Sequence[Outcome]) -> Drive:
-        """A drive with those of `outcomes` that keep the limits, the best first."""
-        ranked = sorted(outcomes, key=lambda outcome: outcome.cost)
-        kept = [outcome.setting for outcome in ranked if outcome.shortfall_db <= 0]
+    def drive(self, scores: Sequence[Score]) -> Drive:
+        """A drive with those of `scores` that keep the limits, the best first."""
+        ranked = sorted(scores, key=lambda score: score.cost)
+        kept = [score.setting for score in ranked if score.shortfall_db <= 0]
         if not kept:
-            nearest: Any = ranked[0].setting
-            evm = None if self.limits.evm_db is None else np.ceil(nearest.evm_db * 2) / 2
             raise ValueError(
                 f"{self.limits} cannot be met with this link and amplifier. The best that can is "
-                f"{Limits(np.floor(nearest.aclr_db * 2) / 2, evm)}"
+                f"{self.limits.eased_to(ranked[0].setting)}"
             )
-        return Drive(self.link, kept, self._limit, self._full_scale, self.amplifier)
+        return Drive(self.link, kept, self._limit, self._full_scale, self.amplifier, self.limits)
 
 
 def tune_drive(
@@ -128,7 +113,7 @@ def tune_drive(
     predistort: bool = True,
     full_scale: float | None = None,
     packets: int = 200,
-    progress: Progress | None = None,
+    progress: OnStep | None = None,
 ) -> Drive:
     """The drive with the best link budget that keeps the ACLR and the EVM within their limits.
 
@@ -141,8 +126,7 @@ def tune_drive(
     total.
     """
     amplifier, link = amplifier_model(amplifier), checked_link(link)
-    evm_db = None if evm_db is None else checks.real("evm_db", evm_db, -200, 0)
-    limits = Limits(checks.real("aclr_db", aclr_db, 0, 200), evm_db)
+    limits = checked_limits(aclr_db, evm_db)
     packets = packets and checks.whole("packets", packets, FEWEST_PACKETS, 10**6)
     tuner = Tuner(amplifier, link, limits, full_scale)
     drive = tuner.drive(tuner.each_way(predistort, progress or (lambda done, total: None)))
@@ -154,6 +138,5 @@ def tune_drive(
 
 def with_budgets(drive: Drive, budgets: Sequence[Estimate]) -> Drive:
     """`drive`, with a measured link budget in each of its settings."""
-    measured = (None if np.isnan(dB) else round(float(dB), 2) for dB, *_ in budgets)
-    pairs = zip(drive.settings, measured, strict=True)
-    return drive.with_settings([dataclasses.replace(s, link_budget_db=dB) for s, dB in pairs])
+    pairs = zip(drive.settings, budgets, strict=True)
+    return drive.with_settings([setting.with_budget(budget.value) for setting, budget in pairs])

@@ -7,6 +7,7 @@
 //   B210_TX_SLACK=SECONDS   by which a packet may be late before it is an underrun (0)
 //   B210_RX_SLACK=SECONDS   for which samples wait for the computer before they overflow (0.1)
 //   B210_OVERFLOW=N         every N-th received packet is an overflow
+//   B210_AMPLIFIER=LEVEL    it hears itself through `filtered` of true_amplifiers.py, driven to LEVEL
 //   B210_LOSE=N             every N-th sent packet is lost, which is a sequence error
 //   B210_TO=FILE, B210_FROM=FILE   the air to and from a B210 in another process
 #pragma once
@@ -68,6 +69,7 @@ class B210 {
     double busy_until = 0;
     uint64_t tx_packets = 0, rx_packets = 0;
     std::minstd_rand random;
+    Sample inputs[2], outputs[2];  // what the amplifier's two filters remember
     SharedAir to_other{"B210_TO"}, from_other{"B210_FROM"};
 
 public:
@@ -239,7 +241,22 @@ private:
         if (each.signal.samples.empty()) return;
         send_to_air(Samples(lround(std::min<double>(LONGEST_PAUSE, each.pause * each.rate))));
         send_to_air(each.signal.samples);
-        if (receivers[0].is_on || receivers[1].is_on) on_air.push_back(each.signal);
+        if (receivers[0].is_on || receivers[1].is_on) on_air.push_back(amplified(each.signal));
+    }
+
+    // A filter, a Rapp curve with AM/PM, another filter, and an attenuator.
+    Signal amplified(Signal signal) {
+        const float level = option("B210_AMPLIFIER", 0);
+        if (!level) return signal;
+        for (Sample& sample : signal.samples) {
+            const Sample u = level * sample;
+            const Sample v = Sample(0.9f, 0.03f) * u + Sample(0.16f, -0.07f) * inputs[0] + Sample(-0.06f, 0.04f) * inputs[1];
+            const float power = std::norm(v);
+            const Sample w = v * std::polar(powf(1 + power * power * power, -1 / 6.f), 0.25f * power / (1 + power));
+            sample = 0.4f * (Sample(0.94f, -0.02f) * w + Sample(0.09f, 0.05f) * outputs[0] + Sample(-0.03f, -0.03f) * outputs[1]);
+            inputs[1] = inputs[0], inputs[0] = u, outputs[1] = outputs[0], outputs[0] = w;
+        }
+        return signal;
     }
 
     // ---- Receiving

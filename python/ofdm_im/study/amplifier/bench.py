@@ -15,6 +15,7 @@ from ...dsp.resampling import Resampler
 from ...files.measurements import MOST_SAMPLES, Measured
 from ...link.settings import Link
 from ...power.alignment import checked_signal
+from ...power.capture_faults import CLIPPED, is_clipped
 from ...power.leakage import INTERPOLATION
 from ...radio.front_end import MOST_RATIO, FrontEnd, occupied_share
 from ...radio.request import Request, stored_link, tune_file
@@ -50,6 +51,13 @@ def at_one_rate(
 
     What is not given comes from the files. If they do not say either, both are taken as they are.
     """
+    pair = _at_one_rate(sent, captured, rate, radio_rate)
+    return pair._replace(cautions=(*pair.cautions, *[CLIPPED] * is_clipped(captured.samples)))
+
+
+def _at_one_rate(
+    sent: Measured, captured: Measured, rate: float | None, radio_rate: float | None
+) -> Pair:
     stated = [each.description.fields.get("ofdm_im:rate") for each in (sent, captured)]
     link = stored_link(sent.description) or Link()
     radio_rate = radio_rate or captured.description.sample_rate

@@ -4,23 +4,24 @@ import dataclasses
 import itertools
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Samples
+from ...arrays import Floats, Samples
 from ...dsp.papr import decibels
 from ...link.settings import Link
 from ...power.amplifiers import AmplifierModel
 from ...power.drive import Drive
+from ...power.drive_search import OnStep, Score
+from ...power.drive_setting import DriveSetting, Limits
 from ...power.leakage import FREQUENCIES, Channel, power_spectrum
 from ...power.peak_reduction import typical_frames
 from .. import output
-from ..drive_search import Limits, Outcome
 from ..errors.packet_loss import Setup
 from ..runner import Runner
 from ..statistics import UNKNOWN, Estimate
-from ..tuning import Progress, Tuner, link_budgets, with_budgets
+from ..tuning import Tuner, link_budgets, with_budgets
 
 _PLOTTED_SAMPLES = 1 << 16
 
@@ -33,11 +34,16 @@ class Stages(NamedTuple):
     budget: Estimate = UNKNOWN
 
 
-def _row(tuner: Tuner, outcome: Outcome) -> Stages:
-    used = (tuner.link.candidate_set().count > 1, *outcome.setting.stages)
+def name_of(link: Link, setting: DriveSetting) -> str:
+    """The stages that are in use, in words."""
+    used = (link.candidate_set().count > 1, *setting.stages)
     names = itertools.compress(("SLM", "peak reduction", "predistortion"), used)
-    name = "all three" if all(used) else " and ".join(names) or "nothing"
-    return Stages(name, tuner.drive([outcome]) if outcome.shortfall_db <= 0 else None)
+    return "all three" if all(used) else " and ".join(names) or "nothing"
+
+
+def _row(tuner: Tuner, score: Score) -> Stages:
+    drive = tuner.drive([score]) if score.shortfall_db <= 0 else None
+    return Stages(name_of(tuner.link, score.setting), drive)
 
 
 def _measured(
@@ -72,12 +78,12 @@ def tune_and_compare(
     predistort: bool,
     full_scale: float | None,
     packets: int,
-    progress: Progress,
+    progress: OnStep,
 ) -> tuple[Drive, list[Stages]]:
     """The drive that `tune_drive` gives, and a row for each stage that is added on the way."""
     tuner = Tuner(amplifier, link, limits, full_scale)
-    outcomes = tuner.each_way(predistort, progress)
-    drive, rows = tuner.drive(outcomes), [_row(tuner, outcome) for outcome in outcomes]
+    scores = tuner.each_way(predistort, progress)
+    drive, rows = tuner.drive(scores), [_row(tuner, score) for score in scores]
     if link.candidate_set().count > 1:
         plain = Tuner(amplifier, link.replace(candidates=1), limits, full_scale)
         rows.insert(0, _row(plain, plain.best(False, False)))
@@ -123,16 +129,25 @@ def draw_spectra(path: Path, title: str, amplifier: AmplifierModel, rows: Sequen
         frames = typical_frames(drive.link, _PLOTTED_SAMPLES)
         for axes, used in ((each, drive), (same, _driven_to(wanted, drive, amplifier, frames))):
             density = power_spectrum(amplifier(used(frames))) / amplifier.saturation_output**2
-            level = decibels(density / (FREQUENCIES[-1] - FREQUENCIES[0]))
-            axes.plot(FREQUENCIES, level, color=colour, linewidth=1.1, label=name)
-    channel = Channel.of(last.link.grid)
+            plot_spectrum(axes, density, name, colour)
     for axes, heading in ((each, "each as tuned"), (same, "each driven to the same power")):
-        for centre in (-channel.spacing, channel.spacing):
-            axes.axvspan(centre - channel.width / 2, centre + channel.width / 2, color="#f0f0f0")
-        axes.set(xlabel="frequency over the link's rate", ylim=(-75, 5), xlim=(-2, 2))
+        mark_channels(axes, last.link)
         axes.set_title(heading, fontsize=10)
-    each.set_ylabel("power density over the saturated power, dB")
     output.save_figure(figure, path, "The adjacent channels are shaded.")
+
+
+def plot_spectrum(axes: Any, density: Floats, name: str, colour: str) -> None:
+    """`density` is at `FREQUENCIES`, over the saturated power."""
+    level = decibels(np.maximum(density, 1e-12) / (FREQUENCIES[-1] - FREQUENCIES[0]))
+    axes.plot(FREQUENCIES, level, color=colour, linewidth=1.1, label=name)
+
+
+def mark_channels(axes: Any, link: Link) -> None:
+    channel = Channel.of(link.grid)
+    for centre in (-channel.spacing, channel.spacing):
+        axes.axvspan(centre - channel.width / 2, centre + channel.width / 2, color="#f0f0f0")
+    axes.set(xlabel="frequency over the link's rate", ylim=(-75, 5), xlim=(-2, 2))
+    axes.set_ylabel("power density over the saturated power, dB")
 
 
 def _driven_to(rms: float, drive: Drive, amplifier: AmplifierModel, frames: Samples) -> Drive:
