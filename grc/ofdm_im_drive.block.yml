@@ -82,7 +82,7 @@ templates:
 documentation: |-
     Gets the most power from an amplifier within a limit on leakage. It reduces the peaks, sets the back-off and predistorts, with no delay.
 
-    Input: frames from a transmitter whose gain is 0 dB, of the link that the drive was tuned for.
+    Input: frames from a transmitter whose gain is 0 dB, in the layout that the drive was tuned for. Each frame gets the clipping level and gain for its own mode.
     Output: four samples for each of the input's, with the input's tags. Tell a Radio Sink or an Upconverter that its input is oversampled 4 times.
 
     Parameters:

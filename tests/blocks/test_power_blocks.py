@@ -3,12 +3,13 @@ import pmt
 import pytest
 from commands import ROOT
 from commands import ofdm_im as command
-from flowgraphs import tag, through
-from gnuradio import ofdm_im
+from flowgraphs import eventually, tag, through, wait
+from gnuradio import blocks, gr, ofdm_im
 from gnuradio.ofdm_im import Drive, Link, Rapp, modulate, reduce_peaks
 from test_companion import in_a_window
 
 DRIVE = ROOT / "tests/fixtures/drive-v1.json"
+CALIBRATED = DRIVE.with_name("drive-v1-calibrated.json")
 FRAME = modulate(bytes(30))
 
 
@@ -44,6 +45,25 @@ def test_tags_stay_on_their_bursts(make):
 def test_a_rate_that_is_tagged_as_a_whole_number_is_scaled_too():
     (found,) = through(FRAME[:900], ofdm_im.peak_reducer(), tags=[tag(0, 1000, "rx_rate")]).tags()
     assert pmt.to_python(found.value) == 4000
+
+
+@pytest.mark.parametrize(("path", "follows"), [(CALIBRATED, True), (DRIVE, False)])
+def test_a_drive_follows_each_frames_mode_unless_it_was_saved_before_it_could(path, follows):
+    drive, dense = Drive.load(path), Link(order=64)
+    links, payload = [dense, Link(), Link(), dense], bytes(range(60))
+    top, sink = gr.top_block(), blocks.vector_sink_c()
+    top.connect(sender := ofdm_im.transmitter(gap=400), ofdm_im.drive(drive, for_radio=False), sink)
+    top.start()
+    for count, link in enumerate(links, 1):
+        sender.set_link(link)
+        sender.send(payload)
+        eventually(lambda count=count: sender.sent == count)
+    sender.finish()
+    wait(top)
+    used = [drive.for_mode(link) if follows else drive for link in links]
+    bursts = [np.pad(modulate(payload, link), (0, 400)) for link in links]
+    assert np.allclose(sink.data(), np.concatenate([*map(Drive.__call__, used, bursts)]), atol=1e-5)
+    assert (used[0].setting.clip_db > drive.setting.clip_db + 3) == follows
 
 
 def test_a_drives_stages_can_be_switched_and_it_feeds_the_amplifier_block():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -15,7 +16,8 @@ from ..power.drive import Drive
 from ..power.leakage import INTERPOLATION
 from ..power.peak_reduction import PeakReducer
 from .plumbing.buffers import MOST_SAMPLES, checked_rate, samples_for
-from .plumbing.lookahead import LookaheadBlock
+from .plumbing.frame_modes import link_named
+from .plumbing.lookahead import LookaheadBlock, OnBurst
 from .plumbing.timing import RX_RATE, is_real
 
 
@@ -29,6 +31,7 @@ class _Interpolating(LookaheadBlock):
         context: int,
         length_tag: str,
         sample_rate: float | None,
+        on_burst: OnBurst | None = None,
     ) -> None:
         rate = checked_rate(sample_rate)
 
@@ -37,7 +40,7 @@ class _Interpolating(LookaheadBlock):
             return pmt.from_double(INTERPOLATION * pmt.to_double(value)) if is_rate else value
 
         stream = OverlapStream(process, context, INTERPOLATION, thread_safe=True)
-        super().__init__(name, stream, length_tag, restate)
+        super().__init__(name, stream, length_tag, restate, on_burst)
         outputs = samples_for(INTERPOLATION * rate) if rate else MOST_SAMPLES
         self._size_buffers(outputs // INTERPOLATION, outputs)
 
@@ -78,16 +81,26 @@ class peak_reducer(_Interpolating):
 
 
 class _SwitchedDrive:
-    """A drive whose stages can be switched between one chunk of a stream and the next."""
+    """A drive whose stages can be switched between chunks, and which follows each burst's mode."""
 
     def __init__(self, whole: Drive, for_radio: bool) -> None:
-        self.whole, self.in_use, self._for_radio = whole, whole, for_radio
-        for setting in whole.settings:
-            whole.with_settings([setting]).stream()  # so that no switch has to wait for a kernel
+        self._whole, self._for_radio = whole, for_radio
+        self._limited_to = functools.cache(whole.limited_to)  # each remembers its other modes
+        self._staged = whole
+        self._source, self._link = pmt.PMT_F, whole.link  # of the current burst
+        whole.prepare()
+
+    def set_stages(self, reduce_peaks: bool, predistort: bool) -> None:
+        self._staged = self._limited_to(reduce_peaks, predistort)
+
+    def follow(self, source: Any) -> None:
+        if not pmt.eq(source, self._source):
+            self._source, self._link = source, link_named(source, self._whole.link)
+            self._staged.following(self._link)  # or both threads would work it out
 
     def process(self, samples: Samples) -> Samples:
-        in_use = self.in_use
-        spare = self.whole.context - in_use.context
+        in_use = self._staged.following(self._link)
+        spare = self._whole.context - in_use.context
         samples = samples[spare : len(samples) - spare]
         return in_use.process_for_radio(samples) if self._for_radio else in_use.process(samples)
 
@@ -98,6 +111,8 @@ class drive(_Interpolating):
     The output has four samples for each of the input's, and length tags are scaled to it. With
     `for_radio`, no sample exceeds full scale. Without, the output is in the amplifier model's own
     units. A stage that is False is left out, at a gain that still keeps the drive's limits.
+    Each frame from a transmitter gets the drive for its mode. The first frame of a new mode waits
+    for about a second, unless `for_mode` was called with its link beforehand.
     `sample_rate` is the link's. If it is given, the output's buffer holds at most 50 ms.
     """
 
@@ -114,9 +129,14 @@ class drive(_Interpolating):
         self._switched = _SwitchedDrive(whole, for_radio)
         self.set_stages(reduce_peaks, predistort)
         super().__init__(
-            "ofdm_im.drive", self._switched.process, whole.context, length_tag, sample_rate
+            "ofdm_im.drive",
+            self._switched.process,
+            whole.context,
+            length_tag,
+            sample_rate,
+            self._switched.follow,
         )
 
     def set_stages(self, reduce_peaks: bool, predistort: bool) -> None:
         """Switch the stages on or off, also while running."""
-        self._switched.in_use = self._switched.whole.limited_to(reduce_peaks, predistort)
+        self._switched.set_stages(reduce_peaks, predistort)

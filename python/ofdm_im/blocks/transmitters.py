@@ -23,6 +23,7 @@ from ..power.level import with_gain
 from .plumbing import buffers, pdus
 from .plumbing.base import WORK_DONE, GeneralBlock, Guarded, Lookout, done_message, log
 from .plumbing.changes import CHANGE
+from .plumbing.frame_modes import source_for
 from .plumbing.lifetime import hand_over
 from .plumbing.pdus import Outgoing
 from .plumbing.timing import TX_TIME
@@ -137,7 +138,7 @@ class _Bursts(Guarded, GeneralBlock):
             rows = out[:count].reshape(len(packets), size + gap)
             modulate.write([packet.payload for packet in packets], rows)
             rows[:, :size] = self._level(rows[:, :size])
-        self._mark(packets, offset, size + gap)
+        self._mark(packets, offset, size + gap, source_for(modulate.link))
         if modulate is not self._used and offset and modulate.link != self._used.link:
             self.add_item_tag(0, offset, CHANGE, pmt.PMT_NIL)
         self._used = modulate
@@ -154,11 +155,11 @@ class _Bursts(Guarded, GeneralBlock):
             packets.append(queue.popleft())
         return packets
 
-    def _mark(self, packets: list[Outgoing], offset: int, length: int) -> None:
+    def _mark(self, packets: list[Outgoing], offset: int, length: int, source: Any) -> None:
         """Tag and count the bursts of `packets`, which have `length` samples each."""
         add_tag, burst_length = self.add_item_tag, pmt.from_long(length)
         for first, packet in zip(itertools.count(offset, length), packets):
-            add_tag(0, first, self._tag, burst_length)
+            add_tag(0, first, self._tag, burst_length, source)
             for key, value in packet.tags:
                 add_tag(0, first, key, value)
         self.sent += len(packets)

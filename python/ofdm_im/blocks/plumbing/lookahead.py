@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import heapq
 from collections.abc import Callable
 from typing import Any
@@ -23,19 +24,29 @@ _MOST_OUTPUT = 1 << 18  # samples that are made at a time, however high the rati
 
 #: Gives a tag's value on the output, from its key, its value and its offset in the input.
 Restate = Callable[[Any, Any, int], Any]
+#: Is given the source of a burst's length tag, before the stream is given the burst.
+OnBurst = Callable[[Any], None]
 
 
 class _Core(Guarded, GeneralBlock):
     """Feeds a `Stream`, and flushes it at the end of each burst and of the whole input."""
 
     def __init__(
-        self, name: str, stream: Stream, length_tag: str, lookout: Lookout, restate: Restate | None
+        self,
+        name: str,
+        stream: Stream,
+        length_tag: str,
+        lookout: Lookout,
+        restate: Restate | None,
+        on_burst: OnBurst | None,
     ) -> None:
         GeneralBlock.__init__(self, name, [np.complex64], [np.complex64])
         self._stream, self._length_tag, self._lookout = stream, pmt.intern(length_tag), lookout
         # GNU Radio's own counts restart at a lock, so these are kept here.
         self._received = self._written = 0
         self._burst_ends: list[int] = []  # a heap of input offsets
+        self._on_burst = on_burst
+        self._burst_starts: collections.deque[tuple[int, Any]] = collections.deque()
         self._ready: Samples = np.zeros(0, np.complex64)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.set_relative_rate(ratio := stream.output_offset(_LONG_RUN) / _LONG_RUN)
@@ -63,12 +74,18 @@ class _Core(Guarded, GeneralBlock):
         self._received += len(samples)
         while self._burst_ends and self._burst_ends[0] <= self._received:
             end = heapq.heappop(self._burst_ends) - first
-            parts += [self._stream.feed(samples[fed:end]), self._stream.flush()]
+            parts += [self._feed(samples[fed:end], first + end), self._stream.flush()]
             fed = end
-        parts.append(self._stream.feed(samples[fed:]))
+        parts.append(self._feed(samples[fed:], self._received))
         ready = np.concatenate(parts) if len(parts) > 1 else parts[0]
         self.consume_each(len(samples))
         return ready
+
+    def _feed(self, samples: Samples, end: int) -> Samples:
+        """`samples` reach up to the input offset `end`, and no burst ends before that."""
+        while self._on_burst and self._burst_starts and self._burst_starts[0][0] < end:
+            self._on_burst(self._burst_starts.popleft()[1])
+        return self._stream.feed(samples)
 
     def _pass_tags(self, count: int) -> None:
         moved = self._stream.output_offset
@@ -79,6 +96,8 @@ class _Core(Guarded, GeneralBlock):
                 end = place + max(0, pmt.to_long(value))
                 heapq.heappush(self._burst_ends, end)
                 value = pmt.from_long(moved(end) - offset)
+                if self._on_burst:
+                    self._burst_starts.append((place, tag.srcid))
             elif pmt.eq(tag.key, _END_OF_BURST):
                 heapq.heappush(self._burst_ends, place + 1)
                 offset = max(moved(place + 1) - 1, self._written)
@@ -97,13 +116,18 @@ class LookaheadBlock(KeptAlive, gr.hier_block2):
     """
 
     def __init__(
-        self, name: str, stream: Stream, length_tag: str, restate: Restate | None = None
+        self,
+        name: str,
+        stream: Stream,
+        length_tag: str,
+        restate: Restate | None = None,
+        on_burst: OnBurst | None = None,
     ) -> None:
         samples = gr.io_signature(1, 1, gr.sizeof_gr_complex)
         gr.hier_block2.__init__(self, name, samples, samples)
         self._lookout = Lookout()
         tag = checks.instance("length_tag", length_tag, str)
-        self._core = _Core(name, stream, tag, self._lookout, restate)
+        self._core = _Core(name, stream, tag, self._lookout, restate, on_burst)
         self.connect(self, self._core, self)
         self.connect(self, self._lookout)
 
