@@ -83,7 +83,8 @@ def read_permutations(path: FilePath, carriers: int) -> Integers:
     """For each candidate, a row of the places that the carriers go to, counted from 0 or from 1."""
     places = _candidate_rows(path, carriers)
     places = places - (places.real.min() == 1)
-    if wrong := np.flatnonzero(np.any(np.sort(places) != np.arange(carriers), axis=1)).tolist():
+    wrong = np.flatnonzero(np.any(np.sort(places) != np.arange(carriers), axis=1))
+    if len(wrong):
         raise ValueError(
             f"{path}: permutation {wrong[0] + 1} must name each of the {carriers} carriers once"
         )

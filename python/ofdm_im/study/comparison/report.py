@@ -128,8 +128,8 @@ def draw(paths: Sequence[Path], results: Sequence[MethodResult], aclr_db: float)
     """The CCDFs and the bit errors, above the ranking, whose markers are the legend for both."""
     heights = [2.5, 0.6 + 0.16 * len(results)]
     figure = Figure(figsize=(7.16, sum(heights)), layout="constrained")
-    upper, lower = figure.subfigures(2, 1, height_ratios=heights)
-    (peaks, errors), budgets = upper.subplots(1, 2), lower.subplots()
+    halves: Any = figure.subfigures(2, 1, height_ratios=heights)
+    (peaks, errors), budgets = halves[0].subplots(1, 2), halves[1].subplots()
     dashes = ["-", "--", ":"]
     looks = zip(*map(itertools.cycle, (output.COLOURS, "osD^vP*", dashes)), strict=False)
     for place, (result, (colour, marker, line)) in enumerate(zip(results, looks, strict=False)):

@@ -7,7 +7,7 @@ number of the one with the lowest peak is the side information.
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -43,7 +43,7 @@ class Pts:
         return blocks * self._factors[side][:, self._part_of].conj(), noise
 
 
-def _sums(start: Samples, rotated: list[Samples]) -> Iterator[Samples]:
+def _sums(start: Samples, rotated: Sequence[Samples]) -> Iterator[Samples]:
     """`start` plus one row of each of `rotated`, in the order of `itertools.product`."""
     if not rotated:
         yield start
