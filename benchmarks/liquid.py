@@ -1,4 +1,4 @@
-"""liquid-dsp's ofdmflexframe (QPSK, CRC-32, one thread), called in its shared library."""
+"""liquid-dsp's ofdmflexframe (CRC-32, one thread), called in its shared library."""
 
 import ctypes
 import ctypes.util
@@ -53,9 +53,11 @@ def _properties(code: Code, modulation: bytes) -> ctypes.Array[c_uint]:
     )
 
 
-def frames_of(packets: list[bytes], code: Code = UNCODED, keep: bool = True) -> list[np.ndarray]:
+def frames_of(
+    packets: list[bytes], code: Code = UNCODED, keep: bool = True, modulation: bytes = b"qpsk"
+) -> list[np.ndarray]:
     liquid = _library()
-    generator = c_void_p(liquid.ofdmflexframegen_create(*_SHAPE, _properties(code, b"qpsk")))
+    generator = c_void_p(liquid.ofdmflexframegen_create(*_SHAPE, _properties(code, modulation)))
     if code.on_header:
         liquid.ofdmflexframegen_set_header_props(generator, _properties(code, b"bpsk"))
     liquid.ofdmflexframegen_assemble(generator, bytes(8), packets[0], len(packets[0]))
@@ -89,8 +91,8 @@ def transmitter(packets: list[bytes]) -> Job:
     return Job(lambda: per_second(1, lambda: frames_of(packets, keep=False)), packets, samples)
 
 
-def receiver(packets: list[bytes]) -> Job:
-    samples = on_air(frames_of(packets))
+def receiver(packets: list[bytes], modulation: bytes = b"qpsk") -> Job:
+    samples = on_air(frames_of(packets, modulation=modulation))
 
     def job() -> None:
         assert received(samples) > 0.95 * len(packets)

@@ -1,6 +1,6 @@
 """Speed and memory beside the peers, in one run. Takes about five minutes on an idle machine."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import liquid
 import modems
@@ -14,40 +14,58 @@ from gnuradio.ofdm_im.dsp.channel import gaussian
 ROUNDS = 5
 PLAIN = Link(k=4, order=4, rate="none", candidates=1)  # what both peers send: uncoded QPSK, no SLM
 _STOCK_SHARE = 8  # the stock blocks are given a part of the packets, as they take longer
+# Each is 2 dB above the SNR at which modes.py loses a tenth of its packets.
+_DENSE = [(64, "3/4", 16.7), (256, "5/6", 23.9)]
 
 
-def _beside_peers(
-    title: str,
-    megabytes: float,
-    ours: Callable[[Link, list[bytes]], Job],
-    stock: Callable[[list[bytes]], Job],
-    other: Callable[[list[bytes]], Job],
-) -> None:
-    """Two tables from the same rounds: like for like, and our default mode."""
-    alike, default = [], []
-    for size in (100, 500):
-        packets = payloads(size, round(megabytes * 1e6 / (size + 100)))
-        mine = ours(PLAIN, packets), ours(Link(), packets[::2])
-        alone = (job._replace(runs_per_second=on_one_core(job.runs_per_second)) for job in mine)
-        jobs = *mine, *alone, other(packets), stock(packets[::_STOCK_SHARE])
-        plain, coded, plain_alone, coded_alone, theirs, usual = race(ROUNDS, *jobs)
-        a, b, c = plain.megabits, theirs.megabits, usual.megabits
-        alike.append([size, a, b, a / b, plain_alone.megabits / b, c, a / c])
-        a, b = coded.megasamples, usual.megasamples
-        default.append([size, coded.megabits, a, coded_alone.megasamples, b, a / b])
-    header = ["bytes", "ours", "liquid-dsp", "ratio", "ratio on one core", "stock", "ratio"]
-    table(f"{title}, all on uncoded QPSK without SLM, payload Mbit/s", header, alike)
-    header = ["bytes", "payload Mbit/s", "MS/s", "MS/s on one core", "stock MS/s", "ratio"]
-    table(f"{title} in the default mode, with U=16", header, default)
+def _compared(name: str, unit: str, ours: Job, other: Job) -> list[object]:
+    """A row of `ratios`. Each round gives one ratio on all cores, and one on a single core."""
+    alone = [
+        job._replace(runs_per_second=on_one_core(job.runs_per_second)) for job in (ours, other)
+    ]
+    rounds = np.array(
+        [[getattr(s, unit) for s in race(1, ours, other, *alone)] for _ in range(ROUNDS)]
+    )
+    row: list[object] = [name]
+    for mine, theirs in rounds[:, :2].T, rounds[:, 2:].T:
+        lowest, median, highest = np.quantile(mine / theirs, [0, 0.5, 1])
+        row += [np.median(mine), np.median(theirs), f"{median:.2f} ({lowest:.2f} to {highest:.2f})"]
+    return row
 
 
-def receiver() -> None:
-    _beside_peers("Receiver", 4.0, modems.our_receiver, modems.stock_receiver, liquid.receiver)
+def _beside_peers() -> Iterator[list[object]]:
+    ways = [
+        ("receiver", modems.our_receiver, liquid.receiver, modems.stock_receiver),
+        ("transmitter", modems.our_transmitter, liquid.transmitter, modems.stock_transmitter),
+    ]
+    for way, our_way, liquids_way, stock_way in ways:
+        for size in (100, 500):
+            packets = payloads(size, 4_000_000 // (size + 100))
+            ours, name = our_way(PLAIN, packets), f"QPSK, {size} bytes"
+            yield _compared(
+                f"{way} over liquid-dsp, {name}", "megabits", ours, liquids_way(packets)
+            )
+            stock = stock_way(packets[::_STOCK_SHARE])
+            yield _compared(f"{way} over stock, {name}", "megabits", ours, stock)
+    packets = payloads(1500, 5000)
+    ours = modems.our_receiver(Link(k=4, order=64, rate="none", candidates=1), packets)
+    name = "receiver over liquid-dsp, 64-QAM, 1,500 bytes"
+    yield _compared(name, "megabits", ours, liquid.receiver(packets, b"qam64"))
 
 
-def transmitter() -> None:
-    rivals = modems.our_transmitter, modems.stock_transmitter, liquid.transmitter
-    _beside_peers("Transmitter", 4.0, *rivals)
+def _dense_modes() -> Iterator[list[object]]:
+    default = modems.our_receiver(Link(), payloads(1500, 600))
+    for order, rate, snr in _DENSE:
+        link = Link(k=4, order=order, rate=rate, code="ldpc")
+        dense = modems.our_receiver(link, payloads(1500, 1500), snr)
+        yield _compared(f"{link.mode} at {snr} dB", "megasamples", dense, default)
+
+
+def ratios() -> None:
+    """Each ratio is the median of the rounds, with their range."""
+    header = ["", "ours", "other", "ratio", "ours on one core", "other", "ratio"]
+    table("Uncoded and without SLM, payload Mbit/s", header, _beside_peers())
+    table("Receiver over the default mode at 30 dB, 1,500 bytes, MS/s", header, _dense_modes())
 
 
 def weak_signals() -> None:
@@ -126,5 +144,5 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    peers = [receiver, transmitter, weak_signals, codes, selector]
+    peers = [ratios, weak_signals, codes, selector]
     run_parts(__doc__, [*peers, candidates, groups, waiting, memory])
