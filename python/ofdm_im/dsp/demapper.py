@@ -24,9 +24,12 @@ from ..simd.lanes import (
     load_split,
     maximum,
     minimum,
+    power,
+    rect,
     splat,
     store,
     store_split,
+    times_conjugate,
     total,
     where_greater,
 )
@@ -143,20 +146,65 @@ def _score_cell(
     store_split(cells.point, cell, point)
 
 
+@inline
+def _fold_axis(y: Lanes, unit: Lanes, bits: int, soft: Array, first: int) -> Lanes:
+    """Write the soft bits of Gray-coded PAM to soft[first:], and return the nearest level.
+
+    The levels are ±1, ±3, … times `unit`. Each bit is the sign of y, after which the axis folds
+    about that boundary. The nearest point with the other bit lies 1 beyond the boundary, and the
+    nearest of all lies at 1 after the last fold. The soft bit is the difference of their squared
+    distances, so it needs no list of the points.
+    """
+    for b in range(bits):
+        set_row(soft, first + b, y)
+        last = maximum(y, 0.0 - y)
+        y = last - unit * (1 << (bits - 1 - b))
+    level, inverse = splat(0.0), 1.0 / (unit + 1e-30)
+    for b in range(bits - 1, -1, -1):
+        y = row(soft, first + b)
+        sign = where_greater(0.0, y, -1.0, 1.0)
+        set_row(soft, first + b, (y + sign * last) * inverse * (sign * y - last + unit + unit))
+        level = sign * (level + (1 << (bits - 1 - b)))
+    return level
+
+
+@inline
+def _score_qam_cell(
+    points: Constellation, groups: Groups, carrier: int, cells: Cells, cell: int
+) -> None:
+    """`_score_cell` for square QAM without a prior, in one step for each bit."""
+    matched, gain = load(groups.matched, LANES * carrier), row(groups.gain, carrier)
+    bits, first = points.bits >> 1, cell * points.bits
+    step = at(points.parts, 0).real / np.float32(points.parts.shape[1] - 1)
+    y, unit = matched * step, gain * (step * step)
+    real = _fold_axis(y.real, unit, bits, cells.margin, first)
+    point = rect(real, _fold_axis(y.imag, unit, bits, cells.margin, first + bits)) * step
+    set_row(cells.metric, cell, times_conjugate(matched, point).real * 2.0 - gain * power(point))
+    store_split(cells.point, cell, point)
+
+
 @routine
-def _score_cells(alphabet: Alphabet, groups: Groups, chunk: int, stride: int, s: Scratch) -> None:
+def _score_cells(
+    alphabet: Alphabet, groups: Groups, chunk: int, has_prior: bool, s: Scratch
+) -> None:
     """Score slot j at position r as cell j·stride + r.
 
     Without a prior all slots score alike, and a `stride` of 0 lets them share their cells.
     """
-    n, k, bits = alphabet.n, alphabet.k, alphabet.active.bits
+    n, k, points = alphabet.n, alphabet.k, alphabet.active
     first_bit = chunk * groups.prior.shape[1] + alphabet.index_bits
+    stride, folds = (
+        (n - k) * has_prior,
+        not has_prior and len(points.parts) == 2 and points.bits > 2,
+    )
     for j in range(k):
         for r in range(j if stride or j == 0 else j + n - k, j + n - k + 1):
             carrier, cell = chunk * n + r, j * stride + r
-            _score_cell(
-                alphabet.active, groups, carrier, first_bit + j * bits, s.labels, s.active, cell
-            )
+            if folds:
+                _score_qam_cell(points, groups, carrier, s.active, cell)
+            else:
+                prior = first_bit + j * points.bits
+                _score_cell(points, groups, carrier, prior, s.labels, s.active, cell)
 
 
 @routine
@@ -278,7 +326,7 @@ def demap(alphabet: Alphabet, groups: Groups, s: Scratch, has_prior: bool, soft:
     likelihood, listed = splat(0.0), len(alphabet.patterns)
     stride = alphabet.n - alphabet.k if has_prior else 0
     for chunk in range(len(groups.matched)):
-        _score_cells(alphabet, groups, chunk, stride, s)
+        _score_cells(alphabet, groups, chunk, has_prior, s)
         if alphabet.k == alphabet.n and soft:
             likelihood += _pass_on_cells(alphabet, groups, chunk, s.active)
             continue
