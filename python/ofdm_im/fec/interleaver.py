@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..simd.jit import Array, kernel, routine
+from ..simd.jit import Array, fixed_kernel, kernel, routine
 from ..simd.lanes import at
 
 # Decoders work on soft bits in 16-bit integers. Their mean size is scaled to leave rounding errors
@@ -53,7 +53,7 @@ def collect(soft: Array, places: Array, given_scale: float, word: Array) -> floa
     With a `given_scale` of 0, one is chosen to suit the soft bits' mean size.
     """
     size = np.float32(0)
-    for i in range(len(places)):
+    for i in range(0 if given_scale else len(places)):
         size += abs(at(soft, i))
     for i in range(len(word)):
         word[i] = 0
@@ -69,7 +69,7 @@ def collect(soft: Array, places: Array, given_scale: float, word: Array) -> floa
     return float(scale)
 
 
-@kernel
+@fixed_kernel
 def deinterleave(soft: Array, places: Array, given_scale: float, word: Array) -> float:
     """`collect`, for Python."""
     return collect(soft, places, given_scale, word)

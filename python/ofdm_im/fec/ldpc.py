@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..simd.jit import Array, inline, kernel, routine
+from ..simd.jit import Array, fixed_kernel, inline, kernel, routine
 from ..simd.lanes import Lanes, at, load, maximum, minimum, shift_right, store, where_greater
 from ..simd.vector_types import SHORT_LANES
 from .ldpc_graph import COLUMNS, Graph
@@ -26,6 +26,7 @@ class Beliefs(NamedTuple):
     """A decoder's state, all in int16."""
 
     bits: Array  # (24, MARGIN + Z + 64): each column, and then its start again, as it is a ring
+    channel: Array  # (24·Z,): the soft bits that those include
     messages: Array  # (edges, Z in whole vectors): each check's last message to each of its bits
     inputs: Array  # (24, 32): the messages from their bits to the checks at hand
 
@@ -34,6 +35,7 @@ def new_beliefs(graph: Graph) -> Beliefs:
     vectors = -(-graph.size // SHORT_LANES)
     return Beliefs(
         bits=np.zeros((COLUMNS, MARGIN + graph.size + 2 * SHORT_LANES), np.int16),
+        channel=np.zeros(COLUMNS * graph.size, np.int16),
         messages=np.zeros((len(graph.columns), vectors * SHORT_LANES), np.int16),
         inputs=np.zeros((COLUMNS, SHORT_LANES), np.int16),
     )
@@ -78,8 +80,8 @@ def _box_plus(a: Lanes, b: Lanes) -> Lanes:
     straight line max(0, 2.5 − x)/4.
     """
     reach = 5 * SCALE // 2
-    correction = maximum(reach - _size(a - b), 0) - maximum(reach - (a + b), 0)
-    return maximum(minimum(a, b) - shift_right(correction + 1, 2), 0)
+    correction = minimum(a + b, reach) - minimum(_size(a - b), reach)
+    return minimum(a, b) - shift_right(correction + 1, 2)
 
 
 @inline
@@ -107,19 +109,19 @@ def _ring_place(graph: Graph, edge: int, t: int) -> int:
 
 
 @inline
-def _bits_to_checks(graph: Graph, b: Beliefs, row: int, t: int) -> Lanes:
-    """Write b.inputs: each bit's belief, less the check's own last message to it.
+def _beliefs_of(graph: Graph, b: Beliefs, edge: int, t: int) -> Lanes:
+    """Those of the bits that `edge` joins to the checks t to t + 31."""
+    column_start = at(graph.columns, edge) * b.bits.shape[1] + MARGIN
+    return load(b.bits, column_start + _ring_place(graph, edge, t))
 
-    Returns 1 for each check that the beliefs fail.
-    """
-    first, parity = graph.row_starts[row], _checks_in_use(graph, t)
+
+@inline
+def _bits_to_checks(graph: Graph, b: Beliefs, row: int, t: int) -> None:
+    """Write b.inputs: each bit's belief, less the check's own last message to it."""
+    first = graph.row_starts[row]
     for edge in range(first, graph.row_starts[row + 1]):
-        column_start = at(graph.columns, edge) * b.bits.shape[1] + MARGIN
-        belief = load(b.bits, column_start + _ring_place(graph, edge, t))
         last_message = load(b.messages, edge * b.messages.shape[1] + t)
-        store(b.inputs, SHORT_LANES * (edge - first), belief - last_message)
-        parity = where_greater(0, belief, 0 - parity, parity)
-    return where_greater(0, parity, 1, 0)
+        store(b.inputs, SHORT_LANES * (edge - first), _beliefs_of(graph, b, edge, t) - last_message)
 
 
 @inline
@@ -129,9 +131,8 @@ def _combine_inputs(inputs: Array, count: int, in_use: Lanes) -> tuple[Lanes, La
     for i in range(count):
         value = load(inputs, SHORT_LANES * i)
         sign = where_greater(0, value, 0 - sign, sign)
-        certainty = minimum(_size(value), in_use * CERTAIN)
-        without_weakest = _box_plus(without_weakest, maximum(certainty, weakest))
-        weakest = minimum(certainty, weakest)
+        without_weakest = _box_plus(without_weakest, maximum(_size(value), weakest))
+        weakest = minimum(_size(value), weakest)
     return weakest, without_weakest * sign, _box_plus(without_weakest, weakest) * sign
 
 
@@ -150,31 +151,51 @@ def _checks_to_bits(graph: Graph, b: Beliefs, row: int, t: int) -> None:
         store(b.messages, slot, message)
 
 
-@kernel
-def propagate(graph: Graph, b: Beliefs, update: Array, most_iterations: int) -> int:
-    """Add `update` (24, Z) to the beliefs, and iterate until all checks hold or progress stalls.
+@routine
+def _failed_checks(graph: Graph, b: Beliefs) -> int:
+    """How many checks the signs of the beliefs fail: the weight of the syndrome."""
+    failed, count = load(_LANE_NUMBERS, 0) * 0, 0
+    for row in range(len(graph.row_starts) - 1):
+        for t in range(0, graph.size, SHORT_LANES):
+            parity = failed * 0  # −1 where it is odd
+            for edge in range(graph.row_starts[row], graph.row_starts[row + 1]):
+                parity = where_greater(0, _beliefs_of(graph, b, edge, t), -1 - parity, parity)
+            failed -= parity * _checks_in_use(graph, t)
+    store(b.inputs, 0, failed)
+    for lane in range(SHORT_LANES):
+        count += at(b.inputs, lane)
+    return count
 
-    Returns the number of iterations.
+
+@fixed_kernel
+def propagate(graph: Graph, b: Beliefs, word: Array, most_iterations: int, signs: Array) -> int:
+    """Take `word` in place of the last soft bits, and iterate until all checks hold or it stalls.
+
+    Writes the likeliest code word to `signs`, and returns the number of iterations.
     """
     size = graph.size
     for column in range(COLUMNS):
+        bits, first = b.bits[column, MARGIN:], size * column
         for t in range(size):
-            b.bits[np.uint64(column), np.uint64(MARGIN + t)] += at(update, size * column + t)
-        for t in range(MARGIN, MARGIN + SHORT_LANES):
-            b.bits[column, t + size] = b.bits[column, t]
+            bits[t] += at(word, first + t) - at(b.channel, first + t)
+        for t in range(SHORT_LANES):
+            bits[t + size] = bits[t]
+    for i in range(len(word)):
+        b.channel[i] = word[i]
     fewest, fewest_at = COLUMNS * size, 0
-    for iteration in range(most_iterations):
-        failed = load(_LANE_NUMBERS, 0) * 0
+    for iteration in range(1, most_iterations + 1):
         for row in range(len(graph.row_starts) - 1):
             for t in range(0, size, SHORT_LANES):
-                failed += _bits_to_checks(graph, b, row, t)
+                _bits_to_checks(graph, b, row, t)
                 _checks_to_bits(graph, b, row, t)
-        store(b.inputs, 0, failed)
-        count = 0
-        for lane in range(SHORT_LANES):
-            count += at(b.inputs, lane)
+        count = _failed_checks(graph, b)
         if count < fewest:
             fewest, fewest_at = count, iteration
         if count == 0 or iteration - fewest_at >= _PATIENCE:
-            return iteration + 1
-    return most_iterations
+            break
+    for column in range(COLUMNS):
+        for t in range(size):
+            signs[np.uint64(size * column + t)] = (
+                at(b.bits, b.bits.shape[1] * column + MARGIN + t) < 0
+            )
+    return iteration

@@ -52,23 +52,19 @@ class LdpcCode(Code):
 class _BeliefPropagation(Decoder):
     def __init__(self, code: LdpcCode) -> None:
         self._code, self._beliefs = code, ldpc.new_beliefs(code.graph)
-        self._word = np.zeros(code.word_size, np.int16)
 
     def decode(self, soft: Floats) -> Bits:
-        code, before = self._code, self._word
-        self._word = np.empty_like(before)
-        deinterleave(soft, code.places, float(ldpc.SCALE), self._word)
-        self._word[code.filler] = ldpc.CERTAIN
-        iterations = ldpc.propagate(code.graph, self._beliefs, self._word - before, _ITERATIONS)
-        vectors = self._beliefs.messages.size // 32
-        self.work += _BIT_WORK * soft.size + _VECTOR_WORK * vectors * iterations
-        return np.packbits(self._posterior()[: code.filler.start] < 0)
+        code, beliefs = self._code, self._beliefs
+        word, signs = np.empty(code.word_size, np.int16), np.empty(code.word_size, np.uint8)
+        deinterleave(soft, code.places, float(ldpc.SCALE), word)
+        word[code.filler] = ldpc.CERTAIN
+        iterations = ldpc.propagate(code.graph, beliefs, word, _ITERATIONS, signs)
+        self.work += _BIT_WORK * soft.size + _VECTOR_WORK * beliefs.messages.size / 32 * iterations
+        return np.packbits(signs[: code.filler.start])
 
     def extrinsic(self, weight: float) -> tuple[Floats, float]:
-        places, known = self._code.places, self._posterior() - self._word
-        self.work += _BIT_WORK * len(places)
-        soft = np.empty(len(places), np.float32)
-        return soft, spread_extrinsic(known, places, weight / ldpc.SCALE, soft)
-
-    def _posterior(self) -> Integers:
-        return self._beliefs.bits[:, ldpc.MARGIN : ldpc.MARGIN + self._code.graph.size].ravel()
+        code, beliefs = self._code, self._beliefs
+        posterior = beliefs.bits[:, ldpc.MARGIN : ldpc.MARGIN + code.graph.size].ravel()
+        self.work += _BIT_WORK * len(code.places)
+        known, soft = posterior - beliefs.channel, np.empty(len(code.places), np.float32)
+        return soft, spread_extrinsic(known, code.places, weight / ldpc.SCALE, soft)

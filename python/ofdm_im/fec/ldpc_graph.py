@@ -83,11 +83,10 @@ def _choose_shifts(shifts: Array, weights: Array, edges: Array, draws: Array, co
         for shift in range(len(cost)):
             cost[shift] = 0
         _count_cycles(shifts, weights, row, column, cost)
-        best = draws[edge] % len(cost)
-        for step in range(len(cost)):
-            if cost[(draws[edge] + step) % len(cost)] < cost[best]:
-                best = (draws[edge] + step) % len(cost)
-        shifts[row, column] = best
+        shift, least = draws[edge] % len(cost), cost.min()
+        while cost[shift] > least:
+            shift = (shift + 1) % len(cost)
+        shifts[row, column] = shift
 
 
 def message_columns(rate: str) -> int:
