@@ -15,7 +15,6 @@ from ...rx.reports import LostFrame, Packet
 
 _SYMBOL, _DOUBLE, _NULL, _PAIR, _DICT, _UNIFORM_VECTOR, _INT64 = 2, 4, 6, 7, 9, 10, 13
 _U8 = 0  # the type of a uniform vector's elements
-_double, _integer = struct.Struct(">Bd").pack, struct.Struct(">Bq").pack
 _vector_head = struct.Struct(">BBIBx").pack  # the tag, the type, the length, one byte of padding
 _START, _END = bytes([_PAIR]), bytes([_NULL])  # of a pair, and of a list
 
@@ -24,31 +23,26 @@ def _symbol(text: str) -> bytes:
     return struct.pack(">BH", _SYMBOL, len(text)) + text.encode("ascii")
 
 
-def _key(name: str) -> bytes:
-    """A dictionary is a list of pairs. This is a link of the list, up to the pair's value."""
-    return bytes([_DICT, _PAIR]) + _symbol(name)
+def _key(name: str, tag: int) -> bytes:
+    """A dictionary is a list of pairs. This is a link of the list, up to the tag of its value."""
+    return bytes([_DICT, _PAIR]) + _symbol(name) + bytes([tag])
 
 
-_COUNT, _OFFSET, _MODE = map(_key, ("sample_count", "sample_offset", "mode"))
-_CARRIER, _EVM, _SNR = map(_key, ("carrier_offset", "evm_db", "snr_db"))
+_COUNT, _OFFSET = _key("sample_count", _INT64), _key("sample_offset", _INT64)
+_CARRIER, _EVM, _SNR = (_key(name, _DOUBLE) for name in ("carrier_offset", "evm_db", "snr_db"))
+_place = struct.Struct(f">{len(_COUNT)}sq{len(_OFFSET)}sq").pack
+_signal = struct.Struct(f">{len(_CARRIER)}sd{len(_EVM)}sd{len(_SNR)}sd").pack
 
 
 @functools.lru_cache(maxsize=64)
 def _mode(mode: Mode) -> bytes:
-    return _symbol(str(mode))
+    return _key("mode", _SYMBOL) + _symbol(str(mode))[1:]
 
 
 def _measurements(frame: Packet | LostFrame) -> bytes:
-    entries = (
-        _COUNT + _integer(_INT64, frame.sample_count),
-        _OFFSET + _integer(_INT64, frame.sample_offset),
-        _MODE + _mode(frame.mode),
-        _CARRIER + _double(_DOUBLE, frame.carrier_offset),
-        _EVM + _double(_DOUBLE, frame.evm_db),
-        _SNR + _double(_DOUBLE, frame.snr_db),
-        _END,
-    )
-    return b"".join(entries)
+    place = _place(_COUNT, frame.sample_count, _OFFSET, frame.sample_offset)
+    signal = _signal(_CARRIER, frame.carrier_offset, _EVM, frame.evm_db, _SNR, frame.snr_db)
+    return place + _mode(frame.mode) + signal + _END
 
 
 def metadata(frame: Packet | LostFrame) -> Any:
