@@ -64,14 +64,17 @@ def _predictor(samples: Array, block: int) -> tuple[complex, complex]:
 def whiten(samples: Array, first: int, end: int, threshold: float, out: Array) -> int:
     """Whiten the predictable blocks from `first` to before `end`.
 
-    `out` already holds the samples, or is empty. Returns where the last such block ends, or 0.
+    `out` already holds the samples. Returns where the last such block ends, or 0. With an empty
+    `out`, it only looks for the first.
     """
     last = 0
     for block in range(first, end, BLOCK):
         dc, a = _predictor(samples, block)
         if a.real * a.real + a.imag * a.imag > threshold * threshold:
             deeper, last = a * (min(1.0, abs(a) + _DEEPER) / abs(a)), block + BLOCK
-            for t in range(block, last if len(out) else 0, LANES):
+            if not len(out):
+                break
+            for t in range(block, last, LANES):
                 before = load(samples, t - 1) - splat(dc)
                 store(out, t, load(samples, t) - splat(dc) - before * deeper)
     return last
