@@ -89,11 +89,12 @@ def _choose_shifts(shifts: Array, weights: Array, edges: Array, draws: Array, co
         shifts[row, column] = shift
 
 
+@functools.cache
 def message_columns(rate: str) -> int:
     return len(MESSAGE_COLUMNS[rate].split())
 
 
-@functools.cache
+@functools.cache  # there are 8,200 graphs of 2.3 kB, and each takes as long to make as a frame
 def lifted_graph(rate: str, size: int) -> Graph:
     """The graph for columns of `size` bits. The light columns, which are last, choose first."""
     message = MESSAGE_COLUMNS[rate].split()
