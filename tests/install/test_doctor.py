@@ -1,5 +1,6 @@
 """`ofdm-im doctor` on installations that are broken on purpose."""
 
+import re
 import shutil
 
 import numpy as np
@@ -25,6 +26,20 @@ def test_a_healthy_installation_passes(app, monkeypatch):
     report = app("doctor").out
     assert "Companion finds the blocks" in report
     assert "fault" not in report
+    assert re.search(r"link rate of up to [\d.]+ MS/s, or [\d.]+ MS/s", report)
+
+
+@pytest.mark.parametrize(
+    "answer, level, fix",
+    [
+        ((True, "a line of GNU Radio's log\n6.1 2.5"), "ok", ""),
+        ((True, "2.4 0.85"), "warning", "give both ends a --rate under 0.85M"),
+        ((False, "it crashed"), "fault", "`ofdm-im loopback` says more"),
+    ],
+)
+def test_a_machine_that_is_too_slow_is_told_its_rate(monkeypatch, answer, level, fix):
+    monkeypatch.setattr(checkup, "ask", lambda *_, **__: answer)
+    assert checkup.check_speed()[::2] == (level, fix)
 
 
 def test_an_upgraded_numpy_is_found(shadow):

@@ -1,4 +1,4 @@
-"""`ofdm-im doctor`: says what is wrong with an installation. It changes nothing."""
+"""`ofdm-im doctor`: says what is wrong with an installation, and how fast a link it holds."""
 
 import argparse
 import json
@@ -11,10 +11,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    findings = check_all()
+    findings = []
+    for finding in check_all():
+        findings.append(finding)
+        if not args.json:
+            fix = f"\n{'':8} fix: {finding.fix}" * bool(finding.fix)
+            print(f"{finding.level:8} {finding.text}{fix}", flush=True)
     if args.json:
         print(json.dumps([finding._asdict() for finding in findings]))
-    else:
-        for level, text, fix in findings:
-            print(f"{level:8} {text}" + f"\n{'':8} fix: {fix}" * bool(fix))
     return int(any(finding.level == "fault" for finding in findings))

@@ -19,10 +19,16 @@ _GNURADIO = "from gnuradio import gr, blocks; blocks.vector_source_c([1j]); prin
 _OPTIONAL = {"sigmf": "SigMF files"}  # libraries, and what needs each
 _PLACE = "import importlib.util as u; s = u.find_spec({!r}); print(s and s.origin or '')"
 _GTK = "import gi; gi.require_version('Gtk', '3.0'); gi.require_version('PangoCairo', '1.0')"
+_RATES = """
+from gnuradio.ofdm_im.blocks.flowgraphs.link_rate import WEAK_SIGNALS, highest_rate
+print(*(highest_rate(*signal) / 1e6 for signal in WEAK_SIGNALS))
+"""
+_USUAL_RATE = 2.0  # in MS/s, as the apps have it without --rate
+_MOST_SECONDS = 900  # a small board's first run compiles the kernels for minutes
 
 
 class Finding(NamedTuple):
-    level: str  # ok; warning, if `ofdm-im` gets round it; or fault
+    level: str  # ok; warning, if there is a way round it; or fault
     text: str
     fix: str = ""
 
@@ -141,6 +147,25 @@ def check_companion() -> Iterator[Finding]:
         yield Finding("warning", text, register)
 
 
-def check_all() -> list[Finding]:
-    findings = [check_gnuradio(), *check_libraries(), check_module()]
-    return [*findings, *check_companion()] if findings[0].level == "ok" else findings
+def check_speed() -> Finding:
+    worked, answer = ask(_RATES, seconds=_MOST_SECONDS)
+    if not worked:
+        return Finding("fault", f"the modem does not run: {answer}", "`ofdm-im loopback` says more")
+    usual, densest = map(float, answer.splitlines()[-1].split())
+    text = (
+        f"sending and receiving a weak signal at once, this machine holds a link rate of up to "
+        f"{usual:.3g} MS/s, or {densest:.3g} MS/s with 256-QAM"
+    )
+    if (lower := min(usual, densest)) < _USUAL_RATE:
+        return Finding("warning", text, f"give both ends a --rate under {lower:.3g}M")
+    return Finding("ok", text)
+
+
+def check_all() -> Iterator[Finding]:
+    """Each finding as soon as it is known, since the last takes a while."""
+    basics = [check_gnuradio(), *check_libraries(), check_module()]
+    yield from basics
+    if basics[0].level == "ok":
+        yield from check_companion()
+    if all(finding.level != "fault" for finding in basics):
+        yield check_speed()

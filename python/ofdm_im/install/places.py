@@ -22,11 +22,11 @@ for place in ("local", "global"):
 """
 
 
-def ask(code: str, python: str = sys.executable) -> tuple[bool, str]:
+def ask(code: str, python: str = sys.executable, seconds: float = 60) -> tuple[bool, str]:
     """Run `code` in a new Python, which may crash. Gives success, and its output or error."""
     try:
         done = subprocess.run(
-            [python, "-c", code], capture_output=True, text=True, timeout=60, cwd=os.sep
+            [python, "-c", code], capture_output=True, text=True, timeout=seconds, cwd=os.sep
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         return False, str(error)
