@@ -7,7 +7,7 @@ from ..errors import BadInput
 from .options import study as options
 from .options.link import add_link_arguments, layout_from, link_from
 from .options.modulation import add_variant_arguments, flags_beyond_frames, modulation_from
-from .options.quantities import BACKOFF_DB, CHANNELS, backoff, count, snr
+from .options.quantities import BACKOFF_DB, CHANNELS, backoff, count, snr, within
 
 if TYPE_CHECKING:
     from ..dsp.candidates import CandidateSet
@@ -26,6 +26,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=["sample", "group", "bit"],
         default="sample",
         help="whose energy is set against the noise; bit is Eb/N0 (default: sample)",
+    )
+    add(
+        "--antennas",
+        type=within(int, 1, 4),
+        default=1,
+        metavar="N",
+        help="that receive, each with this SNR and its own fading (1)",
     )
     add("--hpa", default="none", metavar="MODEL", help="rapp, saleh, limiter or a file (none)")
     add("--backoff", type=backoff, default=BACKOFF_DB, metavar="DB", help="at its input (6)")
@@ -58,7 +65,8 @@ def run(args: argparse.Namespace) -> int:
     if not (packets or model):
         options.warn_unused(args, ["--candidates", "--oversampling"], "without packets or --hpa")
     snrs = options.swept(args.snr, "--snr")
-    study = ErrorStudy(list(dict.fromkeys(args.channel)), snrs, args.snr_per, model, args.backoff)
+    channels = list(dict.fromkeys(args.channel))
+    study = ErrorStudy(channels, snrs, args.snr_per, model, args.backoff, args.antennas)
     link = link_from(args) if packets else None
     im, slm = (link.modulation, link.candidate_set()) if link else _blocks(args)
     trials = min(_BLOCKS, _BLOCKS * 64 // im.carriers) if args.trials is None else args.trials
@@ -73,7 +81,9 @@ def run(args: argparse.Namespace) -> int:
             curves += study.packet_loss(runner, link, args.packet_size, packets)
             counts.append(f"{packets:,} packets of {args.packet_size} bytes")
     amplifier = f"{options.short_name(args.hpa)} at an input back-off of {args.backoff:g} dB"
-    title = f"Errors with {amplifier if model else 'no amplifier'}\n{' and '.join(counts)} a point"
+    antennas = f"{args.antennas} antennas and " * (args.antennas > 1)
+    title = f"Errors with {antennas}{amplifier if model else 'no amplifier'}"
+    title += f"\n{' and '.join(counts)} a point"
     return options.finish(args, report(args.out, title, curves, args.snr_per))
 
 

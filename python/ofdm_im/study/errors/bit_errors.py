@@ -31,7 +31,8 @@ def snr_gains_db(im: IndexModulation) -> dict[str, float]:
 class BitExperiment:
     """Counts wrong bits at each SNR: a carrier's mean power, as it is received, over its noise.
 
-    In the "rayleigh" channel, every carrier of every block fades on its own.
+    In the "rayleigh" channel, every carrier of every block fades on its own. Several `antennas`
+    each have that SNR, and are added by maximal-ratio combining.
     """
 
     im: IndexModulation
@@ -41,6 +42,7 @@ class BitExperiment:
     oversampling: int = 4
     model: AmplifierModel | None = None
     backoff_db: float = 6.0
+    antennas: int = 1
 
     def __post_init__(self) -> None:
         checks.one_of("channel", self.channel, CHANNELS)
@@ -68,9 +70,12 @@ class BitExperiment:
         bits, blocks, gain = bits[:trials], blocks[:trials], gain[:trials]
         # Noise and fading treat all carriers alike, so they may as well come after SLM is undone.
         noise = gaussian(rng, blocks.size).reshape(blocks.shape)
+        fading: Samples = np.ones((self.antennas, 1, 1), np.complex64)
         if self.channel == "rayleigh":
-            fading = gaussian(rng, blocks.size).reshape(blocks.shape)
-            blocks, gain = blocks * fading, gain * fading
+            fading = gaussian(rng, self.antennas * blocks.size).reshape(-1, *blocks.shape)
+        # Combined, antennas are like one whose power gain is the sum of theirs.
+        combined = fading[0] if self.antennas == 1 else np.linalg.norm(fading, axis=0)
+        blocks, gain = blocks * combined, gain * combined
         levels = np.sqrt(power / 10 ** (np.array(self.snrs_db) / 10)).astype(np.float32)
         detected = (im.demap(blocks + level * noise, gain) for level in levels)
         return np.array([np.count_nonzero(guess != bits) for guess in detected], float)

@@ -30,6 +30,7 @@ class Setup:
     link: Link
     payload_bytes: int = 100
     channel: str = "awgn"
+    antennas: int = 1  # each has its own fading, carrier offset and noise
 
     def __post_init__(self) -> None:
         checks.one_of("channel", self.channel, CHANNELS)
@@ -38,6 +39,9 @@ class Setup:
     @property
     def frame_samples(self) -> int:
         return self.link.frame_samples(self.payload_bytes)
+
+    def receiver(self) -> Demodulator:
+        return Demodulator(self.link, antennas=self.antennas, max_skew=0)
 
     def snr_gains_db(self) -> dict[str, float]:
         """By how much a group's SNR and a payload bit's (Eb/N0) exceed the SNR of a sample."""
@@ -55,12 +59,19 @@ class Trial:
         # The channel has a stream of its own, so that links of any frame length meet the same one.
         rng = np.random.default_rng(rng.integers(2**63))
         fades = setup.channel == "rayleigh"
-        self._paths = gaussian(rng, PATHS) / PATHS**0.5 if fades else np.ones(1, np.complex64)
-        self._offset = rng.uniform(-0.5, 0.5) / layout.fft_size, rng.uniform(0, 2 * np.pi)
+
+        def path() -> tuple[Samples, float, float]:
+            """Its echoes, its carrier offset and its phase."""
+            echoes = gaussian(rng, PATHS) / PATHS**0.5 if fades else np.ones(1, np.complex64)
+            return echoes, rng.uniform(-0.5, 0.5) / layout.fft_size, rng.uniform(0, 2 * np.pi)
+
+        self._paths = [path()]
         self._gaps = int(rng.integers(layout.period, 2 * layout.period)), 2 * layout.period
         self._payload = rng.bytes(setup.payload_bytes)
         self.frame = modulate(self._payload, setup.link)
-        self._noise = gaussian(rng, sum(self._gaps) + len(self.frame) + len(self._paths) - 1)
+        self._paths += [path() for _ in range(1, setup.antennas)]
+        length = sum(self._gaps) + len(self.frame) + len(self._paths[0][0]) - 1
+        self._noise = gaussian(rng, setup.antennas * length).reshape(-1, length)
 
     def sent(self, model: AmplifierModel | None, backoff_db: float) -> Callable[[float], bool]:
         """A function of the mean SNR in dB, which tells whether the packet arrives."""
@@ -69,12 +80,18 @@ class Trial:
 
     def heard(self, frame: Samples, level: float) -> Callable[[float], bool]:
         """`sent`, for a distorted copy of the frame, with the noise set against the RMS `level`."""
-        faded = np.pad(np.convolve(frame, self._paths), self._gaps)
-        signal = shift_frequency(faded, *self._offset)
+        signals = [
+            shift_frequency(np.pad(np.convolve(frame, echoes), self._gaps), offset, phase)
+            for echoes, offset, phase in self._paths
+        ]
 
         def arrives(snr_db: float) -> bool:
-            noisy = signal + np.float32(level * 10 ** (-snr_db / 20)) * self._noise
-            return any(packet.payload == self._payload for packet in self._receiver.feed(noisy))
+            packets = self._receiver.feed(
+                signals + np.float32(level * 10 ** (-snr_db / 20)) * self._noise
+            )
+            if len(signals) > 1:  # or a packet would wait for a copy that is missing
+                packets += self._receiver.flush()
+            return any(packet.payload == self._payload for packet in packets)
 
         return arrives
 
@@ -94,7 +111,7 @@ class LossExperiment:
         return max(1, 2**21 // (self.setup.frame_samples * len(self.snrs_db)))
 
     def __call__(self, rng: np.random.Generator, trials: int) -> Floats:
-        receiver, lost = Demodulator(self.setup.link), np.zeros(len(self.snrs_db))
+        receiver, lost = self.setup.receiver(), np.zeros(len(self.snrs_db))
         for _ in range(trials):
             arrives = Trial(self.setup, receiver, rng).sent(self.model, self.backoff_db)
             lost += [not arrives(snr_db) for snr_db in self.snrs_db]
@@ -119,7 +136,7 @@ class SensitivityExperiment:
         return max(1, 2**19 // (self.setup.frame_samples * len(self.backoffs_db)))
 
     def __call__(self, rng: np.random.Generator, trials: int) -> Floats:
-        receiver = Demodulator(self.setup.link)
+        receiver = self.setup.receiver()
         lost = np.zeros((len(self.backoffs_db) + 1, len(SNR_STEPS_DB)))
         for _ in range(trials):
             trial = Trial(self.setup, receiver, rng)

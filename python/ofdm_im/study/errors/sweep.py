@@ -41,6 +41,7 @@ class ErrorStudy:
     snr_unit: str = "sample"
     model: AmplifierModel | None = None
     backoff_db: float = 6.0
+    antennas: int = 1
 
     def bit_errors(
         self, runner: Runner, im: IndexModulation, slm: CandidateSet, oversampling: int, blocks: int
@@ -53,7 +54,9 @@ class ErrorStudy:
         if im.k < im.n or "own constellation" in im.variants:
             rivals += [(plain, used) for plain in baselines.plain_modulations(im)]
         experiments = [
-            BitExperiment(other, snrs, channel, sets, oversampling, self.model, self.backoff_db)
+            BitExperiment(
+                other, snrs, channel, sets, oversampling, self.model, self.backoff_db, self.antennas
+            )
             for channel in self.channels
             for axis in [self._axis(channel, im, 1, snr_gains_db(im))]
             for other, sets in rivals
@@ -81,7 +84,7 @@ class ErrorStudy:
             LossExperiment(setup, snrs, self.model, self.backoff_db)
             for channel in self.channels
             for axis in [self._axis(channel, im, link.bits_per_symbol / im.bits_per_block, gains)]
-            for setup in (Setup(other, size, channel) for other in rivals)
+            for setup in (Setup(other, size, channel, self.antennas) for other in rivals)
             for snrs in [self._per_sample(axis, setup.snr_gains_db())]
         ]
         return [
@@ -105,6 +108,7 @@ class ErrorStudy:
             return self.snrs_db
         of_group = 10 * np.log10(im.n * (2 ** (code_rate * im.bits_per_group / im.n) - 1))
         limit = round(of_group - gains_db["group"] + gains_db[self.snr_unit])
+        limit -= round(10 * np.log10(self.antennas))
         step, coded, uncoded = _RANGES_DB[channel]
         top = limit + (coded if code_rate < 1 else uncoded)
         return [float(snr_db) for snr_db in np.arange(limit - 2, top, step)]
