@@ -51,7 +51,7 @@ parameters:
     hide: part
 -   id: channel
     label: Channel
-    dtype: int
+    dtype: raw
     default: 0
     hide: part
 -   id: swap_iq
@@ -65,6 +65,7 @@ parameters:
 outputs:
 -   domain: stream
     dtype: complex
+    multiplicity: ${ len(channel) if isinstance(channel, (list, tuple)) else 1 }
 
 asserts:
 - ${ isinstance(link, ofdm_im.Link) }
@@ -72,7 +73,7 @@ asserts:
 - ${ rate > 0 and freq >= 0 }
 - ${ radio_rate == 0 or rate <= radio_rate <= 1000 * rate }
 - ${ -500 <= ppm <= 500 }
-- ${ 0 <= channel <= 15 }
+- ${ all(0 <= each <= 15 for each in (channel if isinstance(channel, (list, tuple)) else [channel])) }
 
 templates:
     imports: from gnuradio import ofdm_im
@@ -111,7 +112,7 @@ documentation: |-
       Bandwidth: of the radio's analog filter, or 0 to have it chosen.
       Crystal error: how fast the radio's crystal runs. Both frequency and rate are corrected.
       Antenna: its name, or empty for the driver's choice.
-      Channel: counted from 0.
+      Channel: counted from 0. A list such as [0, 1] gives an output for each, for a Receiver with two antennas.
       Swap I and Q: exchanges them, which mirrors the spectrum.
 
 file_format: 1

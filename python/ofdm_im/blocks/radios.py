@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from gnuradio import gr
 
 from ..link.settings import Link, checked_link
@@ -30,13 +32,14 @@ class _RadioBlock(KeptAlive, gr.hier_block2):
         shift: float | None = None,
         ppm: float = 0.0,
         antenna: str | None = None,
-        channel: int = 0,
+        channel: int | Sequence[int] = 0,
         bandwidth: float | None = None,
         swap_iq: bool = False,
         oversampling: int = 1,
     ) -> None:
         name = f"ofdm_im.{type(self).__name__}"
-        ports = [gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)]
+        count = len(Request(checked_link(link), channel=channel).channels)
+        ports = [gr.io_signature(count, count, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)]
         gr.hier_block2.__init__(self, name, *(ports if self._TRANSMITS else reversed(ports)))
         if oversampling != 1 and not self._TRANSMITS:
             raise ValueError(
@@ -61,7 +64,9 @@ class _RadioBlock(KeptAlive, gr.hier_block2):
         self.device = radio.controls.block
         self.front_end = radio.front_end
         direction = Upconverter if self._TRANSMITS else Downconverter
-        self._converter = ConverterBlock(direction(radio.front_end), LENGTH_TAG)
+        self._converters = [
+            ConverterBlock(direction(radio.front_end), LENGTH_TAG) for _ in range(count)
+        ]
         log(name, "info", radio.text())
         self._wire(radio)
 
@@ -78,7 +83,8 @@ class _RadioBlock(KeptAlive, gr.hier_block2):
 
     def set_link(self, link: Link | None) -> None:
         """Take another link, if its signal fits the band and the filter."""
-        self._converter.set_link(link)
+        for converter in self._converters:
+            converter.set_link(link)
 
 
 def _checked_gain(gain: Gain | str) -> Gain:
@@ -98,7 +104,7 @@ class radio_sink(_RadioBlock):
 
     def _wire(self, radio: Radio) -> None:
         feeder = Feeder(radio)
-        self.connect(self, self._converter, Intake(feeder))
+        self.connect(self, *self._converters, Intake(feeder))
         radio.controls.connect(self, feeder)
 
 
@@ -106,11 +112,13 @@ class radio_source(_RadioBlock):
     """A link's samples from a radio, such as "soapy:rtlsdr" or "uhd:type=b200".
 
     The other arguments are the flags of `ofdm-im rx`, and those left out are chosen to suit the
-    radio. `gain` is a number, or gains by name such as "LNA=16,VGA=20".
+    radio. `gain` is a number, or gains by name such as "LNA=16,VGA=20". With a list for
+    `channel`, such as [0, 1], it has an output for each.
     """
 
     _TRANSMITS = False
 
     def _wire(self, radio: Radio) -> None:
-        connect_source(self, radio, self._converter)
-        self.connect(self._converter, self)
+        connect_source(self, radio, *self._converters)
+        for port, converter in enumerate(self._converters):
+            self.connect(converter, (self, port))

@@ -2,7 +2,9 @@
 
 import argparse
 import contextlib
+import itertools
 import math
+import os
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,6 +12,7 @@ from typing import TYPE_CHECKING
 from ..ending import Stop, stopping_on_signals
 from ..errors import BadInput, Interrupted, JobFailed
 from ..rx.decode.rounds import ITERATIONS, MOST_ITERATIONS
+from ..rx.reports import MOST_ANTENNAS
 from .options.app import add_app_arguments
 from .options.link import add_link_arguments
 from .options.quantities import within
@@ -42,9 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     with stopping_on_signals() as stop:
-        check_different(args.source, args.output)
-        if args.record:
-            _check_record(args)
+        _check_sources(args)
+        args.record = _recordings(args)
         _receive(args, stop)
     return 0
 
@@ -63,8 +65,8 @@ def _receive(args: argparse.Namespace, stop: Stop) -> None:
     def saved(path: Path, size: int) -> None:
         progress.emit("file", {"path": str(path), "bytes": size}, f"saved {path}, {size} bytes")
 
-    progress, has_started = Progress(args.json, is_radio(args.source)), False
-    live = is_radio(args.source) or not is_plain_file(args.source)
+    progress, has_started = Progress(args.json, is_radio(args.source[0])), False
+    live = any(is_radio(place) or not is_plain_file(place) for place in args.source)
     opening = open_data_output(args.output, progress.warn, args.raw, live, saved)
     try:
         with opening as output, private_stdout(), open_source(args, progress) as source:
@@ -109,7 +111,38 @@ def _advice(output: "Output", statistics: "LinkStatistics", source: "Source") ->
     return source.advice() or statistics.advice(has_data)
 
 
-def _check_record(args: argparse.Namespace) -> None:
-    check_different(args.source, args.record)
-    if args.record == "-" or is_same_file(args.record, args.output):
-        raise BadInput("--record needs a file of its own, such as capture.sigmf-meta")
+def _check_sources(args: argparse.Namespace) -> None:
+    places, radios = args.source, sum(map(is_radio, args.source))
+    if 0 < radios < len(places):
+        raise BadInput("--source takes radios, or else recordings and pipes, but not both")
+    if len(args.channel) > 1 and not radios:
+        raise BadInput("--radio-channel lists a radio's channels. Give each recording to --source")
+    if len(places) * len(args.channel) > MOST_ANTENNAS:
+        raise BadInput(f"there can be {MOST_ANTENNAS} antennas at most. Give fewer to --source")
+    if any(itertools.starmap(is_same_file, itertools.combinations(places, 2))):
+        raise BadInput(
+            "--source names the same one twice. Tell radios apart as in soapy:rtlsdr,serial=1, "
+            "or use --radio-channel 0,1 for two channels of one"
+        )
+    if len(args.ppm) not in (1, len(places)):
+        raise BadInput("--ppm takes one value, or one for each source")
+    for place in places:
+        check_different(place, args.output)
+
+
+def _recordings(args: argparse.Namespace) -> list[str]:
+    """The file that records each antenna, or none."""
+    names, count = args.record, len(args.source) * len(args.channel)
+    if len(names) == 1 < count and names != ["-"]:
+        stem, ending = os.path.splitext(names[0])
+        names = [f"{stem}-{number}{ending}" for number in range(count)]
+    for number, name in enumerate(names):
+        if name == "-" or any(
+            is_same_file(name, other) for other in (args.output, *names[:number])
+        ):
+            raise BadInput("--record needs a file of its own, such as capture.sigmf-meta")
+        for place in args.source:
+            check_different(place, name)
+    if len(names) not in (0, count):
+        raise BadInput(f"--record takes one name, or one for each antenna, and there are {count}")
+    return names

@@ -18,7 +18,7 @@ from .request import Request, Tuning
 from .units import spell
 
 _MOST_RATE_ERROR = 1e-3  # a radio that misses --radio-rate by a larger share cannot do it
-_LIBRARIES: dict[str, Callable[[Device, bool, int], Controls]] = {
+_LIBRARIES: dict[str, Callable[[Device, bool, list[int]], Controls]] = {
     "soapy": SoapyControls,
     "uhd": UsrpControls,
     "pluto": PlutoControls,
@@ -42,7 +42,7 @@ class Radio:
         link_rate = request.link_rate
         if request.radio_rate:  # what no radio could do is refused before this one is opened
             request.front_end(link_rate, request.radio_rate, request.shift or 0)
-        controls = self.controls = _open(place, device, transmit, request.channel)
+        controls = self.controls = _open(place, device, transmit, request.channels)
         with _refusals():
             if transmit:
                 controls.set_gain(controls.gain_range().low)
@@ -101,18 +101,20 @@ def _refusals() -> Iterator[None]:
         raise ValueError(f"the radio refused its settings: {error}") from None
 
 
-def _open(place: str, device: Device, transmit: bool, channel: int) -> Controls:
+def _open(place: str, device: Device, transmit: bool, channels: list[int]) -> Controls:
+    if transmit and len(channels) > 1:
+        raise ValueError("a transmitter takes one channel")
     if device.profile.has_one_context and any(
         other.profile is device.profile and other != device for other in _OPEN.values()
     ):
         raise ValueError(f"{place} would be the Pluto that is open already. Name both as pluto:URI")
     try:
-        _OPEN[controls := _LIBRARIES[device.library](device, transmit, channel)] = device
+        _OPEN[controls := _LIBRARIES[device.library](device, transmit, channels)] = device
         return controls
     except (RuntimeError, LookupError, ValueError, ImportError) as error:
         reason = " ".join(str(error).split())
         if "channel" in reason.lower():
-            job = "transmit" if transmit else "receive"
+            channel, job = max(channels), "transmit" if transmit else "receive"
             how = f" on channel {channel}. Channels count from 0" if channel else ". Name another"
             raise ValueError(f"{place} cannot {job}{how}") from None
         flag = "--sink" if transmit else "--source"

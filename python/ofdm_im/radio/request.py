@@ -1,11 +1,13 @@
 """What a user asks of a radio or a recording, and how a recording's own word fills the gaps."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .. import checks
 from ..files.sample_formats import Description
 from ..link.settings import Link
+from ..rx.reports import MOST_ANTENNAS
 from .front_end import DEFAULT_RATE, MOST_PPM, FrontEnd
 from .gains import Gain
 from .units import spell
@@ -28,15 +30,21 @@ class Request:
     ppm: float = 0.0  # how fast the radio's crystal runs
     gain: Gain = None
     antenna: str | None = None
-    channel: int = 0
+    channel: int | Sequence[int] = 0  # a receiver may have several
     bandwidth: float | None = None
 
     def __post_init__(self) -> None:
         checks.real("ppm", self.ppm, -MOST_PPM, MOST_PPM)
-        checks.whole("channel", self.channel, 0, 15)
+        if not 1 <= len(set(self.channels)) == len(self.channels) <= MOST_ANTENNAS:
+            raise ValueError(f"channel must list 1 to {MOST_ANTENNAS} different channels")
         for name in ("freq", "rate", "radio_rate", "bandwidth"):
             if (value := getattr(self, name)) is not None:
                 checks.real(name, value, 1e-3, 1e13)
+
+    @property
+    def channels(self) -> list[int]:
+        listed = self.channel if isinstance(self.channel, list | tuple) else [self.channel]
+        return [checks.whole("channel", each, 0, 15) for each in listed]
 
     @property
     def link_rate(self) -> float:

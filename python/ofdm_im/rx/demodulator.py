@@ -23,10 +23,9 @@ from .decode.decoder import Decoded
 from .decode.rounds import ITERATIONS, MOST_ITERATIONS
 from .kernels import load_kernels
 from .reception import Reception
-from .reports import Counters, LostFrame, Packet
+from .reports import MOST_ANTENNAS, Counters, LostFrame, Packet
 
 _USUAL_CANDIDATES = 16
-MOST_ANTENNAS = 4
 MAX_SKEW, _MOST_SKEW = 2_100_000, 1 << 26  # samples. The first is a second at 2 MS/s, with a margin
 CHUNK = 1 << 16  # samples that are taken at a time
 

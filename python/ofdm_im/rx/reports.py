@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 from ..arrays import Samples
 from ..link.mode import Mode
 
+MOST_ANTENNAS = 4
+
 
 @dataclass(frozen=True)
 class Packet:
@@ -57,10 +59,10 @@ class Counters:
     packets: int = 0
 
 
-def spell_antennas(snrs_db: Iterable[float]) -> str:
+def spell_antennas(snrs_db: Iterable[float | None]) -> str:
     """Each antenna's SNR, for people.
 
     >>> spell_antennas([9.84, -math.inf])
     '9.8 dB, nothing'
     """
-    return ", ".join(f"{snr:.1f} dB" if snr > -math.inf else "nothing" for snr in snrs_db)
+    return ", ".join("nothing" if snr in (None, -math.inf) else f"{snr:.1f} dB" for snr in snrs_db)

@@ -3,6 +3,9 @@
 // In real time, it hears what the stand-in for libhackrf left in the file $AIR: at its own rate and
 // frequency, with a crystal that runs $PPM fast, and with noise and a DC spike. The air starts
 // after half a second. What it is told goes to $AIR.rtlsdr, as lines of a name and a number.
+//
+// With $SECOND_PPM there is another dongle, of serial number 2. Its air starts 0.2 s later, and it
+// is unplugged after $SECOND_UNPLUG seconds. The noise spans $NOISE steps of the converter (6).
 #include <algorithm>
 #include <atomic>
 #include <chrono>
@@ -18,8 +21,16 @@
 
 using Sample = std::complex<float>;
 
-static double rate = 2.048e6, centre = 100e6;
-static std::atomic<bool> cancelled;
+struct Dongle {
+    int number;
+    double rate = 2.048e6, centre = 100e6;
+    std::atomic<bool> cancelled;
+};
+static Dongle dongles[] = {{0}, {1}};
+
+static double option(const char* name, double otherwise) {
+    return getenv(name) ? atof(getenv(name)) : otherwise;
+}
 
 static int note(const char* name, double value) {
     std::ofstream log(std::string(getenv("AIR")) + ".rtlsdr", std::ios::app);
@@ -36,13 +47,14 @@ class Tuner {
     int reach;
 
 public:
-    Tuner() {
+    Tuner(const Dongle& dongle) {
+        const double rate = dongle.rate, centre = dongle.centre;
         const std::string path = getenv("AIR");
         std::ifstream samples(path, std::ios::binary), log(path + ".hackrf");
         air.assign(std::istreambuf_iterator<char>(samples), {});
         std::map<std::string, double> sender{{"rate", rate}};
         for (std::string name; log >> name;) log >> sender[name];
-        const double crystal = 1 + 1e-6 * atof(getenv("PPM"));
+        const double crystal = 1 + 1e-6 * option(dongle.number ? "SECOND_PPM" : "PPM", 0);
         step = sender["rate"] / (rate * crystal);
         turn = 2 * M_PI * (sender["centre"] - centre * crystal) / sender["rate"];
         const double stretch = std::max(1.0, step);
@@ -72,17 +84,20 @@ public:
 };
 
 extern "C" {
-int rtlsdr_read_async(void*, void (*callback)(uint8_t*, uint32_t, void*), void* context, uint32_t,
+int rtlsdr_read_async(Dongle* dongle, void (*callback)(uint8_t*, uint32_t, void*), void* context, uint32_t,
                       uint32_t length) {
-    const Tuner tuner;
-    std::minstd_rand random;
+    const Tuner tuner(*dongle);
+    const double rate = dongle->rate, end = dongle->number ? option("SECOND_UNPLUG", 1e9) : 1e9;
+    const float noise = option("NOISE", 6);
+    std::minstd_rand random(1 + 12345 * dongle->number);
+    const auto noisy = [&](float x) { return std::clamp(x + (random() % 600 / 600.0f - 0.5f) * noise, 0.0f, 255.0f); };
     std::vector<uint8_t> buffer(length);
     auto due = std::chrono::steady_clock::now();
-    for (long index = -rate / 2; !cancelled;) {
+    for (long index = -rate * (0.5 + 0.2 * dongle->number); !dongle->cancelled && index < end * rate;) {
         for (uint32_t i = 0; i < length; i += 2) {
             const Sample x = tuner.at(index++) * 0.7f;
-            buffer[i] = std::clamp(x.real() + 129.0f + random() % 600 / 100.0f, 0.0f, 255.0f);
-            buffer[i + 1] = std::clamp(x.imag() + 125.0f + random() % 600 / 100.0f, 0.0f, 255.0f);
+            buffer[i] = noisy(x.real() + 132);
+            buffer[i + 1] = noisy(x.imag() + 128);
         }
         // After a hold-up it does not rush, which would overflow the driver.
         due += std::chrono::microseconds(long(1e6 * length / 2 / rate));
@@ -91,17 +106,17 @@ int rtlsdr_read_async(void*, void (*callback)(uint8_t*, uint32_t, void*), void* 
     }
     return 0;
 }
-int rtlsdr_cancel_async(void*) { return cancelled = true, 0; }
-int rtlsdr_reset_buffer(void*) { return cancelled = false, 0; }
+int rtlsdr_cancel_async(Dongle* dongle) { return dongle->cancelled = true, 0; }
+int rtlsdr_reset_buffer(Dongle* dongle) { return dongle->cancelled = false, 0; }
 
-uint32_t rtlsdr_get_device_count() { return 1; }
+uint32_t rtlsdr_get_device_count() { return getenv("SECOND_PPM") ? 2 : 1; }
 const char* rtlsdr_get_device_name(uint32_t) { return "Generic RTL2832U"; }
-int rtlsdr_get_device_usb_strings(uint32_t, char* maker, char* product, char* serial) {
-    for (char* text : {maker, product, serial}) strcpy(text, "1");
+int rtlsdr_get_device_usb_strings(uint32_t index, char* maker, char* product, char* serial) {
+    for (char* text : {maker, product, serial}) strcpy(text, index ? "2" : "1");
     return 0;
 }
-int rtlsdr_get_index_by_serial(const char*) { return 0; }
-int rtlsdr_open(void** device, uint32_t) { return *device = &rate, 0; }
+int rtlsdr_get_index_by_serial(const char* serial) { return atoi(serial) - 1; }
+int rtlsdr_open(void** device, uint32_t index) { return *device = &dongles[index], 0; }
 int rtlsdr_close(void*) { return 0; }
 int rtlsdr_get_tuner_type(void*) { return 5; }  // an R820T
 int rtlsdr_get_tuner_gains(void*, int* tenths) {
@@ -109,10 +124,10 @@ int rtlsdr_get_tuner_gains(void*, int* tenths) {
     return 2;
 }
 
-int rtlsdr_set_sample_rate(void*, uint32_t value) { return note("rate", rate = value); }
-uint32_t rtlsdr_get_sample_rate(void*) { return rate; }
-int rtlsdr_set_center_freq(void*, uint32_t value) { return note("centre", centre = value); }
-uint32_t rtlsdr_get_center_freq(void*) { return centre; }
+int rtlsdr_set_sample_rate(Dongle* dongle, uint32_t value) { return note("rate", dongle->rate = value); }
+uint32_t rtlsdr_get_sample_rate(Dongle* dongle) { return dongle->rate; }
+int rtlsdr_set_center_freq(Dongle* dongle, uint32_t value) { return note("centre", dongle->centre = value); }
+uint32_t rtlsdr_get_center_freq(Dongle* dongle) { return dongle->centre; }
 int rtlsdr_set_tuner_bandwidth(void*, uint32_t value) { return note("bandwidth", value); }
 int rtlsdr_set_tuner_gain_mode(void*, int manual) { return note("manual", manual); }
 int rtlsdr_set_tuner_gain(void*, int tenths) { return note("gain", tenths / 10.0); }

@@ -4,7 +4,7 @@ import collections
 import contextlib
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,7 @@ from . import driver_errors
 from .background import Background
 from .radio_feeding import BUFFER, LENGTH_TAG, Feeder
 
-_STALL_SECONDS = 3.0
+_STALL_SECONDS, _FAILED_SECONDS = 3.0, 0.5
 # A radio that moves a smaller share of its rate has stalled. SoapyPlutoSDR answers each failed push
 # with an error that gr-soapy takes for three samples sent, so a dead radio may still move some.
 _LEAST_PACE = 0.25
@@ -36,10 +36,10 @@ _USRP_REPORTS = "async_msgs"
 _USRP_LOSSES = ("underflow", "seq_error")  # the second means that a packet was lost on its way
 
 
-def connect_source(flowgraph: Any, radio: Radio, block: Any) -> None:
-    """Give `block` the radio's samples."""
+def connect_source(flowgraph: Any, radio: Radio, *blocks: Any) -> None:
+    """Give each of `blocks` the samples of one of the radio's channels."""
     radio.controls.block.set_min_output_buffer(BUFFER)
-    radio.controls.connect(flowgraph, block)
+    radio.controls.connect(flowgraph, *blocks)
 
 
 class _UsrpReports(gr.basic_block):
@@ -91,10 +91,10 @@ class _Tap(StreamSink):
 
 
 class _RadioFlowgraph:
-    """A radio and one block of `ours`. `moved` counts the samples on a port of the radio."""
+    """A radio and blocks of `ours`. `moved` counts the samples on a port of the radio."""
 
-    def __init__(self, radio: Radio, ours: Guarded, moved: Callable[[int], int]) -> None:
-        self._radio, self._flowgraph = radio, Background("the radio", [ours])
+    def __init__(self, radio: Radio, ours: Sequence[Guarded], moved: Callable[[int], int]) -> None:
+        self._radio, self._flowgraph = radio, Background("the radio", ours)
         self._count_moved, self._moved = moved, 0
         self._checked_at, self._stalled_seconds = time.monotonic(), 0.0
         self._marks: collections.Counter[bytes] = collections.Counter()
@@ -112,14 +112,17 @@ class _RadioFlowgraph:
     def _is_alive(self, expects_samples: bool) -> bool:
         """Whether it still runs. Raises `FlowgraphFailed` for a failed block or a stuck radio."""
         is_alive, now = self._flowgraph.is_alive(), time.monotonic()
-        if driver_errors.failed_threads:
-            raise FlowgraphFailed(driver_errors.MESSAGE)
         # A longer time between two checks is this program's own, as after Ctrl-Z.
         waited = min(now - self._checked_at, _STALL_SECONDS / 4)
         moved = self._count_moved(self._radio.controls.port)
         stalled = waited - (moved - self._moved) / (_LEAST_PACE * self._radio.rate)
         self._stalled_seconds = max(0, self._stalled_seconds + stalled) if expects_samples else 0
         self._moved, self._checked_at = moved, now
+        # A driver's failure names no radio, so one that is still receiving goes on.
+        if driver_errors.failed_threads and (
+            self._radio.controls.transmit or self._stalled_seconds > _FAILED_SECONDS
+        ):
+            raise FlowgraphFailed(driver_errors.MESSAGE)
         if is_alive and self._stalled_seconds > _STALL_SECONDS:
             raise FlowgraphFailed(_STOPPED)
         return is_alive
@@ -134,7 +137,7 @@ class RadioWriter(_RadioFlowgraph):
         self._tags_lengths = takes_turns and radio.controls.profile.ends_bursts
         if self._tags_lengths:
             block.set_length_tag_name(LENGTH_TAG)
-        super().__init__(radio, self._feeder, block.nitems_read)
+        super().__init__(radio, [self._feeder], block.nitems_read)
         radio.controls.connect(self._flowgraph.top, self._feeder)
         if block.has_msg_port(pmt.intern(_USRP_REPORTS)):
             self._flowgraph.top.msg_connect(block, _USRP_REPORTS, self._reports, "in")
@@ -183,29 +186,39 @@ class RadioWriter(_RadioFlowgraph):
 
 
 class RadioReader(_RadioFlowgraph):
-    """Iterates over chunks of samples. An empty one marks the time while none come.
+    """Iterates over chunks of its first channel's samples. An empty one marks the time without any.
 
     It ends only by raising `FlowgraphFailed`, and first gives all that the radio delivered.
     """
 
     def __init__(self, radio: Radio) -> None:
-        self._tap = _Tap()
-        super().__init__(radio, self._tap, radio.controls.block.nitems_written)
-        connect_source(self._flowgraph.top, radio, self._tap)
+        self._taps, self._checking = [_Tap() for _ in radio.controls.ports], threading.Lock()
+        super().__init__(radio, self._taps, radio.controls.block.nitems_written)
+        connect_source(self._flowgraph.top, radio, *self._taps)
 
     @property
     def overflows(self) -> int | None:
         """A USRP tags the time when it starts, and again after each overflow or lost packet."""
         if isinstance(self._radio.controls, UsrpControls):
-            return max(0, self._tap.time_tags - 1)
+            return max(0, self._taps[0].time_tags - 1)
         return self._if_known(self._marks[OVERFLOW], "overflows")
 
     def __iter__(self) -> Iterator[Samples]:
+        return self._read(self._taps[0])
+
+    def channels(self) -> list[Iterator[Samples]]:
+        """The same for each channel. All must be read, and each may be in a thread of its own."""
+        return [self._read(tap) for tap in self._taps]
+
+    def _read(self, tap: _Tap) -> Iterator[Samples]:
         try:
-            while len(chunk := self._tap.take()) or self._is_alive(expects_samples=True):
+            while True:
+                if not len(chunk := tap.take()):
+                    with self._checking:
+                        if not self._is_alive(expects_samples=True):
+                            raise FlowgraphFailed(_STOPPED)
                 yield chunk
-            raise FlowgraphFailed(_STOPPED)
         except FlowgraphFailed:
-            while len(chunk := self._tap.take()):
+            while len(chunk := tap.take()):
                 yield chunk
             raise

@@ -75,14 +75,29 @@ def add_duplex_arguments(parser: argparse.ArgumentParser, several_sources: bool 
 
 
 def add_source_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--source", required=True, type=_place, help=_PLACES)
+    """`source`, `record`, `ppm` and `channel` become lists, as there may be several antennas."""
+    several = "Up to four are received as that many antennas"
     parser.add_argument(
-        "--record", metavar="FILE", help="also save the raw samples, best as FILE.sigmf-meta"
+        "--source", required=True, type=_place, nargs="+", help=f"{_PLACES}. {several}"
     )
-    _add_shared_arguments(parser, "a moderate gain")
+    parser.add_argument(
+        "--record",
+        nargs="+",
+        default=[],
+        metavar="FILE",
+        help="also save the raw samples, best as FILE.sigmf-meta. Several antennas' files are "
+        "numbered, unless you name each",
+    )
+    _add_shared_arguments(parser, "a moderate gain", several=True)
 
 
-def _add_shared_arguments(parser: argparse.ArgumentParser, default_gain: str) -> None:
+def _channels(text: str) -> list[int]:
+    return [within(int, 0, 15)(part) for part in text.split(",")]
+
+
+def _add_shared_arguments(
+    parser: argparse.ArgumentParser, default_gain: str, several: bool = False
+) -> None:
     parser.add_argument(
         "--format",
         choices=SAMPLE_FORMATS,
@@ -110,8 +125,10 @@ def _add_shared_arguments(parser: argparse.ArgumentParser, default_gain: str) ->
     add(
         "--ppm",
         type=within(float, -500, 500),
-        default=0.0,
-        help="how fast the radio's crystal runs, in parts per million (0)",
+        nargs="+" if several else None,
+        default=[0.0] if several else 0.0,
+        help="how fast the radio's crystal runs, in parts per million (0)"
+        + ", or one value for each source" * several,
     )
     add = parser.add_argument_group("radio").add_argument
     add("--gain", type=gain, metavar="DB", help=f"or by stage, as LNA=16,VGA=20 ({default_gain})")
@@ -119,10 +136,10 @@ def _add_shared_arguments(parser: argparse.ArgumentParser, default_gain: str) ->
     add(
         "--radio-channel",
         dest="channel",
-        type=within(int, 0, 15),
-        default=0,
+        type=_channels if several else within(int, 0, 15),
+        default="0",
         metavar="N",
-        help="counted from 0 (0)",
+        help="counted from 0 (0)" + ", or 0,1 for two antennas" * several,
     )
     add("--bandwidth", type=hertz, metavar="HZ", help="of its analog filter (3/4 of its rate)")
 
@@ -133,3 +150,9 @@ def request_from(args: argparse.Namespace, link: "Link", oversampling: int = 1) 
 
     settings = {name: getattr(args, name) for name in _SETTINGS}
     return Request(link, oversampling=oversampling, **settings)
+
+
+def source_request(args: argparse.Namespace, place: str, link: "Link") -> "Request":
+    """`request_from` for one of the sources of `add_source_arguments`."""
+    ppm = args.ppm[args.source.index(place) % len(args.ppm)]
+    return request_from(argparse.Namespace(**{**vars(args), "ppm": ppm}), link)

@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from ...ending import stderr_may_be_gone
 from ...radio import causes
-from ...rx.demodulator import Counters, Packet
+from ...rx.reports import Counters, Packet, spell_antennas
 
 Fields = dict[str, Any]
 Amount = tuple[int, int | None]
@@ -71,6 +71,8 @@ class Progress:
             self.close()
             self._bar = tqdm(initial=done, unit_scale=True, leave=False, dynamic_ncols=True)
         notes = [text.format(fields[key]) for key, text in _BESIDE_BAR.items() if fields.get(key)]
+        if each := fields.get("antenna_snr_db"):
+            notes.append(f"antennas {spell_antennas(each)}")
         self._bar.total, self._bar.n, self._bar.bar_format = total, done, _BAR if total else _NO_BAR
         rate = tqdm.format_sizeof(fields["bit_rate"], "bit/s")
         self._bar.set_postfix_str(", ".join([rate, *notes]))
@@ -98,17 +100,25 @@ class Progress:
 class _Means:
     def __init__(self) -> None:
         self._count, self._noise, self._error, self._offset = 0, 0.0, 0.0, 0.0
+        self._antennas: dict[int, float] = {}  # the sum of each one's SNR as a ratio, if several
 
     def add(self, packet: Packet) -> None:
         self._count += 1
         self._noise += 10 ** (-packet.snr_db / 10)
         self._error += 10 ** (packet.evm_db / 10)
         self._offset += packet.carrier_offset
+        for number, snr_db in enumerate(packet.antenna_snr_db * (len(packet.antenna_snr_db) > 1)):
+            self._antennas[number] = self._antennas.get(number, 0) + 10 ** (snr_db / 10)
 
     def fields(self) -> Fields:
         if not self._count:
             return dict.fromkeys(["snr_db", "evm_db", "carrier_offset"])
+        each = [
+            round(10 * math.log10(s / self._count), 1) if s else None
+            for s in self._antennas.values()
+        ]
         return {
+            **({"antenna_snr_db": each} if each else {}),
             "snr_db": round(-10 * math.log10(self._noise / self._count), 1),
             "evm_db": round(10 * math.log10(self._error / self._count), 1),
             "carrier_offset": round(self._offset / self._count, 3) + 0.0,
@@ -135,12 +145,14 @@ class LinkStatistics:
     def take_recent(self) -> Fields:
         """With the means since the last call."""
         recent, self._recent = self._recent, _Means()
-        return {**self.fields(), **recent.fields()}
+        return {**self.fields(), **dict.fromkeys(self._all.fields()), **recent.fields()}
 
     def text(self) -> str:
         text = "{frames} frames: {packets} packets, {bad_headers} bad headers, {bad_crcs} bad CRCs"
         if self.fields()["snr_db"] is not None:
             text += "; SNR {snr_db} dB, EVM {evm_db} dB, offset {carrier_offset} carrier spacings"
+        if each := self.fields().get("antenna_snr_db"):
+            text += f"; antennas {spell_antennas(each)}"
         return text.format(**self.fields())
 
     def advice(self, has_gaps: bool) -> str:

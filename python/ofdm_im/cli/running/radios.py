@@ -14,11 +14,10 @@ from ...files.streams import private_stdout
 from ...link.settings import Link
 from ...radio.devices import Radio
 from ...radio.drivers.profiles import named_device
-from ...radio.request import Tuning
 from ...radio.sending import BurstMaker
 from ...rx.reports import Packet
 from ..options.link import link_from
-from ..options.samples import request_from
+from ..options.samples import request_from, source_request
 from ..reports.progress import Fields, Progress
 from ..reports.radio import counted, report_radio
 from .sources import Source
@@ -54,10 +53,12 @@ class RadioSource(Source):
     _IS_RADIO = True
 
     def __init__(
-        self, reader: RadioReader, tuning: Tuning, iterations: int, warn: Callable[[str], None]
+        self, radios: list[Radio], args: argparse.Namespace, warn: Callable[[str], None]
     ) -> None:
-        super().__init__(reader, tuning, iterations)
-        self._reader, self._warn = reader, warn
+        self.readers = [RadioReader(radio) for radio in radios]
+        tunings = [radio.tuning for radio in radios for _ in radio.controls.ports]
+        streams = [channel for reader in self.readers for channel in reader.channels()]
+        super().__init__([*streams], tunings, args, warn)
         self._hinting: threading.Thread | None = None
         self._listener.demodulator.prepare()
 
@@ -75,17 +76,23 @@ class RadioSource(Source):
         if (text := self._explain(excerpt)) and not self.counters.packets:
             self._warn(f"no packet yet. {text}")
 
+    @property
+    def _overflows(self) -> int | None:
+        """The largest count, since SoapySDR's marks do not say which radio they are from."""
+        counts = [reader.overflows for reader in self.readers]
+        return max((count for count in counts if count is not None), default=None)
+
     def fields(self) -> Fields:
-        return {"overflows": self._reader.overflows}
+        return {"overflows": self._overflows}
 
     def text(self) -> str:
-        return f"; {counted(self._reader.overflows, 'overflow')}"
+        return f"; {counted(self._overflows, 'overflow')}"
 
     def advice(self) -> str:
         if self._hinting:
             self._hinting.join()
         lost = "The radio overflowed, so samples were lost: try a lower --radio-rate or --rate."
-        return f"{lost * bool(self._reader.overflows)} {super().advice()}".strip()
+        return f"{lost * bool(self._overflows)} {super().advice()}".strip()
 
 
 @contextlib.contextmanager
@@ -106,12 +113,15 @@ def open_radio_sink(
 
 @contextlib.contextmanager
 def open_radio_source(args: argparse.Namespace, progress: Progress) -> Iterator[RadioSource]:
-    """The source that the flags describe. The radio runs until the context ends."""
-    radio = Radio(args.source, request_from(args, link_from(args)), transmit=False)
-    report_radio(progress, radio)
-    reader = RadioReader(radio)
-    source = RadioSource(reader, radio.tuning, args.iterations, progress.warn)
-    with reader.running():
+    """The source that the flags describe. The radios run until the context ends."""
+    link, radios = link_from(args), []
+    for place in args.source:
+        radios.append(Radio(place, source_request(args, place, link), transmit=False))
+        report_radio(progress, radios[-1])
+    source = RadioSource(radios, args, progress.warn)
+    with contextlib.ExitStack() as stack:
+        for reader in source.readers:
+            stack.enter_context(reader.running())
         yield source
 
 

@@ -2,20 +2,22 @@
 
 import argparse
 import contextlib
+import itertools
 from collections.abc import Callable, Iterable, Iterator
 
 from ...arrays import Samples
 from ...errors import BadInput, JobFailed
 from ...files.sample_files import open_recording, read_pipe, stream_format
-from ...files.sample_writers import open_sample_writer
+from ...files.sample_writers import SampleWriter, open_sample_writer
 from ...files.sigmf_files import is_sigmf
 from ...files.streams import is_plain_file, open_input
 from ...radio.diagnosis import clipped_share, diagnose
 from ...radio.listening import Listener
+from ...radio.pacing import side_by_side
 from ...radio.request import Tuning, stored_link, tune_file
-from ...rx.demodulator import Packet
+from ...rx.demodulator import Packet, skew_for
 from ..options.link import link_from
-from ..options.samples import is_radio, request_from
+from ..options.samples import is_radio, source_request
 from ..reports.progress import Fields, Progress
 from ..reports.radio import explain, explain_clipping, report_file
 
@@ -25,18 +27,28 @@ class Source:
 
     _IS_RADIO = False
 
-    def __init__(self, chunks: Iterable[Samples], tuning: Tuning, iterations: int) -> None:
-        self._chunks, self.tuning = iter(chunks), tuning
-        self._listener = Listener(tuning.front_end, iterations)
+    def __init__(
+        self,
+        streams: list[Iterable[Samples]],
+        tunings: list[Tuning],
+        args: argparse.Namespace,
+        warn: Callable[[str], None],
+    ) -> None:
+        """It has a stream and a tuning for each antenna."""
+        self.tunings, self.tuning, self._warn = tunings, tunings[0], warn
+        front_ends = [tuning.front_end for tuning in tunings]
+        self._chunks = side_by_side(streams, front_ends, warn)
+        max_skew = skew_for(front_ends[0].rate) if len(args.source) > 1 else 0
+        self._listener = Listener(front_ends, args.iterations, max_skew)
         self.counters = self._listener.demodulator.counters
-        self.record: Callable[[Samples], None] | None = None
+        self.recorders: list[SampleWriter] = []
         self.is_over: Callable[[], bool] = lambda: False  # ends the samples early
         self.is_pipe = False
         self.caution = ""  # a likely cause of failure that is known beforehand
 
     def __iter__(self) -> Iterator[list[Packet]]:
         try:
-            yield from map(self._listener.feed, self._recorded())
+            yield from itertools.starmap(self._listener.feed, self._recorded())
         except (JobFailed, ValueError):  # the frames before a radio or a disk failed still count
             yield self._listener.flush()
             raise
@@ -47,11 +59,14 @@ class Source:
         while self.is_pipe and not self.is_over() and next(self._chunks, None) is not None:
             pass
 
-    def _recorded(self) -> Iterator[Samples]:
-        while (chunk := next(self._chunks, None)) is not None:
-            if self.record:
-                self.record(chunk)
-            yield chunk
+    def close(self) -> None:
+        self._chunks.close()
+
+    def _recorded(self) -> Iterator[tuple[int, Samples]]:
+        for antenna, chunk in self._chunks:
+            if self.recorders:
+                self.recorders[antenna].write(chunk)
+            yield antenna, chunk
             if self.is_over():
                 return
 
@@ -79,46 +94,66 @@ def open_source(args: argparse.Namespace, progress: Progress) -> Iterator[Source
     """The source that the flags describe."""
     with contextlib.ExitStack() as stack:
         source: Source
-        if is_radio(args.source):
+        if is_live := is_radio(args.source[0]):
             from .radios import open_radio_source
 
             source = stack.enter_context(open_radio_source(args, progress))
         else:
-            source = _open_file(args, progress, stack)
-            report_file(progress, source.tuning.front_end)
-        if args.record:
-            sample_format = args.format if is_radio(args.source) else None
-            described = source.tuning.description(), source.tuning.front_end.radio_rate
-            recorder = stack.enter_context(
-                open_sample_writer(args.record, sample_format, *described)
-            )
-            source.record = recorder.write
+            source = _open_files(args, progress, stack)
+        stack.callback(source.close)
+        for name, tuning in zip(args.record, source.tunings, strict=False):
+            described = tuning.description(), tuning.front_end.radio_rate
+            writer = open_sample_writer(name, args.format if is_live else None, *described)
+            source.recorders.append(stack.enter_context(writer))
         yield source
-        if args.record and not recorder.samples:  # an older file is worth more than an empty one
+        # An older file is worth more than an empty one.
+        if args.record and not any(recorder.samples for recorder in source.recorders):
             raise JobFailed("no samples came, so nothing was recorded")
 
 
-def _open_file(args: argparse.Namespace, progress: Progress, stack: contextlib.ExitStack) -> Source:
-    if not (is_plain_file(args.source) or is_sigmf(args.source)):
-        tuning = tune_file(request_from(args, link_from(args)))
-        pipe = stack.enter_context(open_input(args.source))
-        chunks = read_pipe(pipe, stream_format(args.source, args.format))
-        source = Source(chunks, tuning, args.iterations)
-        source.is_pipe = True
-        return source
-    recording = open_recording(args.source, args.format)
+def _open_files(
+    args: argparse.Namespace, progress: Progress, stack: contextlib.ExitStack
+) -> Source:
+    streams, tunings, cautions = zip(
+        *(_open_file(name, args, progress, stack) for name in args.source), strict=True
+    )
+    links = {(t.front_end.link.layout, t.front_end.link.candidates) for t in tunings}
+    if len(links) > 1 or len({t.front_end.rate for t in tunings if t.has_rates}) > 1:
+        raise BadInput(
+            "the sources are not of one link: their rates, layouts or candidates differ. "
+            "If they should be, give --rate, --layout and --candidates"
+        )
+    for tuning in tunings:
+        report_file(progress, tuning.front_end)
+    source = Source(list(streams), list(tunings), args, progress.warn)
+    source.is_pipe, source.caution = any(map(_is_pipe, args.source)), max(cautions)
+    return source
+
+
+def _is_pipe(name: str) -> bool:
+    return not (is_plain_file(name) or is_sigmf(name))
+
+
+def _open_file(
+    name: str, args: argparse.Namespace, progress: Progress, stack: contextlib.ExitStack
+) -> tuple[Iterable[Samples], Tuning, str]:
+    """Its samples, its tuning, and a likely cause of failure if there is one."""
+    if _is_pipe(name):
+        tuning = tune_file(source_request(args, name, link_from(args)))
+        pipe = stack.enter_context(open_input(name))
+        return read_pipe(pipe, stream_format(name, args.format)), tuning, ""
+    recording = open_recording(name, args.format)
     try:
         stored = stored_link(recording.description)
         link = link_from(args, stored)
-        tuning = tune_file(request_from(args, link), recording.description)
+        tuning = tune_file(source_request(args, name, link), recording.description)
     except ValueError as error:
-        raise BadInput(f"{args.source}: {error}") from None
+        raise BadInput(f"{name}: {error}") from None
     for caution in recording.cautions:
         progress.warn(caution)
     stated = recording.description.sample_rate
     if stated and args.radio_rate not in (None, stated):
         progress.warn(f"--radio-rate overrules the recording, which states {stated:.10g} S/s")
-    source = Source(recording.chunks(), tuning, args.iterations)
-    if stored and (link.layout, link.candidates) != (stored.layout, stored.candidates):
-        source.caution = "The recording names another layout or other candidates: drop those flags."
-    return source
+    differs = stored and (link.layout, link.candidates) != (stored.layout, stored.candidates)
+    caution = "The recording names another layout or other candidates: drop those flags."
+    return recording.chunks(), tuning, caution if differs else ""

@@ -14,16 +14,22 @@ class Controls(abc.ABC):
     """An open radio. A driver may take another value than it is given, so setters return theirs."""
 
     block: Any  # the stock block of GNU Radio that moves the samples
-    port = 0  # of that block, for the channel in use
+    ports: Sequence[int] = (0,)  # of that block, for the channels in use. All get the same settings
     #: Whether it takes tagged bursts with nothing between them, and not a stream.
     takes_bursts = False
 
     def __init__(self, device: Device, transmit: bool) -> None:
         self.profile, self.transmit = device.profile, transmit
 
-    def connect(self, flowgraph: Any, other: Any) -> None:
-        """Join the radio to `other`, a block that gives or takes its complex samples."""
-        flowgraph.connect(*((other, self.block) if self.transmit else (self.block, other)))
+    @property
+    def port(self) -> int:
+        return self.ports[0]
+
+    def connect(self, flowgraph: Any, *others: Any) -> None:
+        """Join each channel to a block that gives or takes its complex samples."""
+        for port, other in zip(self.ports, others, strict=True):
+            ends = other, (self.block, port)
+            flowgraph.connect(*(ends if self.transmit else reversed(ends)))
 
     def set_rate_and_shift(self, request: Request) -> tuple[float, float]:
         """Choose and set the rate. Returns it, and the shift to go with it."""

@@ -30,11 +30,11 @@ _TRANSMIT_SCALE, _RECEIVE_SCALE = 32767, 2048  # the 12 bits are sent high and r
 class PlutoControls(Controls):
     """gr-iio only logs a setting that the radio refuses, so each one is read back."""
 
-    def __init__(self, device: Device, transmit: bool, channel: int) -> None:
+    def __init__(self, device: Device, transmit: bool, channels: list[int]) -> None:
         from gnuradio import iio
 
         super().__init__(device, transmit)
-        if channel:
+        if any(channels):
             raise ValueError("it has one channel")
         self._iio, self._uri = iio, device.arguments
         self._stream = "cf-ad9361-dds-core-lpc" if transmit else "cf-ad9361-lpc"
@@ -47,8 +47,9 @@ class PlutoControls(Controls):
         else:
             self._write("in_voltage0_gain_control_mode", "manual")
 
-    def connect(self, flowgraph: Any, other: Any) -> None:
+    def connect(self, flowgraph: Any, *others: Any) -> None:
         """The radio's block has a stream of 16-bit numbers for I, and one for Q."""
+        [other] = others
         if self.transmit:
             flowgraph.connect(other, parts := blocks.complex_to_float())
             for port in (0, 1):

@@ -16,14 +16,15 @@ class UsrpControls(Controls):
 
     takes_bursts = True
 
-    def __init__(self, device: Device, transmit: bool, channel: int) -> None:
+    def __init__(self, device: Device, transmit: bool, channels: list[int]) -> None:
         from gnuradio import uhd
 
         super().__init__(device, transmit)
         self._tune_request = uhd.tune_request
         # The sink gets no length tag. With one, it would give every burst the last `tx_time`.
         make = uhd.usrp_sink if transmit else uhd.usrp_source
-        self.block = make(device.arguments, uhd.stream_args(cpu_format="fc32", channels=[channel]))
+        self.block = make(device.arguments, uhd.stream_args(cpu_format="fc32", channels=channels))
+        self.ports = range(len(channels))
         #: How far the oscillator is tuned from the band's centre. The FPGA takes that out again.
         self.lo_offset = 0.0
 
@@ -67,18 +68,21 @@ class UsrpControls(Controls):
         return planning.rate_taken(rate, self.block.get_samp_rate())
 
     def tune(self, centre: float) -> float:
-        self.block.set_center_freq(self._tune_request(centre, self.lo_offset), 0)
+        for port in self.ports:
+            self.block.set_center_freq(self._tune_request(centre, self.lo_offset), port)
         return self.block.get_center_freq(0)
 
     def set_bandwidth(self, least: float) -> float | None:
-        self.block.set_bandwidth(least + 2 * self.lo_offset, 0)
+        for port in self.ports:
+            self.block.set_bandwidth(least + 2 * self.lo_offset, port)
         return self.block.get_bandwidth(0)
 
     def antennas(self) -> list[str]:
         return self.block.get_antennas(0)
 
     def set_antenna(self, name: str) -> None:
-        self.block.set_antenna(name, 0)
+        for port in self.ports:
+            self.block.set_antenna(name, port)
 
     def stages(self) -> list[str]:
         return self.block.get_gain_names(0)
@@ -88,5 +92,6 @@ class UsrpControls(Controls):
         return Range(gains.start(), gains.stop())
 
     def set_gain(self, gain: float, *stage: str) -> float:
-        self.block.set_gain(gain, *stage, 0)
+        for port in self.ports:
+            self.block.set_gain(gain, *stage, port)
         return self.block.get_gain(*stage, 0)
