@@ -2,7 +2,10 @@
 
 import contextlib
 import json
+import os
 import socket
+import threading
+from pathlib import Path
 
 import air
 import namespaces
@@ -10,7 +13,9 @@ import numpy as np
 import pytest
 from commands import OFDM_IM, events, free_port, started
 from flowgraphs import eventually
+from gnuradio.ofdm_im import Station, demodulate
 from gnuradio.ofdm_im.files.kiss import escaped
+from gnuradio.ofdm_im.station.frames import parse
 
 
 def connected(station):
@@ -55,6 +60,21 @@ def test_a_pipe_gets_one_sample_for_each_at_once_and_its_end_is_a_clean_one():
         assert (link.stdout.read(), link.wait(30)) == (b"", 0)
 
 
+def test_a_second_pipe_is_a_second_antenna(folder):
+    """The first is a dead cable, so only the second can have heard the call."""
+    caller = Station(name="b", sample_rate=2e6, seed=0)
+    calls = np.concatenate([caller.exchange(np.zeros(4000)) for _ in range(100)])
+    os.mkfifo("second")
+    with started(*OFDM_IM, *air.PIPES, "second", "--name", "a") as link:
+        writer = threading.Thread(target=Path("second").write_bytes, args=[calls.tobytes()])
+        writer.start()
+        sent, _ = link.communicate(bytes(calls.nbytes), 100)
+        writer.join()
+    answers = [parse(each.payload) for each in demodulate(np.frombuffer(sent, np.complex64))]
+    assert len(sent) == calls.nbytes
+    assert any(each.their_run for each in answers)
+
+
 def test_the_demonstration_reports_each_second(app):
     report = events(app("link --demo 20 --duration 1.1 --json").err)
     assert report["status"]["received_bit_rate"] > 0 < report["summary"]["delivered"]
@@ -65,7 +85,7 @@ def test_the_demonstration_reports_each_second(app):
     "flags, words",
     [
         ("--sink - --source -", "--name"),
-        ("--name a --sink a.cf32 --source -", "one pipe each"),
+        ("--name a --sink a.cf32 --source -", "both pipes"),
         ("--name a --sink - --source - --tun 10.0.0.1", "10.0.0.1/24"),
         ("--name a --sink - --source - --kiss 0", "1 to 65535"),
         ("--name a --sink soapy:hackrf --source soapy:hackrf --freq 915M", "half duplex"),

@@ -6,7 +6,9 @@ from binascii import crc_hqx
 import numpy as np
 import pytest
 from commands import ROOT
-from gnuradio.ofdm_im import Link, Station, demodulate, modulate
+from gnuradio.ofdm_im import Drive, FrontEnd, Link, Station, demodulate, modulate
+from gnuradio.ofdm_im.dsp.channel import add_noise
+from gnuradio.ofdm_im.station import ladder
 from gnuradio.ofdm_im.station.air import Pair
 from gnuradio.ofdm_im.station.frames import parse
 from transfers import sent
@@ -79,6 +81,23 @@ def test_it_gives_exact_zeros_between_its_frames_however_the_stream_is_cut(rng):
 def test_bad_settings_are_refused(settings, words):
     with pytest.raises(ValueError, match=words):
         Station(**settings)
+
+
+def test_with_a_drive_the_rungs_are_link_budgets_and_reports_allow_for_the_back_off(
+    monkeypatch, rng
+):
+    drive = Drive.load(ROOT / "tests/fixtures/drive-v1-calibrated.json")
+    monkeypatch.setattr(ladder, "MODES", [ladder.MODES[3], ladder.MODES[-5]])
+    sturdy, fast = ladder.ladder_for(drive.link, drive)
+    assert sturdy.drive.setting.output_backoff_db < fast.drive.setting.output_backoff_db - 2
+    for rung in (sturdy, fast):
+        frames = np.concatenate([np.pad(rung.modulator(rng.bytes(500)), 32) for _ in range(20)])
+        heard = FrontEnd(1e6, 4e6).down(drive.amplifier(rung.drive(frames)))
+        budget_db = rung.snr_db + 1
+        noisy = add_noise(heard, budget_db, drive.amplifier.saturation_output**2, rng)
+        reports = [packet.snr_db + rung.backoff_db for packet in demodulate(noisy, drive.link)]
+        assert len(reports) == 20
+        assert np.mean(reports) == pytest.approx(budget_db, abs=0.7)
 
 
 def test_stored_frames_of_version_1_say_what_the_manual_says():

@@ -82,7 +82,7 @@ def _serve(args: argparse.Namespace, stop: Stop) -> None:
     (link, drive), progress = link_and_drive_from(args), Progress(args.json, args.sink != "-")
     with contextlib.ExitStack() as stack:
         ports = _open_ports(args, progress, stack)
-        rate, antennas = args.rate or DEFAULT_RATE, len(args.source)
+        rate, antennas = args.rate or DEFAULT_RATE, len(args.source) * len(args.rx_channel)
         station = Station(link, rate, args.name, args.peer, args.identify, drive, antennas)
         report = StationReport(station, progress, time.monotonic())
         steps = stack.enter_context(open_air(args, station, progress))

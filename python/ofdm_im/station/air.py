@@ -23,7 +23,8 @@ class Path:
         self, sample_rate: float, snr_db: float, delay: float, doppler_hz: float = 0, seed: int = 0
     ) -> None:
         self.snr_db, self._rate, self._rng = snr_db, sample_rate, np.random.default_rng(seed)
-        self._line, self._samples = np.zeros(round(delay * sample_rate), np.complex64), 0
+        self._line: Samples = np.zeros(round(delay * sample_rate), np.complex64)
+        self._samples = 0
         count = _SCATTERERS if doppler_hz else 1
         self._shifts = doppler_hz * np.cos(np.pi * (np.arange(count) + self._rng.random()) / count)
         self._phases = self._rng.random(count)

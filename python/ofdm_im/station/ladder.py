@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from ..link.header import opening_symbols
 from ..link.layout import Layout
 from ..link.mode import group_sizes
 from ..link.modulator import Modulator
@@ -27,7 +28,7 @@ _MEASURED_ON = Layout.named("default")
 class Rung(NamedTuple):
     modulator: Modulator
     snr_db: float  # that it needs, of a signal with no back-off. With a drive it is a link budget
-    backoff_db: float = 0.0
+    backoff_db: float = 0.0  # of its frames' openings
     drive: Drive | None = None
 
     @property
@@ -45,4 +46,29 @@ def ladder_for(link: Link, drive: Drive | None = None) -> list[Rung]:
             k, n = (plain, plain) if k == n else (k, n)
             mode = link.replace(n=n, k=k, order=order, rate=rate, code="ldpc")
             rungs.append(Rung(Modulator(mode), snr_db + fill_db))
-    return rungs
+    return rungs if drive is None else _driven(rungs, drive)
+
+
+def _driven(rungs: list[Rung], drive: Drive) -> list[Rung]:
+    """The rungs that the drive can send within its limits, each with its link budget."""
+    drive.check_link(rungs[0].link)
+    driven, refusal = [], "this drive is too noisy for any mode"
+    for rung in rungs:
+        try:
+            own = drive.for_mode(rung.link)
+        except ValueError as error:
+            refusal = str(error)
+            continue
+        if (budget_db := own.setting.link_budget_db) is not None:
+            driven.append(Rung(rung.modulator, budget_db, _opening_backoff_db(rung, own), own))
+    if not driven:
+        raise ValueError(refusal)
+    return driven
+
+
+def _opening_backoff_db(rung: Rung, drive: Drive) -> float:
+    """The SNR is measured on a frame's opening, whose low peaks lose less power to clipping."""
+    assert drive.amplifier and drive.setting.output_backoff_db is not None
+    power = abs(drive.amplifier(drive(rung.modulator(bytes(1000))))) ** 2
+    opening = opening_symbols(rung.link.grid) * rung.link.grid.period * drive.interpolation
+    return drive.setting.output_backoff_db - 10 * math.log10(power[:opening].mean() / power.mean())

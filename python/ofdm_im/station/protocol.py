@@ -3,6 +3,8 @@
 `turns.py` says when to send, `delivery.py` what, and `adaptation.py` in which mode.
 """
 
+from __future__ import annotations
+
 import collections
 import random
 from collections.abc import Sequence
@@ -179,7 +181,7 @@ class Protocol:
         # After a burst without an answer, we first ask what has arrived of it.
         pieces = self._data(now, len(header.pack())) if self._is_current and self._is_known else []
         if len(pieces) != 1 or self._chooser.report.is_fading:
-            pieces.append((self._chooser.ladder[0], 0, b""))  # it gets through if all else fails
+            pieces.append((self._sturdy_rung(), 0, b""))
         starts = [now]
         for rung, _, data in pieces:
             starts.append(starts[-1] + self._seconds(rung, len(header.pack()) + len(data)))
@@ -197,6 +199,15 @@ class Protocol:
         self._counts["frames_sent"] += len(burst)
         self._owes_answer, self._is_current = False, self._is_current and not header.asks
         return burst
+
+    def _sturdy_rung(self) -> Rung:
+        """For a frame without data, which gets through if all else fails.
+
+        It has the drive of the data, since a harder one would distort the SNR that it shows.
+        """
+        lowest = self._chooser.ladder[0]
+        usual = self._chooser.rung(0) if self._is_current else lowest
+        return usual._replace(modulator=lowest.modulator)
 
     def _data(self, now: float, header_bytes: int) -> list[tuple[Rung, int, bytes]]:
         """The rung, the offset and the data of each frame that a burst has time for."""

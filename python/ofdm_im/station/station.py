@@ -21,6 +21,7 @@ from .ladder import ladder_for
 from .protocol import Protocol, Transmission
 
 _LONGEST_SHORT_FRAME = 0.1  # seconds. On a slower link, a turn would outlast the time-outs
+_SKEW_SECONDS = 0.002  # between antennas. A frame that one of them misses is held back so long
 _IDLE_SHARE = 0.02  # of the time, at most, for a station's name
 
 
@@ -46,6 +47,7 @@ class Station:
     only the layout and the candidates count, since each station picks its own mode. It pairs with
     the station named `peer`, or else with the first that answers. Each frame has its name, and it
     sends one at least every `identify_seconds`. With a `drive`, it picks by link budget.
+    With several `antennas`, it hears a list of as many streams, which must be in step.
 
     Its only clock is the count of the samples that it has heard.
 
@@ -91,7 +93,8 @@ class Station:
         checks.real("identify_seconds", seconds, shortest / _IDLE_SHARE, 1e9)
         for rung in self.ladder:
             rung.modulator(b"\0")  # loads the kernels now, and not while samples flow
-        self._demodulator = Demodulator(self.link)
+        skew = round(_SKEW_SECONDS * sample_rate)
+        self._demodulator = Demodulator(self.link, antennas=antennas, max_skew=skew)
         self._demodulator.prepare()
         self.antennas, self._samples = antennas, 0
         self._planned: collections.deque[Transmission] = collections.deque()
@@ -123,13 +126,11 @@ class Station:
         They are exact zeros while it listens. It answers in the next call at the soonest, so a call
         should span a few milliseconds at most.
         """
-        heard = checks.numeric("heard", heard)
-        if heard.ndim != 1:
-            raise ValueError(f"heard must have one axis, not shape {heard.shape}")
-        for frame in self.frames_due(len(heard)):
+        count = self._checked(heard).shape[1]
+        for frame in self.frames_due(count):
             self._unsent.put(frame.samples())
         self.listen(heard)
-        return self._unsent.take(len(heard))
+        return self._unsent.take(count)
 
     def frames_due(self, samples: int) -> list[Transmission]:
         """Half of `exchange`, for a radio that takes bursts: the frames that start so soon."""
@@ -145,15 +146,23 @@ class Station:
     def listen(self, heard: ArrayLike) -> None:
         """The other half: take the next samples, which moves the clock on."""
         counters, rate = self._demodulator.counters, self.sample_rate
-        bad_before = counters.bad_crcs
-        packets = self._demodulator.feed(heard)
-        self._samples += len(np.asarray(heard))
+        streams, bad_before = self._checked(heard), counters.bad_crcs
+        packets = self._demodulator.feed(list(streams))
+        self._samples += streams.shape[1]
         for packet in packets:
             start, end = packet.sample_offset, packet.sample_offset + packet.sample_count
             self._protocol.hear(packet.payload, start / rate, end / rate, packet.snr_db)
         is_arriving = counters.frames > counters.packets + counters.bad_crcs + counters.bad_headers
         if is_arriving or packets or counters.bad_crcs > bad_before:
             self._protocol.turns.sense(self._now())
+
+    def _checked(self, heard: ArrayLike) -> Samples:
+        """With shape (antennas, count)."""
+        streams = checks.numeric("heard", heard)
+        if streams.ndim not in (1, 2) or len(np.atleast_2d(streams)) != self.antennas:
+            wanted = "(count,)" if self.antennas == 1 else f"({self.antennas}, count)"
+            raise ValueError(f"heard must have shape {wanted}, not {streams.shape}")
+        return np.atleast_2d(streams)
 
     def _now(self) -> float:
         return self._samples / self.sample_rate
