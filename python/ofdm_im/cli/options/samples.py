@@ -70,7 +70,9 @@ def add_duplex_arguments(parser: argparse.ArgumentParser, several_sources: bool 
     ).add_argument
     add("--rx-gain", type=gain, metavar="DB", help="(a moderate gain)")
     add("--rx-antenna", metavar="NAME", help="(the driver's choice)")
-    add("--rx-channel", type=within(int, 0, 15), default=0, metavar="N", help="(0)")
+    channel: Any = _channels if several_sources else within(int, 0, 15)
+    two = ", or 0,1 for two antennas" * several_sources
+    add("--rx-channel", type=channel, default="0", metavar="N", help=f"counted from 0 (0){two}")
     add("--rx-ppm", type=within(float, -500, 500), metavar="PPM", help="(--ppm if it is one radio)")
 
 
