@@ -21,6 +21,7 @@ try:
     while (client := socket.socket()).connect_ex(("127.0.0.1", 8001)):
         assert station.poll() is None
         time.sleep(0.1)
+    client.settimeout(100)
     sys.stdin.readline()
     for i in range(30):
         client.sendall(b"\\xc0\\0%s%03d%s\\xc0" % (sys.argv[1].encode(), i, bytes(993)))
@@ -38,7 +39,7 @@ def test_two_usrps_carry_kiss_both_ways(folder):
     with contextlib.ExitStack() as stack:
         ends = []
         for name, other in ("ab", "ba"):
-            command = [*OFDM_IM, *line.split(), "--name", name, "--json"]
+            command = [*OFDM_IM, *line.split(), "--name", name, "--json", "--duration", 150]
             command += ["--rx-channel", "0,1"] * (name == "b")
             air = {"B210_TO": name, "B210_FROM": other, "B210_TX_SLACK": 1, "B210_RX_SLACK": 5}
             client = attached("b210", sys.executable, "-c", CLIENT, name, *command, **air)

@@ -30,10 +30,11 @@ class Radio:
     """The radio that `place` names, set up for `request`.
 
     What it cannot do raises `ValueError`, before anything is sent. `rate` and `centre` are as the
-    radio believes them, before the correction in ppm.
+    radio believes them, before the correction in ppm. A transmitter is told on how many channels
+    the same radio `listens_on`, since a B210 must then open as many to send.
     """
 
-    def __init__(self, place: str, request: Request, transmit: bool) -> None:
+    def __init__(self, place: str, request: Request, transmit: bool, listens_on: int = 1) -> None:
         device = self._device = named_device(place)
         self._request = request
         if request.freq is None:
@@ -42,7 +43,14 @@ class Radio:
         link_rate = request.link_rate
         if request.radio_rate:  # what no radio could do is refused before this one is opened
             request.front_end(link_rate, request.radio_rate, request.shift or 0)
-        controls = self.controls = _open(place, device, transmit, request.channels)
+        channels = request.channels
+        if transmit and len(channels) > 1:
+            raise ValueError("a transmitter takes one channel")
+        if device.library == "uhd":
+            channels += [each for each in range(listens_on) if each not in channels][
+                : listens_on - 1
+            ]
+        controls = self.controls = _open(place, device, transmit, channels)
         with _refusals():
             if transmit:
                 controls.set_gain(controls.gain_range().low)
@@ -102,8 +110,6 @@ def _refusals() -> Iterator[None]:
 
 
 def _open(place: str, device: Device, transmit: bool, channels: list[int]) -> Controls:
-    if transmit and len(channels) > 1:
-        raise ValueError("a transmitter takes one channel")
     if device.profile.has_one_context and any(
         other.profile is device.profile and other != device for other in _OPEN.values()
     ):

@@ -65,6 +65,7 @@ class B210 {
     std::deque<Outgoing> outgoing;
     std::deque<Signal> on_air;
     Receiver receivers[2];
+    int on_the_air = -1;  // the channel that sent first
     bool in_burst = false;
     double busy_until = 0;
     uint64_t tx_packets = 0, rx_packets = 0;
@@ -194,6 +195,10 @@ private:
             signal.samples.push_back(Sample(int16_t(*word >> 16), int16_t(*word)) / FULL_SCALE);
         }
         cable.use();
+        if (channel != (on_the_air = on_the_air < 0 ? channel : on_the_air)) {  // a second one goes nowhere
+            const double accepted_at = outgoing.size() ? outgoing.back().accepted_at : time;
+            return outgoing.push_back({transfer, accepted_at, tx_rate, 0, {}});
+        }
 
         Event error = NONE;
         if (fmod(++tx_packets, option("B210_LOSE", INFINITY)) == 0) {

@@ -137,7 +137,8 @@ def open_both_ways(
     if any(is_shared) and device.profile.is_half_duplex:
         raise BadInput(f"{args.sink} is half duplex. Listen with another radio, such as an RTL-SDR")
     request = request_from(args, link, oversampling)
-    radios = [Radio(args.sink, request, transmit=True)]
+    listens_on = len(dataclasses.replace(request, channel=args.rx_channel).channels)
+    radios = [Radio(args.sink, request, True, listens_on if any(is_shared) else 1)]
     for place, shared in zip(args.source, is_shared, strict=True):
         listening = dataclasses.replace(
             request,

@@ -1,5 +1,9 @@
 """A USRP, through gr-uhd."""
 
+from typing import Any
+
+from gnuradio import blocks
+
 from .. import planning
 from ..gains import Range
 from ..request import Request
@@ -24,9 +28,15 @@ class UsrpControls(Controls):
         # The sink gets no length tag. With one, it would give every burst the last `tx_time`.
         make = uhd.usrp_sink if transmit else uhd.usrp_source
         self.block = make(device.arguments, uhd.stream_args(cpu_format="fc32", channels=channels))
-        self.ports = range(len(channels))
+        self.ports = range(1 if transmit else len(channels))
+        self._silent = range(len(self.ports), len(channels))
         #: How far the oscillator is tuned from the band's centre. The FPGA takes that out again.
         self.lo_offset = 0.0
+
+    def connect(self, flowgraph: Any, *others: Any) -> None:
+        super().connect(flowgraph, *others)
+        for port in self._silent:
+            flowgraph.connect(others[0], blocks.multiply_const_cc(0), (self.block, port))
 
     def set_rate_and_shift(self, request: Request) -> tuple[float, float]:
         """Its FPGA resamples and shifts, so the computer need not."""
