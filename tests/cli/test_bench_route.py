@@ -1,4 +1,4 @@
-"""From an amplifier on the bench to a tuned transmitter, with the commands of docs/power.md."""
+"""From recordings of an amplifier to its model, and from a drive to the transmitter."""
 
 import json
 import re
@@ -8,9 +8,10 @@ import pytest
 import scipy.signal
 import true_amplifiers as true
 from commands import ROOT
-from gnuradio.ofdm_im import Drive, Rapp
+from gnuradio.ofdm_im import Drive, Limits, Link, MemoryPolynomial, Rapp
 from gnuradio.ofdm_im.files import measurements
 from gnuradio.ofdm_im.study.amplifier.bench import at_one_rate
+from gnuradio.ofdm_im.study.tuning import Tuner
 
 DRIVE = ROOT / "tests/fixtures/drive-v1.json"
 RATES = "--rate 2M --radio-rate 8M --shift 0"
@@ -31,7 +32,8 @@ def test_a_capture_from_a_second_radio_leads_to_a_drive_that_keeps_its_promise(a
     assert float(re.search(r"(\S+) Hz", printed)[1]) == pytest.approx(10e3, abs=2)
     assert float(re.search(r"(\S+) ppm", printed)[1]) == pytest.approx(20, abs=0.5)
 
-    assert "--gain of the measurement" in app("tune --hpa amplifier.json --packets 40").out
+    tuner = Tuner(MemoryPolynomial.load("amplifier.json"), Link(), Limits(40))
+    tuner.drive([tuner.best(True, True)]).save("drive.json")
     app(f"tx --input data --drive drive.json {RATES} --sink driven.cf32")
     output = amplified("driven.cf32")
     assert true.aclr_db(output) > 39.5
@@ -57,6 +59,23 @@ def test_a_recording_at_the_links_rate_meets_a_capture_at_another_rate_and_centr
 def test_a_capture_without_the_adjacent_channels_is_warned_of():
     same = measurements.Measured(true.frames(1)[1])
     assert "four times" in at_one_rate(same, same, 2e6, 2e6).cautions[0]
+
+
+def test_a_clipped_capture_is_warned_of():
+    x, y = true.measurement(true.filtered, backoff_db=4, snr_db=40, count=1)
+    for rail, cautions in (2, 0), (0.75, 1):
+        heard = y.view(float).clip(-rail, rail).view(complex)
+        pair = at_one_rate(measurements.Measured(x), measurements.Measured(heard))
+        assert sum("clipped" in caution for caution in pair.cautions) == cautions
+
+
+def test_tx_gives_another_mode_its_own_clipping(app, data):
+    drive = DRIVE.with_name("drive-v1-calibrated.json")
+    app(f"tx --input data --drive {drive} --order 64 {RATES} --sink driven.cf32")
+    output = true.Bench(true.rippled(0)).amplifier(np.fromfile("driven.cf32", np.complex64))
+    (0.2 * output).astype(np.complex64).tofile("air.cf32")
+    app(f"rx --source air.cf32 {RATES} --output copy")
+    assert true.aclr_db(output) > 39.9
 
 
 def test_of_a_long_capture_only_the_part_with_the_signal_is_read(folder, monkeypatch):

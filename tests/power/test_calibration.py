@@ -11,6 +11,7 @@ from gnuradio.ofdm_im import Drive, Link, Mode, calibrate, demodulate, modulate
 from gnuradio.ofdm_im.power import calibration, drive_search
 from gnuradio.ofdm_im.power.bench import Bench
 from gnuradio.ofdm_im.power.calibration import check_drive
+from gnuradio.ofdm_im.power.capture_faults import is_clipped
 from gnuradio.ofdm_im.power.cascade import Cascade, Term
 
 STORED = ROOT / "tests/fixtures/drive-v1-calibrated.json"  # for true.Bench(true.rippled(0))
@@ -80,6 +81,11 @@ def low_pass(y, edge):
 def test_a_capture_that_cannot_show_the_limit_is_named(options, message):
     with pytest.raises(ValueError, match=message):
         check_drive(true.Bench(true.rippled(0), **options), Drive.load(STORED))
+
+
+def test_a_weak_capture_of_a_few_codes_is_not_called_clipped():
+    assert not is_clipped(np.round(true.noise(100_000, 0.1)))
+    assert is_clipped(np.round(rails(true.noise(100_000, 8000).astype(complex), 127)))
 
 
 def test_a_receiver_that_droops_a_little_does_not_flatter_the_aclr():

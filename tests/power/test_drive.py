@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 DRIVE, MODEL = (ROOT / f"tests/fixtures/{name}.json" for name in ("drive-v1", "amplifier-v2"))
+CALIBRATED = DRIVE.with_name("drive-v1-calibrated.json")
 
 
 @pytest.mark.parametrize(
@@ -100,7 +101,9 @@ def places(node):
 VALUES = st.sampled_from([None, True, 0, -1, 3, 1e-30, 1e17, 1e300, 10**400, "x", [], [[]], {}])
 
 
-@pytest.mark.parametrize(("kind", "path"), [(Drive, DRIVE), (MemoryPolynomial, MODEL)])
+@pytest.mark.parametrize(
+    ("kind", "path"), [(Drive, DRIVE), (Drive, CALIBRATED), (MemoryPolynomial, MODEL)]
+)
 @settings(max_examples=250)
 @given(data=st.data(), value=VALUES)
 def test_any_value_anywhere_in_a_file_works_or_is_refused(tmp_path, kind, path, data, value):

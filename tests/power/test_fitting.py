@@ -7,6 +7,7 @@ import pytest
 import scipy.signal
 from commands import ROOT
 from gnuradio.ofdm_im import CandidateSet, MemoryPolynomial, fit_hpa
+from gnuradio.ofdm_im.power import fitting
 from hypothesis import given
 from hypothesis import strategies as st
 from study_commands import run
@@ -83,6 +84,14 @@ def test_a_memory_polynomial_is_found_again_in_the_coefficients(rng):
     model = fit_hpa(x, true(x))
     assert np.allclose(model.coefficients[:3, model.lead :][:, :3], true.coefficients, atol=1e-3)
     assert nmse_db(model(new), true(new)) < -50
+
+
+def test_a_delay_that_only_the_fit_removed_is_no_error_on_other_files(rng):
+    x, new = noise(rng, 6000, 0.25), noise(rng, 6000, 0.25)
+    wander = np.exp(0.007j * np.linspace(-1, 1, len(x)))
+    model = fit_hpa(x, late(rapp(x), 0.1) * wander + 0.005 * noise(rng, len(x)))
+    assert model.offsets
+    assert fitting.nmse_db(model, new, late(rapp(new), 0.1)) < model.held_out_nmse_db + 2
 
 
 def test_noise_is_not_modelled_and_overdrive_stays_bounded(rng):

@@ -48,7 +48,7 @@ def test_the_command_gains_3_db_on_a_rapp_amplifier_and_says_where_from(folder):
     assert float(budgets["nothing"]) == pytest.approx(9.0, abs=0.5)
     assert float(budgets["SLM"]) == pytest.approx(7.6, abs=0.5)
     assert float(budgets["all three"]) == pytest.approx(drive.setting.link_budget_db, abs=0.06)
-    assert "tuning" in printed
+    assert "tuning" in printed and "ACLR is a prediction" in printed and "worse by" not in printed
     assert (folder / "drive.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -67,6 +67,22 @@ def test_the_promise_holds_on_the_true_amplifier(fit, amplifier, backoff_db, snr
     assert true.aclr_db(amplifier(sent)) > feared_db - 0.5
     assert abs(sent).max() <= abs(x).max()
     assert loss_at(budget_db, amplifier, drive) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("amplifier", "capture"),
+    [(true.cross_terms(0), [1]), (true.filtered, scipy.signal.firwin(41, 0.3))],
+    ids=["unseen gain", "narrow capture"],
+)
+def test_a_prediction_allows_for_what_the_measurement_could_not_show(amplifier, capture):
+    x, y = true.measurement(amplifier, backoff_db=4, snr_db=45, count=2)
+    tuner = Tuner(fit_hpa(x, np.convolve(y, capture)), Link(), Limits(40))
+    assert true.aclr_db(amplifier(tuner.drive([tuner.best(True, True)])(long_frames()))) > 39.7
+
+
+def test_the_command_says_when_slm_does_harm(folder):
+    flags = "--n 16 --k 2 --code-rate 1/2 --packets 40 --hpa limiter"
+    assert "SLM makes the link budget worse by about 0." in run("tune", *flags.split())
 
 
 @pytest.fixture

@@ -21,7 +21,7 @@ _UNSEEN_GAIN, _UNSEEN_GAIN_WITH_CROSS_TERMS = 0.15, 0.6
 def if_the_model_errs(amplifier: AmplifierModel, sent: Samples, channel: Channel) -> list[Samples]:
     """Outputs that the real amplifier might give for `sent`."""
     output = amplifier(sent)
-    outputs = [output + error for error in amplifier.likely_errors(sent)]
+    outputs: list[Samples] = [output + error for error in amplifier.likely_errors(sent)]
     if isinstance(amplifier, MemoryPolynomial) and amplifier.memory:
         # Frames put nothing into the adjacent channels, so a measurement with them cannot show the
         # gain there. Yet that is where a predistorter sends its corrections.

@@ -7,9 +7,10 @@ puts the model's samples where the next predistorter needs them.
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +61,7 @@ class _Calibration:
         self._bench = Bench(measure, link, limits)
         self._seeds = itertools.count(1)  # 0 is for the tries
         self._model: AmplifierModel = self._bench.climb()
+        self._too_noisy: TooNoisy | None = None
 
     @property
     def _saturation(self) -> float:
@@ -69,26 +71,22 @@ class _Calibration:
     def run(self, predistort: bool, on_step: OnStep) -> Calibrated:
         """From the fewest stages to the most, so that the power climbs."""
         ways = [(False, False), (True, False)] + [(True, True)] * predistort
-        tuned, total = [], 2 * len(ways) + 1
+        tuned, checked, total = [], [], 2 * len(ways) + 1
         for done, way in enumerate(ways, 1):
             on_step(done, total)
-            try:
-                tuned.append(self._tuned(*way))
-            except TooNoisy:  # with more stages there is more power, which may be enough
-                if way == ways[-1] and not any(score.shortfall_db <= 0 for score in tuned):
-                    raise
-        checked = []
+            readings = []
+            with self._unless_too_noisy():
+                for reading in self._rounds(*way):
+                    readings.append(reading)
+            if readings:
+                tuned.append(min(map(self._score, readings), key=lambda score: score.cost))
         for done, score in enumerate(tuned, 1 + len(ways)):
             on_step(done, total)
             if score.shortfall_db <= 0:
-                checked.append(self._checked(score.setting))
+                with self._unless_too_noisy():
+                    checked.append(self._checked(score.setting))
         if not (kept := [each for each in checked if self._score(each).shortfall_db <= 0]):
-            nearest = min([*map(self._score, checked)] or tuned, key=lambda score: score.cost)
-            raise ValueError(
-                f"{self._limits} was not reached on this amplifier. The best that was measured is "
-                f"{self._limits.eased_to(nearest.setting)}. Ask for that or, if the capture is "
-                "weak, raise the receiver's gain"
-            )
+            raise self._too_noisy or self._not_reached([*map(self._score, checked)] or tuned)
         stages = [Measured(self._score(r).setting, r.spectrum / self._saturation) for r in kept]
         # A drive holds the best setting, and then those with fewer stages.
         best = int(np.argmin([self._score(reading).cost for reading in kept]))
@@ -96,24 +94,36 @@ class _Calibration:
         drive = Drive(self._link, settings, self._bench.limit, 1.0, self._model, self._limits, True)
         return Calibrated(drive, stages, self._bench.saturates)
 
-    def _tuned(self, reduce_peaks: bool, predistort: bool) -> Score:
-        """The best that was measured with these stages. Only a predistorter needs more rounds."""
-        best: Reading | None = None
+    @contextlib.contextmanager
+    def _unless_too_noisy(self) -> Iterator[None]:
+        """Noise hides the leakage of a setting with little power, but perhaps not of another."""
+        try:
+            yield
+        except TooNoisy as error:
+            self._too_noisy = error
+
+    def _not_reached(self, scores: list[Score]) -> ValueError:
+        nearest = min(scores, key=lambda score: score.cost).setting
+        return ValueError(
+            f"{self._limits} was not reached on this amplifier. The best that was measured is "
+            f"{self._limits.eased_to(nearest)}. Ask for that or, if the capture is weak, raise the "
+            "receiver's gain"
+        )
+
+    def _rounds(self, reduce_peaks: bool, predistort: bool) -> Iterator[Reading]:
+        """A setting with these stages from each round. Only a predistorter needs more than one."""
+        bench, last = self._bench, None
         error: Floats = np.zeros(2)
         for _ in range(_MOST_ROUNDS):
-            bench, model = self._bench, self._model
-            search = DriveSearch(self._link, model, self._limits, bench.limit, error)
+            search = DriveSearch(self._link, self._model, self._limits, bench.limit, error)
             proposed = search.best(reduce_peaks, predistort)
-            reading = self._settled(proposed.setting, lambda: [0])
-            cost, to_beat = self._score(reading).cost, self._score(best).cost if best else np.inf
-            best = reading if best is None or cost < to_beat else best
+            yield (reading := self._settled(proposed.setting, lambda: [0]))
+            cost, to_beat = self._score(reading).cost, self._score(last).cost if last else np.inf
             is_as_modelled = cost < proposed.cost + _WORTH_A_ROUND_DB
             if not predistort or is_as_modelled or cost > to_beat - _WORTH_A_ROUND_DB:
-                break
-            self._model = bench.fit(*reading.example)
+                return
+            self._model, last = bench.fit(*reading.example), reading
             error = model_error(self._link, self._model, self._score(reading).setting, bench.limit)
-        assert best
-        return self._score(best)
 
     def _checked(self, setting: DriveSetting) -> Reading:
         """`setting` on long frames that nothing was tuned on, at a lower gain if they need it."""

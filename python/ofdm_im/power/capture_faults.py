@@ -12,6 +12,7 @@ _TOO_NARROW = (
 )
 _PAST_THE_RAILS = 1.02  # noise and filters blur a rail by about this much
 _FEWEST_CORNERS = 8  # on each diagonal. Chance puts a few of the highest samples there
+_FEWEST_CODES = 128  # of a converter. A weak signal that uses fewer makes a square of them too
 _MOST_DROOP_DB = 8.0  # at a channel's far edge. A poor match ripples an amplifier by up to 6 dB
 _MOST_NOISE_DROOP = 2.0  # over a whole channel. Less is made up for
 _CHANCE_DROOP = 1.05  # two estimates of a flat noise's density differ by about this much
@@ -32,7 +33,7 @@ def is_clipped(captured: Samples) -> bool:
     rail = _PAST_THE_RAILS * max(np.abs(centred.real).max(), np.abs(centred.imag).max())
     rotated = centred * np.exp(0.25j * np.pi)
     corners = (np.count_nonzero(np.abs(part) > rail) for part in (rotated.real, rotated.imag))
-    return min(corners) >= _FEWEST_CORNERS
+    return min(corners) >= _FEWEST_CORNERS and len(np.unique(captured.real)) >= _FEWEST_CODES
 
 
 def receiver_droops(channel: Channel, gain: Floats, noise: Floats) -> Floats:

@@ -34,7 +34,7 @@ IN_ORDER = np.arange(LANES, dtype=np.uint32)
 @functools.cache
 def bit_reversal(size: int) -> Array:
     """The order in which the first pass wants the carriers."""
-    order = np.zeros(1, np.int32)
+    order: Array = np.zeros(1, np.int32)
     while len(order) < size:
         order = np.concatenate([2 * order, 2 * order + 1])
     return order

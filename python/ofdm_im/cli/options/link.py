@@ -127,4 +127,4 @@ def link_and_drive_from(args: argparse.Namespace) -> tuple["Link", "Drive | None
 
     drive = Drive.load(args.drive)
     drive.check_link(link := link_from(args, drive.link))
-    return link, drive
+    return link, drive.following(link)
