@@ -16,7 +16,7 @@ SAMPLES = 4_000_000
 def speed() -> None:
     frames = np.concatenate(frames_of(ofdm_im.Link(), payloads(500, 20)))
     rapp = ofdm_im.tune_drive("rapp", packets=0)
-    memory = ofdm_im.tune_drive(ofdm_im.fit_hpa(*true.measurement(true.filtered, 4, 40)), packets=0)
+    memory = ofdm_im.calibrate(true.Bench(true.cross_terms(0)))
     taps = filter.firdes.low_pass(4, 4, 0.5, 0.11)
     makers = {
         "stock interpolating filter": lambda: filter.interp_fir_filter_ccf(4, taps),
@@ -31,7 +31,7 @@ def speed() -> None:
         top.connect(source, head, make(), blocks.null_sink(size))
         return per_second(SAMPLES / 1e6, top.run)
 
-    rates = medians(3, *(lambda make=make: rate(make) for make in makers.values()))
+    rates = medians(5, *(lambda make=make: rate(make) for make in makers.values()))
     rows = (
         [name, each, 4 * each, each / rates[0]] for name, each in zip(makers, rates, strict=True)
     )
