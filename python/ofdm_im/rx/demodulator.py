@@ -27,7 +27,7 @@ from .reports import MOST_ANTENNAS, Counters, LostFrame, Packet
 
 _USUAL_CANDIDATES = 16
 MAX_SKEW, _MOST_SKEW = 2_100_000, 1 << 26  # samples. The first is a second at 2 MS/s, with a margin
-CHUNK = 1 << 16  # samples that are taken at a time
+CHUNK = 1 << 17  # samples that are taken at a time. With half as many, calls cost 7% more time
 
 
 class Demodulator:

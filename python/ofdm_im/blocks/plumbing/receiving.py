@@ -54,7 +54,7 @@ class _Inlet(StreamSink):
     def __init__(self, receiving: Receiving, number: int, sample_rate: float | None) -> None:
         super().__init__("ofdm_im.receiver")
         self._receiving, self.number = receiving, number
-        self._buffer = buffers.samples_for(sample_rate) if sample_rate else buffers.MOST_SAMPLES
+        self._buffer = buffers.samples_for(sample_rate) if sample_rate else 2 * CHUNK
         self._ask_for_buffer()
 
     def _ask_for_buffer(self) -> None:

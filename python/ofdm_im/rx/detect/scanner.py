@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from ...arrays import Samples
 from ...link.layout import Layout
-from ...threads import SecondThread
+from ...threads import SecondThread, has_spare_core
 from ..common.frames import Frame
 from . import clean
 from .acquisition import Acquirer
@@ -58,8 +58,8 @@ class Scanner:
         """
         self._collect()
         stretches, self._searched = self._searched, []
-        if not more_is_waiting:
-            return stretches + self._search(leaves_last=False)
+        if not (more_is_waiting and has_spare_core()):
+            return stretches + self._search(leaves_last=more_is_waiting)
         a_sample = _SECONDS_AMONG_FRAMES if self.sees_frames else _SECONDS_IN_NOISE
         seconds = a_sample * (self.buffer.end - self._position)
         self._running = self._second_thread.start(lambda: self._search(leaves_last=True), seconds)
