@@ -13,7 +13,7 @@ from gnuradio.ofdm_im.dsp.channel import gaussian
 
 ROUNDS = 5
 PLAIN = Link(k=4, order=4, rate="none", candidates=1)  # what both peers send: uncoded QPSK, no SLM
-_STOCK_SHARE = 8  # the stock blocks are given a part of the packets, as they take longer
+_STOCK_SHARE = 16  # the stock blocks are given a part of the packets, as they take longer
 # Each is 2 dB above the SNR at which modes.py loses a tenth of its packets.
 _DENSE = [(64, "3/4", 16.7), (256, "5/6", 23.9)]
 
@@ -40,14 +40,14 @@ def _beside_peers() -> Iterator[list[object]]:
     ]
     for way, our_way, liquids_way, stock_way in ways:
         for size in (100, 500):
-            packets = payloads(size, 4_000_000 // (size + 100))
+            packets = payloads(size, 3_000_000 // (size + 100))
             ours, name = our_way(PLAIN, packets), f"QPSK, {size} bytes"
             yield _compared(
                 f"{way} over liquid-dsp, {name}", "megabits", ours, liquids_way(packets)
             )
             stock = stock_way(packets[::_STOCK_SHARE])
             yield _compared(f"{way} over stock, {name}", "megabits", ours, stock)
-    packets = payloads(1500, 5000)
+    packets = payloads(1500, 3000)
     ours = modems.our_receiver(Link(k=4, order=64, rate="none", candidates=1), packets)
     name = "receiver over liquid-dsp, 64-QAM, 1,500 bytes"
     yield _compared(name, "megabits", ours, liquid.receiver(packets, b"qam64"))
