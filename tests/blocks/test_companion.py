@@ -215,6 +215,26 @@ def test_the_first_example_stays_green_at_a_packet_a_second_and_names_a_cause(pr
     in_a_window(programs, "first_link", "", FIRST_LINK)
 
 
+TWO_ANTENNAS = """
+def loss(frames):
+    first, packets = top.rx._receiving.inlets[0].nitems_read(0), top.rx.counters.packets
+    until(lambda: top.rx._receiving.inlets[0].nitems_read(0) > first + 2160 * frames)
+    sent = (top.rx._receiving.inlets[0].nitems_read(0) - first) / 2160
+    return 1 - (top.rx.counters.packets - packets) / sent
+with_both = loss(800)
+assert "nothing" not in top.status.widget.text()
+top.set_antenna_1(0)
+until(lambda: "each antenna: nothing, " in top.status.widget.text())
+with_one = loss(800)
+assert with_both < 0.12 and with_one > 0.18, (with_both, with_one)
+"""
+
+
+def test_switching_off_one_of_two_antennas_shows_the_loss(programs):
+    faster = "top.pace.set_sample_rate(2e6), top.set_snr(6)"
+    in_a_window(programs, "two_antennas", faster, FITS_A_LAPTOP + TWO_ANTENNAS)
+
+
 def test_no_label_has_a_percent_sign_which_would_crash_a_programs_help():
     blocks = [block for path in EXAMPLES for block in yaml.safe_load(path.read_text())["blocks"]]
     labels = [block["parameters"]["label"] for block in blocks if block["id"] == "parameter"]
