@@ -163,6 +163,22 @@ def test_a_stream_may_drop_samples_again_and_again(rng, dropped, snr_db, order):
     ]
 
 
+@pytest.mark.parametrize("seed", [4, 5, 7, 23, 74, 95, 107])
+def test_among_more_antennas_frames_from_before_a_drop_are_still_matched(seed):
+    """The first antenna has every frame. The others miss some, and drop samples."""
+    rng, count, streams = np.random.default_rng(seed), 40, []
+    sizes = [5, 100, 100, 300]
+    payloads = numbered(count) if seed % 2 else [rng.bytes(rng.choice(sizes)) for _ in range(count)]
+    for number in range(2 + seed % 3):
+        x = sent(payloads, {i for i in range(count) if number and rng.random() < 0.2})
+        x = radio(rng, x, rng.choice([-2, 0, 3, 20] if number else [3, 20]), rng.integers(30_000))
+        for _ in range(rng.integers(3) if number else 0):
+            first = rng.integers(len(x))
+            x = np.delete(x, slice(first, first + rng.integers(1, 15_000)))
+        streams.append(x)
+    assert received(*(streams[i] for i in rng.permutation(len(streams)))) == payloads
+
+
 @pytest.mark.parametrize("order", [1, -1])
 def test_one_stream_may_end_and_the_other_carries_on_in_bounded_time_and_memory(rng, order):
     skew, payloads, lags, held = 100_000, numbered(50), [], []

@@ -47,6 +47,7 @@ class Combiner:
         self._widest = opening_symbols(link.grid) * self._least
         self._searched: set[tuple[Queue, Queue]] = set()  # since a frame last left
         self._glanced: set[tuple[Queue, Queue]] = set()
+        self._agreed: set[tuple[Queue, Queue]] = set()  # whose lag between them has been measured
         self._time = self._elapsed = 0  # that frame's time, and the same without any step back
 
     def release(self, has_ended: bool, details: bool) -> Iterator[Result]:
@@ -62,6 +63,7 @@ class Combiner:
                     continue
                 if self._has_copy(ours, theirs):
                     partners.append(theirs)
+                    self._agreed.add((ours, theirs))
                 elif (ours, theirs) not in self._searched and not self._lag_holds(ours, theirs):
                     if not (self._glance(ours, theirs) or self._search(ours, theirs, has_ended)):
                         return
@@ -111,8 +113,11 @@ class Combiner:
         # Similar packets are alike too, so their likeness cannot confirm a lag that is a guess.
         return ours.is_paired and theirs.is_paired and self._matcher.likeness(frame, other) > ALIKE
 
+    def _have_agreed(self, ours: Queue, theirs: Queue) -> bool:
+        return (ours, theirs) in self._agreed or (theirs, ours) in self._agreed
+
     def _lag_holds(self, ours: Queue, theirs: Queue) -> bool:
-        if not (ours.is_paired and theirs.is_paired):
+        if not self._have_agreed(ours, theirs):
             return False
         for other in theirs.frames[theirs.next : theirs.next + PROBES]:
             time = other.end - theirs.lag
@@ -157,8 +162,14 @@ class Combiner:
         self, ours: Queue, theirs: Queue, a: list[Reception], b: list[Reception], if_plain: bool
     ) -> bool:
         """Give their stream the lag that our frames `a` and their frames `b` show, if any."""
-        lag = self._matcher.find_lag(a, b, theirs.lag - ours.lag, self._widest, if_plain)
+        was = theirs.lag - ours.lag
+        # A lag that a third stream has set may hold only after samples were lost.
+        is_direct = self._have_agreed(ours, theirs) or not (ours.is_paired or theirs.is_paired)
+        lag = self._matcher.find_lag(a, b, was if is_direct else None, self._widest, if_plain)
         if lag is not None:
+            if abs(lag - was) > self._widest:
+                self._agreed = {pair for pair in self._agreed if theirs not in pair}
+            self._agreed.add((ours, theirs))
             theirs.lag, ours.paired_at, theirs.paired_at = ours.lag + lag, ours.time, ours.time
             theirs.too_late = min(theirs.too_late, ours.time + theirs.lag - self._widest)
             theirs.find_next()

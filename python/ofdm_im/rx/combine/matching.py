@@ -54,7 +54,7 @@ class Matcher:
         self,
         ours: list[Reception],
         theirs: list[Reception],
-        was: int,
+        was: int | None,
         tolerance: int,
         if_plain: bool,
     ) -> int | None:
@@ -72,7 +72,8 @@ class Matcher:
             return None
         our_ends, their_ends = (np.array([each.end for each in side]) for side in (ours, theirs))
         trials = []
-        for lag in sorted(lags | {was}, key=lambda lag: (abs(lag - was), lag)):
+        lags |= set() if was is None else {was}
+        for lag in sorted(lags, key=lambda lag: (abs(lag - (was or 0)), lag)):
             near = their_ends.searchsorted(our_ends + lag - tolerance).clip(max=len(theirs) - 1)
             paired = np.flatnonzero(abs(their_ends[near] - our_ends - lag) <= tolerance)
             pairs = [(ours[i], theirs[near[i]]) for i in paired[:PROBES]]
