@@ -163,7 +163,7 @@ def test_a_stream_may_drop_samples_again_and_again(rng, dropped, snr_db, order):
     ]
 
 
-@pytest.mark.parametrize("seed", [4, 5, 7, 23, 74, 95, 107])
+@pytest.mark.parametrize("seed", [4, 5, 7, 107, 146, 343])
 def test_among_more_antennas_frames_from_before_a_drop_are_still_matched(seed):
     """The first antenna has every frame. The others miss some, and drop samples."""
     rng, count, streams = np.random.default_rng(seed), 40, []

@@ -47,6 +47,7 @@ class Combiner:
         self._widest = opening_symbols(link.grid) * self._least
         self._searched: set[tuple[Queue, Queue]] = set()  # since a frame last left
         self._glanced: set[tuple[Queue, Queue]] = set()
+        self._copy_lags: dict[tuple[Queue, Queue], int] = {}  # at which they found a first frame
         self._agreed: set[tuple[Queue, Queue]] = set()  # whose lag between them has been measured
         self._time = self._elapsed = 0  # that frame's time, and the same without any step back
 
@@ -64,6 +65,8 @@ class Combiner:
                 if self._has_copy(ours, theirs):
                     partners.append(theirs)
                     self._agreed.add((ours, theirs))
+                elif self._restore_lag(ours, theirs):
+                    break
                 elif (ours, theirs) not in self._searched and not self._lag_holds(ours, theirs):
                     if not (self._glance(ours, theirs) or self._search(ours, theirs, has_ended)):
                         return
@@ -112,6 +115,15 @@ class Combiner:
             return frame.decoded.payload == other.decoded.payload
         # Similar packets are alike too, so their likeness cannot confirm a lag that is a guess.
         return ours.is_paired and theirs.is_paired and self._matcher.likeness(frame, other) > ALIKE
+
+    def _restore_lag(self, ours: Queue, theirs: Queue) -> bool:
+        """Once, if they have a copy of our first frame and a third stream's search has moved it."""
+        lag = self._copy_lags.get((ours, theirs))
+        if lag is None or abs(ours.lag + lag - theirs.lag) <= self._least:
+            return False
+        theirs.lag = ours.lag + self._copy_lags.pop((ours, theirs))
+        theirs.find_next()
+        return True
 
     def _have_agreed(self, ours: Queue, theirs: Queue) -> bool:
         return (ours, theirs) in self._agreed or (theirs, ours) in self._agreed
@@ -170,6 +182,8 @@ class Combiner:
             if abs(lag - was) > self._widest:
                 self._agreed = {pair for pair in self._agreed if theirs not in pair}
             self._agreed.add((ours, theirs))
+            if any(each.end == a[0].end + lag for each in b):
+                self._copy_lags[ours, theirs] = lag
             theirs.lag, ours.paired_at, theirs.paired_at = ours.lag + lag, ours.time, ours.time
             theirs.too_late = min(theirs.too_late, ours.time + theirs.lag - self._widest)
             theirs.find_next()
@@ -181,6 +195,7 @@ class Combiner:
         self._matcher.earn()
         self._searched.clear()
         self._glanced.clear()
+        self._copy_lags.clear()
         for queue in self._queues:
             if queue.time == math.inf and not has_ended:  # its copy may yet come
                 is_unknown = not queue.is_paired and queue.reached < time + self._max_skew
