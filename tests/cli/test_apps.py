@@ -108,6 +108,19 @@ def test_an_endless_repeat_ends_when_rx_has_the_file(folder, data):
     assert (folder / "copy").read_bytes() == data
 
 
+def test_rx_saves_the_file_and_then_lets_the_writer_of_its_pipe_finish(app, folder, data):
+    app("tx --input data --sink air.cf32")
+    with started(*OFDM_IM, "rx", "--source", "-", "--output", "copy", bufsize=0) as rx:
+        with open(rx.stdin.fileno(), "wb", closefd=False) as pipe:
+            pipe.write((folder / "air.cf32").read_bytes() + bytes(1 << 20))
+            pipe.flush()
+            assert b"verified" in rx.stderr.readline()
+            assert (folder / "copy").read_bytes() == data
+            pipe.write(bytes(1 << 24))  # far more than a pipe and its reader hold
+        rx.stdin.close()
+        assert rx.wait(60) == 0
+
+
 def test_a_repeat_fills_the_gaps(app, folder, data):
     app("tx --input data --sink air.cf32 --repeat 2")
     blank("air.cf32", 0, 30_000)

@@ -44,14 +44,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    with stopping_on_signals() as stop:
+    with stopping_on_signals() as stop, contextlib.ExitStack() as inputs:
         _check_sources(args)
         args.record = _recordings(args)
-        _receive(args, stop)
+        _receive(args, stop, inputs)
     return 0
 
 
-def _receive(args: argparse.Namespace, stop: Stop) -> None:
+def _receive(args: argparse.Namespace, stop: Stop, inputs: contextlib.ExitStack) -> None:
     from ..files.streams import is_plain_file, private_stdout
     from ..transfer.output import Incomplete
     from ..transfer.receiving import open_data_output
@@ -69,7 +69,7 @@ def _receive(args: argparse.Namespace, stop: Stop) -> None:
     live = any(is_radio(place) or not is_plain_file(place) for place in args.source)
     opening = open_data_output(args.output, progress.warn, args.raw, live, saved)
     try:
-        with opening as output, private_stdout(), open_source(args, progress) as source:
+        with opening as output, private_stdout(), open_source(args, progress, inputs) as source:
             statistics, has_started = LinkStatistics(source.counters), True
             deadline = time.monotonic() + (math.inf if args.duration is None else args.duration)
             source.is_over = lambda: bool(stop.cause) or time.monotonic() > deadline

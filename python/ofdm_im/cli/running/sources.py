@@ -90,17 +90,24 @@ class Source:
 
 
 @contextlib.contextmanager
-def open_source(args: argparse.Namespace, progress: Progress) -> Iterator[Source]:
-    """The source that the flags describe."""
+def open_source(
+    args: argparse.Namespace, progress: Progress, inputs: contextlib.ExitStack
+) -> Iterator[Source]:
+    """The source that the flags describe.
+
+    Radios and recorders end with the context. Pipes end with `inputs`, so that they can be drained
+    after all has been saved.
+    """
     with contextlib.ExitStack() as stack:
         source: Source
         if is_live := is_radio(args.source[0]):
             from .radios import open_radio_source
 
             source = stack.enter_context(open_radio_source(args, progress))
+            stack.callback(source.close)
         else:
-            source = _open_files(args, progress, stack)
-        stack.callback(source.close)
+            source = _open_files(args, progress, inputs)
+            inputs.callback(source.close)
         for name, tuning in zip(args.record, source.tunings, strict=False):
             described = tuning.description(), tuning.front_end.radio_rate
             writer = open_sample_writer(name, args.format if is_live else None, *described)
