@@ -199,6 +199,18 @@ def test_no_frames_make_a_receiver_hold_more_than_its_window(rng):
     assert held < 2.5 * WINDOW
 
 
+def test_no_acknowledgement_makes_a_sender_hold_more_than_its_window():
+    air = Air(step=0.01)
+    air.run(1)
+    base = air.a._outgoing.base
+    false = Frame("b", air.b._run, their_run=air.a._run, their_turn=air.a.turns.number)
+    false = false._replace(acknowledged=base, spans=((base, base + OFFSETS // 4),))
+    air.a.hear(false.pack(), air.now - 0.001, air.now, 20.0)
+    for _ in range(100):
+        air.send("a", bytes(60_000))
+    assert WINDOW / 2 < air.status("a")["queued_bytes"] <= WINDOW
+
+
 def test_a_stream_passes_the_place_where_its_offsets_wrap():
     outgoing, incoming = Outgoing(OFFSETS - 5), Incoming()
     incoming.restart(OFFSETS - 5)

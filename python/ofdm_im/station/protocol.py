@@ -79,7 +79,7 @@ class Protocol:
         room = seconds * MOST_BYTES / self._seconds(self._rung, MOST_BYTES)
         waiting = sum(end - first for first, end in self._outgoing.missing())
         size = LENGTH_BYTES + len(payload)
-        if waiting and (waiting + size > room or len(self._outgoing) + size > WINDOW):
+        if (waiting and waiting + size > room) or len(self._outgoing) + size > WINDOW:
             self._counts["refused"] += 1
             return False
         self._outgoing.add(payload, now)
