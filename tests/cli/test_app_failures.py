@@ -128,3 +128,10 @@ def test_a_loopback_advises_more_back_off_only_if_it_has_an_amplifier(app, data)
     line = "loopback --input data --snr -10 --hpa"
     assert "Raise --snr, --backoff or --redundancy" in app(f"{line} rapp", status=1).out
     assert "Raise --snr or --redundancy" in app(f"{line} none", status=1).out
+
+
+def test_a_sink_may_link_to_nowhere_but_not_to_itself(app, folder, data):
+    (folder / "nowhere.wav").symlink_to("/dev/null")
+    app("tx --input data --sink nowhere.wav")
+    (folder / "itself.cf32").symlink_to("itself.cf32")
+    assert "back to itself" in app("tx --input data --sink itself.cf32", 2).err

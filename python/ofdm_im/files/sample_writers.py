@@ -112,7 +112,8 @@ def _open_wav(
 
         def state_the_size(ended_well: bool) -> None:
             if file.seekable():
-                size = (file.tell() - len(header)) // sample_format.size * sample_format.size
+                written = max(0, file.tell() - len(header))  # /dev/null always tells 0
+                size = written // sample_format.size * sample_format.size
                 file.seek(0)
                 if ended_well or size > 0:  # else it counts as empty
                     file.write(wav_header(sample_format, rate, size, comment))

@@ -154,9 +154,12 @@ def open_drafts(names: Sequence[str]) -> Iterator[list[Draft]]:
 def writable_path(name: str) -> Path:
     """The path of `name`, if a file could have it."""
     path = checked_path(name)
-    if is_folder(name) or not path.resolve().parent.is_dir():
+    target = Path(os.path.realpath(path))
+    if is_folder(name) or not target.parent.is_dir():
         reason = "it is a folder" if is_folder(name) else f"there is no folder {path.parent}"
         raise BadInput(f"cannot write {name}: {reason}. Give a file in a folder that exists")
+    if target.is_symlink():
+        raise BadInput(f"cannot write {name}: it is a link that leads back to itself. Delete it")
     return path
 
 
