@@ -5,7 +5,8 @@ import itertools
 import os
 
 import pytest
-from gnuradio.ofdm_im.files.streams import read_available, udp_address
+from gnuradio.ofdm_im.files.addresses import udp_address
+from gnuradio.ofdm_im.files.streams import read_available
 from hypothesis import given
 from hypothesis import strategies as st
 

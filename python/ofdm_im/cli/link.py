@@ -3,12 +3,12 @@
 import argparse
 import contextlib
 import math
-import re
 import time
 from typing import TYPE_CHECKING
 
 from ..ending import Stop, stopping_on_signals
 from ..errors import BadInput
+from ..files.addresses import host_and_port
 from .options.link import LAYOUT_FLAGS, add_link_flag, link_and_drive_from
 from .options.quantities import snr, within
 from .options.samples import add_drive_arguments, add_duplex_arguments
@@ -19,19 +19,12 @@ if TYPE_CHECKING:
     from .reports.progress import Progress
 
 
-def _tcp_address(text: str) -> tuple[str, int]:
-    host, _, port = text.rpartition(":")
-    if not (re.fullmatch(r"[0-9]{1,5}", port) and 0 < int(port) < 65536):
-        raise argparse.ArgumentTypeError("write PORT or HOST:PORT, with a port from 1 to 65535")
-    return host.strip("[]") or "127.0.0.1", int(port)
-
-
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--name", help="of this station, such as a call sign; the two must differ")
     add("--peer", metavar="NAME", help="of the other station (the first that answers)")
     add("--tun", metavar="ADDRESS/PREFIX", help="make a network interface, as with 10.0.0.1/24")
-    add("--kiss", type=_tcp_address, metavar="[HOST:]PORT", help="serve KISS over TCP (127.0.0.1)")
+    add("--kiss", metavar="[HOST:]PORT", help="serve KISS over TCP (127.0.0.1)")
     add(
         "--identify",
         type=within(float, 0.01, 1e9),
@@ -109,8 +102,8 @@ def _open_ports(
     from ..station.delivery import MOST_PAYLOAD_BYTES
 
     ports: list[KissServer | Tun] = []
-    if args.kiss:  # it goes first, or TCP would leave it no room in the queue
-        server = KissServer(args.kiss, MOST_PAYLOAD_BYTES, progress.warn)
+    if args.kiss is not None:  # it goes first, or TCP would leave it no room in the queue
+        server = KissServer(host_and_port(args.kiss), MOST_PAYLOAD_BYTES, progress.warn)
         ports.append(stack.enter_context(contextlib.closing(server)))
     if args.tun:
         ports.append(tun := stack.enter_context(contextlib.closing(Tun(args.tun))))

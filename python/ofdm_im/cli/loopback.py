@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, BinaryIO
 
 from ..ending import Stop, stopping_on_signals
 from ..errors import BadInput
+from ..files.addresses import udp_address
 from .options.app import add_packet_arguments
 from .options.link import add_link_arguments, link_and_drive_from
 from .options.quantities import BACKOFF_DB, backoff, seed, snr, within
@@ -89,7 +90,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _carry(args: argparse.Namespace, stop: Stop) -> None:
     from ..blocks.flowgraphs.loopback import Loopback
-    from ..files.streams import private_stdout, udp_address
+    from ..files.streams import private_stdout
     from ..transfer.collector import Collector
     from ..transfer.receiving import open_data_output
     from ..transfer.sending import DataInput

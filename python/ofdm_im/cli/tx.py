@@ -7,6 +7,7 @@ import math
 
 from ..ending import Stop, stopping_on_signals
 from ..errors import BadInput, JobFailed
+from ..files.addresses import udp_address
 from .options.app import add_app_arguments, add_packet_arguments
 from .options.link import add_link_arguments, link_and_drive_from
 from .options.quantities import within
@@ -55,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _send(args: argparse.Namespace, stop: Stop) -> None:
     from ..files.drafts import PipeClosed
-    from ..files.streams import is_plain_file, udp_address
+    from ..files.streams import is_plain_file
     from ..radio.front_end import DEFAULT_RATE
     from ..transfer.sending import DataInput
     from .reports.progress import Fields, Progress

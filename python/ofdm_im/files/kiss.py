@@ -10,7 +10,7 @@ import contextlib
 import socket
 from collections.abc import Callable
 
-from ..errors import JobFailed
+from .addresses import Address, resolving
 
 _FEND, _FESC, _TFEND, _TFESC = b"\xc0", b"\xdb", b"\xdc", b"\xdd"
 _MOST_CLIENTS = 16
@@ -46,15 +46,9 @@ class Deframer:
 class KissServer:
     """Each client may send, and gets all that arrives. No call waits."""
 
-    def __init__(
-        self, address: tuple[str, int], most_bytes: int, warn: Callable[[str], None]
-    ) -> None:
-        try:
-            family = socket.getaddrinfo(*address, type=socket.SOCK_STREAM)[0][0]
-            self._server = socket.create_server(address, family=family)
-        except OSError as error:
-            where = f"TCP port {address[1]} of {address[0]}"
-            raise JobFailed(f"cannot use {where}: {error.strerror}. Choose another") from None
+    def __init__(self, address: Address, most_bytes: int, warn: Callable[[str], None]) -> None:
+        with resolving(address, socket.SOCK_STREAM) as (family, resolved):
+            self._server = socket.create_server(resolved, family=family)
         self._server.setblocking(False)
         self._most_bytes, self._warn = most_bytes - len(_FEND), warn
         self._clients: dict[socket.socket, tuple[Deframer, bytearray]] = {}

@@ -3,7 +3,6 @@
 import contextlib
 import os
 import queue
-import re
 import stat
 import sys
 import threading
@@ -172,17 +171,3 @@ def is_plain_file(name: str) -> bool:
     """Whether writing to `name` makes a file, and does not feed a pipe or a device."""
     path = checked_path(name)
     return name != "-" and (path.is_file() or not path.exists())
-
-
-def udp_address(text: str) -> tuple[str, int] | None:
-    """The host and port of udp:PORT or udp:HOST:PORT, or None for other text.
-
-    >>> udp_address("udp:5000"), udp_address("udp://[::1]:9"), udp_address("data.bin")
-    (('127.0.0.1', 5000), ('::1', 9), None)
-    """
-    if not text.lower().startswith("udp:"):
-        return None
-    host, _, port = text[4:].removeprefix("//").rpartition(":")
-    if not (re.fullmatch(r"[0-9]{1,5}", port) and 0 < int(port) < 65536):
-        raise ValueError(f"{text}: write udp:PORT or udp:HOST:PORT, with a port from 1 to 65535")
-    return host.strip("[]") or "127.0.0.1", int(port)

@@ -9,13 +9,12 @@ import struct
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
-from ..errors import JobFailed
+from .addresses import Address, resolving
 from .streams import PAUSE_SECONDS
 
-Address = tuple[str, int]
 Warn = Callable[[str], None]
 
 _MOST_WAITING = 4096  # datagrams, which bounds the memory where no delay is set
@@ -37,23 +36,13 @@ def now_and_then(warn: Warn) -> Warn:
     return limited
 
 
-@contextlib.contextmanager
-def _opening(address: Address) -> Iterator[tuple[socket.socket, Any]]:
-    """A socket to set up, and `address` resolved."""
-    try:
-        family, kind, _, _, resolved = socket.getaddrinfo(*address, type=socket.SOCK_DGRAM)[0]
-        yield socket.socket(family, kind), resolved
-    except OSError as error:
-        where = f"UDP port {address[1]} of {address[0]}"
-        raise JobFailed(f"cannot use {where}: {error.strerror}. Choose another") from None
-
-
 class DatagramSender:
     """A route may be away for a moment, so what cannot be sent is only counted, in `unsent`."""
 
     def __init__(self, address: Address, warn: Warn) -> None:
-        with _opening(address) as (self._socket, self._address):
-            self._warn, self.unsent = now_and_then(warn), 0
+        with resolving(address, socket.SOCK_DGRAM) as (family, self._address):
+            self._socket = socket.socket(family, socket.SOCK_DGRAM)
+        self._warn, self.unsent = now_and_then(warn), 0
 
     def send(self, datagram: bytes) -> bool:
         try:
@@ -76,7 +65,8 @@ class DatagramQueue:
     """
 
     def __init__(self, address: Address, most_bytes: int, max_delay: float, warn: Warn) -> None:
-        with _opening(address) as (self._socket, resolved):
+        with resolving(address, socket.SOCK_DGRAM) as (family, resolved):
+            self._socket = socket.socket(family, socket.SOCK_DGRAM)
             self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 22)
             self._socket.settimeout(PAUSE_SECONDS)
             _bind(self._socket, resolved)

@@ -6,14 +6,9 @@ from collections.abc import Iterator
 
 from ..ending import kept
 from ..errors import BadInput
+from ..files.addresses import udp_address
 from ..files.documents import checked_path
-from ..files.streams import (
-    is_folder,
-    is_plain_file,
-    open_output,
-    udp_address,
-    writable_path,
-)
+from ..files.streams import is_folder, is_plain_file, open_output, writable_path
 from ..files.udp import DatagramSender
 from .destinations import FileOutput, FolderOutput, OnSaved, PipeOutput
 from .forwarding import DatagramOutput, RawOutput

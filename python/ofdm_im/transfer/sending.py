@@ -14,6 +14,7 @@ from .. import checks
 from ..errors import BadInput, JobFailed
 from ..fec.coding import MOST_BYTES
 from ..files import streams
+from ..files.addresses import udp_address
 from ..files.udp import DatagramQueue
 from .output import Warn
 from .packets import MOST_DATA, MOST_NAME_BYTES, MOST_PROTECTED_DATA, Data, End, Name
@@ -91,7 +92,7 @@ class DataInput:
     def _open(self, source: str | BinaryIO, max_delay: float) -> DatagramQueue | BinaryIO:
         if not isinstance(source, str):
             return source
-        if not (address := streams.udp_address(source)):
+        if not (address := udp_address(source)):
             return streams.open_input(source)
         if self._repeat != 1:
             raise BadInput("--repeat needs an input that ends: a file or a pipe")
