@@ -11,12 +11,10 @@ from gnuradio import gr
 
 from .. import checks
 from ..link.settings import Link
-from ..station.station import Station
+from ..station.station import LEAD_SECONDS, STEP_SECONDS, SampleQueue, Station
 from .plumbing import pdus
 from .plumbing.base import GeneralBlock, Guarded, log
 
-_STEP_SECONDS = 0.002  # of samples at a time, since a station answers only between steps
-_LEAD_SECONDS = 0.1  # by which a radio gets frames early, to ride out a busy computer
 _STATUS_SECONDS = 0.25
 
 
@@ -41,7 +39,7 @@ class link_station(Guarded, GeneralBlock):
         self._station = Station(link, sample_rate, name, peer, identify_seconds)
         self._tag = length_tag and pmt.intern(checks.instance("length_tag", length_tag, str))
         self._lock, self._mode, self._since_status = threading.Lock(), "", 0
-        self._unsent: Any = np.zeros(0, np.complex64)
+        self._unsent = SampleQueue()
         self.set_tag_propagation_policy(gr.TPP_DONT)
         for port in ("out", "status", "mode"):
             self.message_port_register_out(pdus.symbol(port))
@@ -68,28 +66,28 @@ class link_station(Guarded, GeneralBlock):
 
     def general_work(self, inputs: Any, outputs: Any) -> int:
         station, out = self._station, outputs[0]
-        heard = inputs[0][: min(len(out), max(1, round(_STEP_SECONDS * station.sample_rate)))]
+        heard = inputs[0][: min(len(out), max(1, round(STEP_SECONDS * station.sample_rate)))]
         with self._lock:
             if self._tag:
                 station.listen(heard)
                 self._queue_frames()
             else:
-                self._unsent = station.exchange(heard)
+                self._unsent.put(station.exchange(heard))
             arrived = station.receive()
         self.consume_each(len(heard))
         for payload in arrived:
             data = pmt.init_u8vector(len(payload), list(payload))
             self.message_port_pub(pdus.symbol("out"), pmt.cons(pmt.PMT_NIL, data))
         self._report(len(heard))
-        sent, self._unsent = self._unsent[: len(out)], self._unsent[len(out) :]
-        out[: len(sent)] = sent
-        return len(sent)
+        count = min(len(out), len(self._unsent))
+        out[:count] = self._unsent.take(count)
+        return count
 
     def _queue_frames(self) -> None:
-        for frame in self._station.frames_due(round(_LEAD_SECONDS * self._station.sample_rate)):
+        for frame in self._station.frames_due(round(LEAD_SECONDS * self._station.sample_rate)):
             samples, first = frame.samples(), self.nitems_written(0) + len(self._unsent)
             self.add_item_tag(0, first, self._tag, pmt.from_long(len(samples)))
-            self._unsent = np.concatenate([self._unsent, samples])
+            self._unsent.put(samples)
 
     def _report(self, samples: int) -> None:
         self._since_status += samples

@@ -20,6 +20,10 @@ from .delivery import MOST_PAYLOAD_BYTES
 from .ladder import ladder_for
 from .protocol import Protocol, Transmission
 
+# For those who call a station.
+STEP_SECONDS = 0.002  # of samples at a time, since it answers only between two calls
+LEAD_SECONDS = 0.1  # by which a radio gets frames early, to ride out a busy computer
+
 _LONGEST_SHORT_FRAME = 0.1  # seconds. On a slower link, a turn would outlast the time-outs
 _SKEW_SECONDS = 0.002  # between antennas. A frame that one of them misses is held back so long
 _IDLE_SHARE = 0.02  # of the time, at most, for a station's name
@@ -30,6 +34,9 @@ class SampleQueue:
 
     def __init__(self) -> None:
         self._waiting: Samples = np.zeros(0, np.complex64)
+
+    def __len__(self) -> int:
+        return len(self._waiting)
 
     def put(self, samples: Samples) -> None:
         self._waiting = np.concatenate([self._waiting, samples])

@@ -16,12 +16,9 @@ from ...radio.front_end import Downconverter, FrontEnd
 from ...radio.request import tune_file
 from ...radio.sending import Burst, BurstMaker
 from ...station.protocol import GAP
-from ...station.station import SampleQueue, Station
+from ...station.station import LEAD_SECONDS, STEP_SECONDS, SampleQueue, Station
 from ..options.samples import is_radio, request_from
 from ..reports.progress import Progress
-
-_STEP_SECONDS = 0.002  # of a pipe's samples at a time, since a station answers only between steps
-_LEAD_SECONDS = 0.1  # by which a radio gets frames early, to ride out a busy computer
 
 
 class _Bursts:
@@ -80,7 +77,7 @@ def _open_pipes(args: argparse.Namespace, station: Station) -> Iterator[Iterator
     front_end = tune_file(request_from(args, station.link, oversampling)).front_end
     bursts, unsent = _Bursts(station, front_end, args.level), SampleQueue()
     sample_format = stream_format(args.sink, args.format)
-    step = max(1, round(_STEP_SECONDS * station.sample_rate))
+    step = max(1, round(STEP_SECONDS * station.sample_rate))
 
     def steps() -> Iterator[None]:
         for chunk in _abreast([read_pipe(pipe, sample_format) for pipe in pipes]):
@@ -116,13 +113,13 @@ def _open_radios(
             station.listen(heard)
             yield
             writer.check()
-            for burst in bursts.due(round(_LEAD_SECONDS * station.sample_rate)):
+            for burst in bursts.due(round(LEAD_SECONDS * station.sample_rate)):
                 writer.send(burst)
             if not station.is_sending:
                 writer.end_turn()
 
     with private_stdout():
-        sender, [listener] = open_both_ways(args, station.link, _oversampling(station), progress)
+        sender, listener = open_both_ways(args, station.link, _oversampling(station), progress)
         bursts = _Bursts(station, sender.front_end, args.level)
         converters = [Downconverter(listener.front_end) for _ in args.rx_channel]
         writer, reader = RadioWriter(sender, takes_turns=True), RadioReader(listener)

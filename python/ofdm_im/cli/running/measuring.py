@@ -104,6 +104,6 @@ def open_measure(args: argparse.Namespace, link: Link) -> Iterator[Measure]:
     """For the flags of `add_duplex_arguments`. However the context ends, the transmitter stops."""
     with private_stdout():
         progress = Progress(as_json=False, radio=True)
-        sender, [listener] = open_both_ways(args, link, INTERPOLATION, progress, wide=True)
+        sender, listener = open_both_ways(args, link, INTERPOLATION, progress, wide=True)
         with (loop := _Loop(sender, listener)).running():
             yield loop.measure

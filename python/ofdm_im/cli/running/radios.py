@@ -127,29 +127,29 @@ def open_radio_source(args: argparse.Namespace, progress: Progress) -> Iterator[
 
 def open_both_ways(
     args: argparse.Namespace, link: Link, oversampling: int, progress: Progress, wide: bool = False
-) -> tuple[Radio, list[Radio]]:
-    """The transmitter and the receivers of `add_duplex_arguments`.
+) -> tuple[Radio, Radio]:
+    """The transmitter and the receiver of `add_duplex_arguments`.
 
-    With `wide`, the receivers also have the transmitter's `oversampling`.
+    With `wide`, the receiver also has the transmitter's `oversampling`.
     """
-    device = named_device(args.sink)
-    is_shared = [named_device(place) == device for place in args.source]
-    if any(is_shared) and device.profile.is_half_duplex:
+    device, [source] = named_device(args.sink), args.source
+    is_shared = named_device(source) == device
+    if is_shared and device.profile.is_half_duplex:
         raise BadInput(f"{args.sink} is half duplex. Listen with another radio, such as an RTL-SDR")
     request = request_from(args, link, oversampling)
-    listens_on = len(dataclasses.replace(request, channel=args.rx_channel).channels)
-    radios = [Radio(args.sink, request, True, listens_on if any(is_shared) else 1)]
-    for place, shared in zip(args.source, is_shared, strict=True):
-        listening = dataclasses.replace(
-            request,
-            oversampling=oversampling if wide else 1,
-            radio_rate=radios[0].rate if shared else None,  # one radio has one clock
-            ppm=args.ppm * shared if args.rx_ppm is None else args.rx_ppm,
-            gain=args.rx_gain,
-            antenna=args.rx_antenna,
-            channel=args.rx_channel,
-        )
-        radios.append(Radio(place, listening, transmit=False))
-    for radio in radios:
+    listening = dataclasses.replace(
+        request,
+        oversampling=oversampling if wide else 1,
+        radio_rate=None,
+        ppm=args.ppm * is_shared if args.rx_ppm is None else args.rx_ppm,
+        gain=args.rx_gain,
+        antenna=args.rx_antenna,
+        channel=args.rx_channel,
+    )
+    sender = Radio(args.sink, request, True, len(listening.channels) if is_shared else 1)
+    if is_shared:  # one radio has one clock
+        listening = dataclasses.replace(listening, radio_rate=sender.rate)
+    listener = Radio(source, listening, transmit=False)
+    for radio in (sender, listener):
         report_radio(progress, radio)
-    return radios[0], radios[1:]
+    return sender, listener
