@@ -1,7 +1,6 @@
 """`ofdm-im ccdf`: the distribution of the PAPR, of random blocks or of a recording."""
 
 import argparse
-import sys
 
 from ..errors import BadInput
 from .options import study as options
@@ -101,7 +100,7 @@ def _recording(args: argparse.Namespace) -> str:
     if not recording.format.name.startswith(args.format or ""):
         options.warn_unused(args, ["--format"], "on a file that states its own")
     for caution in recording.cautions:
-        print(f"warning: {caution}", file=sys.stderr)
+        options.warn(caution)
     if not recording.path.is_file() and not recording.path.is_fifo():
         raise BadInput(f"{args.recording} is a device, which may never end. Record to a file")
     folder = output_folder(args.out)

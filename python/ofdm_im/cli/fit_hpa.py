@@ -1,13 +1,13 @@
 """`ofdm-im fit-hpa`: fits an amplifier model to measurements and saves it."""
 
 import argparse
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import BadInput
 from .options.quantities import SAMPLE_FORMATS, hertz, local_path
 from .options.result_files import check_results
+from .options.study import warn
 
 if TYPE_CHECKING:
     from ..study.amplifier.bench import Pair
@@ -77,20 +77,19 @@ def run(args: argparse.Namespace) -> int:
     if args.plot:
         fit_report.draw_fit(args.plot, model, pair)
     print(f"{args.out}: a model of the amplifier\n\n{table(rows)}")
-    warnings = list(pair.cautions)
+    for caution in pair.cautions:
+        warn(caution)
     if args.format and all(map(states_format, [*files, *(args.test or [])])):
-        warnings.append("--format has no effect, since it is for raw files")
+        warn("--format has no effect, since it is for raw files")
     if model.held_out_nmse_db > _POOR_DB:
-        warnings.append("a poor fit. Look for noise, lost samples, an AGC, or swapped files")
+        warn("a poor fit. Look for noise, lost samples, an AGC, or swapped files")
     elif fit_report.compression_db(model) < -_EXPANSION_DB:
-        warnings.append("the gain rises with the input, so input and output may be swapped")
+        warn("the gain rises with the input, so input and output may be swapped")
     elif fit_report.compression_db(model) < _LIGHT_DB:
-        warnings.append(
+        warn(
             "the amplifier was driven lightly, and `tune` stays inside the measured range. For "
             "more power, measure again with a higher gain"
         )
-    for warning in warnings:
-        print(f"warning: {warning}", file=sys.stderr)
     return 0
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import contextlib
 import math
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,7 +15,7 @@ from .options.link import add_link_arguments, link_from
 from .options.quantities import aclr, count, evm, local_path
 from .options.result_files import check_results
 from .options.samples import add_duplex_arguments, is_radio
-from .options.study import short_name
+from .options.study import short_name, warn
 
 if TYPE_CHECKING:
     from ..link.settings import Link
@@ -67,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
     check_results([plot], read=[*models, args.out])
     drive = (_calibrate if has_radios else _predict)(args, link, limits, plot)
     if loss_db := drive.loss_by_slm_db(link):
-        _warn(
+        warn(
             f"in this mode, SLM makes the link budget worse by about {loss_db:.1f} dB. Use "
             "--candidates 1, here and at the receiver"
         )
@@ -101,7 +100,7 @@ def _calibrate(args: argparse.Namespace, link: Link, limits: Limits, plot: Path)
     )
     print(f"{plot}: the measured spectra\nTransmit with this radio, frequency, rate and --gain.")
     if not found.saturated:
-        _warn("full scale did not saturate the amplifier. For more power, raise --gain and repeat")
+        warn("full scale did not saturate the amplifier. For more power, raise --gain and repeat")
     return found.drive
 
 
@@ -147,7 +146,7 @@ def _predict(args: argparse.Namespace, link: Link, limits: Limits, plot: Path) -
     print(f"{plot}: the spectra\n{_gain_advice(drive, amplifier)}")
     print("This ACLR is a prediction. Before you transmit, measure it with `ofdm-im tune --check`.")
     if isinstance(amplifier, MemoryPolynomial) and not amplifier.variants:
-        _warn(f"{name} does not say how wrong it may be. Make it again with `ofdm-im fit-hpa`")
+        warn(f"{name} does not say how wrong it may be. Make it again with `ofdm-im fit-hpa`")
     return drive
 
 
@@ -174,10 +173,6 @@ def _progress(args: argparse.Namespace, activity: str) -> Iterator[OnStep]:
             bar.update(done - bar.n)
 
         yield show
-
-
-def _warn(text: str) -> None:
-    print(f"warning: {text}", file=sys.stderr)
 
 
 def _described(drive: Drive) -> str:

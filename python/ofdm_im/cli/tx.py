@@ -12,7 +12,7 @@ from .options.app import add_app_arguments, add_packet_arguments
 from .options.link import add_link_arguments, link_and_drive_from
 from .options.quantities import within
 from .options.result_files import check_different
-from .options.samples import add_sink_arguments, is_radio
+from .options.samples import add_sink_arguments, is_radio, request_from
 
 _READ_AHEAD = 32  # packets of a file, which are modulated faster together
 _RADIO_DELAY_SECONDS = 0.5  # with what the radio holds, live data is then late by under a second
@@ -57,7 +57,6 @@ def run(args: argparse.Namespace) -> int:
 def _send(args: argparse.Namespace, stop: Stop) -> None:
     from ..files.drafts import PipeClosed
     from ..files.streams import is_plain_file
-    from ..radio.front_end import DEFAULT_RATE
     from ..transfer.sending import DataInput
     from .reports.progress import Fields, Progress
     from .running.airtime import Airtime
@@ -80,7 +79,8 @@ def _send(args: argparse.Namespace, stop: Stop) -> None:
         raise BadInput("--repeat without a number would fill the disk. Write --repeat 3")
     if args.max_delay and not udp_address(args.input):
         raise BadInput("--max-delay is for --input udp:PORT. Files and pipes wait for the link")
-    opening = open_sink(args, link, drive, progress)
+    request = request_from(args, link, drive.interpolation if drive else 1)
+    opening = open_sink(args, request, drive.radio_stream() if drive else None, progress)
     data = DataInput(
         args.input,
         args.packet_size,
@@ -118,7 +118,7 @@ def _send(args: argparse.Namespace, stop: Stop) -> None:
                 progress.update(fields, lambda: (data.bytes, total))
                 if data.datagrams:
                     samples = sum(link.frame_samples(len(p)) + args.gap for p in payloads)
-                    airtime.add(samples / (args.rate or DEFAULT_RATE))
+                    airtime.add(samples / request.link_rate)
                     if stop.cause:  # which is how UDP input usually ends
                         data.stop()
                 elif stop.cause:

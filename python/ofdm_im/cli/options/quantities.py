@@ -38,8 +38,7 @@ def hertz(text: str) -> float:
     >>> hertz("2.4G"), hertz("915e6"), hertz("433.92 MHz"), hertz("2MS/s")
     (2400000000.0, 915000000.0, 433920000.0, 2000000.0)
     """
-    value = _parse(text, r"([kmg]?)\s*(?:hz|sps|sa?/s|s)?", "2.4G, 915e6 or 250kHz")
-    if value <= 0:
+    if (value := signed_hertz(text)) <= 0:
         raise argparse.ArgumentTypeError(f"{text!r} must be above 0")
     return value
 
@@ -55,10 +54,7 @@ def signed_hertz(text: str) -> float:
     >>> signed_hertz("-300k"), signed_hertz("+1.2 MHz"), signed_hertz("0")
     (-300000.0, 1200000.0, 0.0)
     """
-    if re.fullmatch(r"\s*[-+−]?0+\.?0*\s*[kmg]?(hz)?\s*", text.lower()):
-        return 0.0
-    size = re.sub(r"^\s*[-−]", "", text)
-    return hertz(size) if size == text else -hertz(size)
+    return _parse(text, r"([kmg]?)\s*(?:hz|sps|sa?/s|s)?", "2.4G, 915e6 or 250kHz")
 
 
 def gain(text: str) -> float | dict[str, float] | None:
@@ -77,7 +73,7 @@ def count(text: str) -> int:
     raise argparse.ArgumentTypeError(f"must be a whole number up to 1e12, not {text!r}")
 
 
-def local_path(text: str) -> Path:
+def local_path(text: str | Path) -> Path:
     """A path with ~ expanded, which a shell does not do in --out=~/results."""
     from ...files.documents import checked_path
 

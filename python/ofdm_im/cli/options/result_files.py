@@ -5,11 +5,12 @@ import tempfile
 from pathlib import Path
 
 from ...errors import BadInput
+from .quantities import local_path
 
 
 def is_same_file(first: str | Path, second: str | Path) -> bool:
     """Whether both names lead to one file or to one SigMF pair, even if that is yet to be made."""
-    paths = (os.path.realpath(os.path.expanduser(name)) for name in (first, second))
+    paths = (os.path.realpath(local_path(name)) for name in (first, second))
     names = [
         p.replace(".sigmf-meta", ".sigmf-data").replace(".SIGMF-META", ".SIGMF-DATA") for p in paths
     ]
@@ -18,7 +19,7 @@ def is_same_file(first: str | Path, second: str | Path) -> bool:
 
 def check_different(read: str, written: str) -> None:
     """Refuse to write over the file that is being read. Pipes and devices may be both."""
-    if os.path.isfile(os.path.expanduser(read)) and is_same_file(read, written):
+    if os.path.isfile(local_path(read)) and is_same_file(read, written):
         raise BadInput(f"{written} is also the file being read. Write to another name")
 
 

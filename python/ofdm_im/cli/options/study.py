@@ -34,11 +34,15 @@ def note_flags(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(given=[])
 
 
+def warn(text: str) -> None:
+    print(f"warning: {text}", file=sys.stderr)
+
+
 def warn_unused(args: argparse.Namespace, flags: Iterable[str], when: str) -> None:
     """Warn of each of `flags` that was given, since it has no effect in this run."""
     for flag in flags:
         if flag in args.given:
-            print(f"warning: {flag} has no effect {when}", file=sys.stderr)
+            warn(f"{flag} has no effect {when}")
 
 
 def add_sweep_argument(

@@ -5,15 +5,16 @@ import contextlib
 import dataclasses
 import threading
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
 
 from ...arrays import Samples
 from ...blocks.flowgraphs.radio_streams import RadioReader, RadioWriter
+from ...dsp.streaming import Stream
 from ...errors import BadInput
 from ...files.streams import private_stdout
 from ...link.settings import Link
 from ...radio.devices import Radio
 from ...radio.drivers.profiles import named_device
+from ...radio.request import Request
 from ...radio.sending import BurstMaker
 from ...rx.reports import Packet
 from ..options.link import link_from
@@ -21,9 +22,6 @@ from ..options.samples import request_from, source_request
 from ..reports.progress import Fields, Progress
 from ..reports.radio import counted, report_radio
 from .sources import Source
-
-if TYPE_CHECKING:
-    from ...power.drive import Drive
 
 _PATIENCE_SECONDS = 5.0  # a radio never ends, so after this long without a packet we say why
 
@@ -97,11 +95,9 @@ class RadioSource(Source):
 
 @contextlib.contextmanager
 def open_radio_sink(
-    args: argparse.Namespace, link: Link, tuned: "Drive | None", progress: Progress
+    args: argparse.Namespace, request: Request, drive: Stream | None, progress: Progress
 ) -> Iterator[RadioSink]:
     """The sink that the flags describe. When the context ends well, all has been sent."""
-    request = request_from(args, link, tuned.interpolation if tuned else 1)
-    drive = tuned.radio_stream() if tuned else None
     with private_stdout():
         radio = Radio(args.sink, request, transmit=True)
         report_radio(progress, radio)

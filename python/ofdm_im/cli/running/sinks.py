@@ -3,19 +3,14 @@
 import argparse
 import contextlib
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from ...arrays import Samples
+from ...dsp.streaming import Stream
 from ...files.sample_writers import SampleWriter, open_sample_writer
-from ...link.settings import Link
-from ...radio.request import tune_file
+from ...radio.request import Request, tune_file
 from ...radio.sending import BurstMaker
-from ..options.samples import request_from
 from ..reports.progress import Fields, Progress
 from ..reports.radio import report_file
-
-if TYPE_CHECKING:
-    from ...power.drive import Drive
 
 
 class FileSink:
@@ -46,11 +41,9 @@ class FileSink:
 
 @contextlib.contextmanager
 def open_file_sink(
-    args: argparse.Namespace, link: Link, tuned: "Drive | None", progress: Progress
+    args: argparse.Namespace, request: Request, drive: Stream | None, progress: Progress
 ) -> Iterator[FileSink]:
     """The sink that the flags describe. When the context ends well, all has been sent."""
-    request = request_from(args, link, tuned.interpolation if tuned else 1)
-    drive = tuned.radio_stream() if tuned else None
     tuning = tune_file(request)
     bursts = BurstMaker(tuning.front_end, args.gap, args.level, drive)
     rate = tuning.front_end.radio_rate
