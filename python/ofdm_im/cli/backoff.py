@@ -31,9 +31,8 @@ def run(args: argparse.Namespace) -> int:
     from ..study.amplifier import stages
     from ..study.backoff.report import report
     from ..study.backoff.sweep import Limit, measure, suitable_backoffs
-    from ..study.errors.packet_loss import Setup
+    from ..study.errors.packet_loss import FEWEST_PACKETS, Setup
     from ..study.errors.report import CHANNEL_NAMES
-    from ..study.tuning import FEWEST_PACKETS
 
     link, model = link_from(args), amplifier_model(args.hpa)
     if link.candidate_set().count == 1:

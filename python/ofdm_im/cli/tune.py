@@ -126,7 +126,7 @@ def _predict(args: argparse.Namespace, link: Link, limits: Limits, plot: Path) -
     from .. import checks
     from ..power.amplifiers import MemoryPolynomial, amplifier_model
     from ..study.amplifier import stages
-    from ..study.tuning import FEWEST_PACKETS
+    from ..study.errors.packet_loss import FEWEST_PACKETS
 
     amplifier = amplifier_model(name := args.hpa or "rapp")
     checks.whole("--packets", args.packets, FEWEST_PACKETS, 10**6)

@@ -11,11 +11,11 @@ import importlib.util
 import json
 import os
 import re
-import shutil
 import sys
 from pathlib import Path
 
 from ..errors import JobFailed
+from ..files.documents import write_atomically
 from . import places
 from .places import DEFINITIONS, PACKAGE, ask
 
@@ -156,11 +156,7 @@ def _write(path: Path, text: str) -> None:
         compiled.unlink()
     if text:
         path.parent.mkdir(parents=True, exist_ok=True)
-        target = path.resolve()  # settings are often a link into a repository
-        (new := target.with_name(f"{target.name}.new")).write_bytes(os.fsencode(text))
-        if target.exists():
-            shutil.copymode(target, new)
-        new.replace(target)
+        write_atomically(path, os.fsencode(text))
         return
     path.unlink(missing_ok=True)
     for folder in (path.with_name("__pycache__"), path.parent):

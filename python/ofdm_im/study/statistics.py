@@ -11,6 +11,7 @@ import numpy as np
 import scipy.special
 
 from ..arrays import Floats
+from ..dsp.papr import decibels
 
 _TAIL = 0.025
 
@@ -36,6 +37,10 @@ class Estimate(NamedTuple):
     def shifted(self, offset: Any) -> "Estimate":
         """The sum with an `offset` that is known exactly."""
         return Estimate(*(part + offset for part in self))
+
+    def in_decibels(self) -> "Estimate":
+        """Of a power. An interval may reach below zero, which becomes -200 dB."""
+        return Estimate(*(decibels(np.maximum(part, 1e-20)) for part in self))
 
     def negated(self) -> "Estimate":
         """Zero minus this."""

@@ -17,11 +17,9 @@ from ..power.drive_search import LONG_PAYLOAD, DriveSearch, OnStep, Score
 from ..power.drive_setting import Limits, checked_limits
 from ..power.evm import at_link_rate
 from ..rx.demodulator import Demodulator
-from .errors.packet_loss import LOSS, SNR_STEPS_DB, Setup, Trial, first_step
+from .errors.packet_loss import FEWEST_PACKETS, LOSS, SNR_STEPS_DB, Setup, Trial, first_step
 from .runner import Runner
 from .statistics import Estimate, quantile
-
-FEWEST_PACKETS = 40  # with fewer, a loss of 10% cannot be told from none
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,6 @@ import numpy as np
 
 from ...arrays import Floats
 from ...dsp.interpolation import REACH, interpolate
-from ...dsp.papr import decibels
 from ...link.modulator import modulate
 from ...link.settings import FRAME_POWER, Link
 from ...power.amplifiers import AmplifierModel
@@ -62,7 +61,7 @@ class Distortion(NamedTuple):
     @classmethod
     def of(cls, tally: Tally) -> "Distortion":
         mean = tally.mean()
-        level = Estimate(*(decibels(np.maximum(part, 1e-20)) for part in mean))
+        level = mean.in_decibels()
         worse = 2 + np.argmax(mean.value[:, 2:4], axis=1)
         return cls(
             level.pick(np.s_[:, 0]).negated(),

@@ -79,13 +79,9 @@ class _Output(NamedTuple):
 
     @classmethod
     def of(cls, tally: Tally) -> _Output:
-        levels = _in_decibels(tally.mean())
+        levels = tally.mean().in_decibels()
         worse = Estimate(*(part[..., 1:].max(axis=-1) for part in levels))
         return cls(levels.pick(np.s_[..., 0]).negated(), worse)
-
-
-def _in_decibels(mean: Estimate) -> Estimate:
-    return Estimate(*(decibels(np.maximum(part, 1e-20)) for part in mean))
 
 
 def rank(
@@ -118,7 +114,7 @@ def _without_amplifier(
     setup: ErrorExperiment, peaks: Tally, awgn: Tally, rayleigh: Tally
 ) -> MethodResult:
     chain, sums, above = setup.chain, peaks[:2].mean(), peaks[2:]
-    added = _in_decibels(sums.pick(0))
+    added = sums.pick(0).in_decibels()
     first, last = np.sum(above.total == above.trials), np.count_nonzero(above.total)
     seen = np.s_[max(first - 1, 0) : last + 1]
     curves = {"ccdf": (PEAKS_DB[seen] - added.value, above[seen].share())}

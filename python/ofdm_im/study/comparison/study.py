@@ -19,7 +19,7 @@ from ...power.amplifiers import AmplifierModel, amplifier_model
 from .. import executors
 from ..checkpoints import Checkpoints
 from ..errors.baselines import name_of
-from ..errors.packet_loss import LOSS
+from ..errors.packet_loss import FEWEST_PACKETS, LOSS
 from ..runner import MOST_TRIALS, Runner
 from . import report
 from .chain import Chain
@@ -27,7 +27,6 @@ from .ranking import BIT_ERROR_RATE, PAPR_PROBABILITY, Conditions, MethodResult,
 from .stages import DETECTORS, blamed_on
 
 MOST_METHODS = 64
-_FEWEST_PACKETS = 40  # with fewer, a loss of 10% cannot be told from none
 
 
 def usual_methods(im: IndexModulation) -> list[str]:
@@ -74,7 +73,7 @@ def prepare(
     checks.whole("the number of methods", len(methods), 1, MOST_METHODS)
     checks.one_of("detector", detector, DETECTORS)
     checks.whole("trials", under.trials, 2, MOST_TRIALS)
-    checks.whole("packets", under.packets, _FEWEST_PACKETS, MOST_TRIALS)
+    checks.whole("packets", under.packets, FEWEST_PACKETS, MOST_TRIALS)
     checks.whole("packet_size", under.payload_bytes, 1, MOST_BYTES)
     checks.one_of("the LDPC code's rate", under.code_rate, CODE_RATES["ldpc"])
     checks.real("aclr_db", under.aclr_db, 0, 100)

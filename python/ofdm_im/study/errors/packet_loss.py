@@ -18,6 +18,7 @@ from ...rx.demodulator import Demodulator
 from .bit_errors import CHANNELS
 
 LOSS = 0.1  # the share of lost packets at which an SNR is read
+FEWEST_PACKETS = 40  # with fewer, a loss of 10% cannot be told from none
 PATHS = 8  # of the "rayleigh" channel: equally strong on average, and one sample apart
 #: The SNRs at which `SensitivityExperiment` counts.
 SNR_STEPS_DB = np.arange(-15, 60.1, 0.25)
