@@ -3,6 +3,7 @@
 import tracemalloc
 
 import pytest
+import stations
 from gnuradio.ofdm_im.station import frames
 from gnuradio.ofdm_im.station.delivery import WINDOW, Incoming, Outgoing
 from gnuradio.ofdm_im.station.frames import OFFSETS, Frame
@@ -121,6 +122,16 @@ def test_the_mode_follows_the_snr_in_each_direction():
         air.run(6, source)
         assert mode in air.status("a")["mode"]
     assert air.arrived["b"] == numbered(len(air.arrived["b"]))
+
+
+def test_answers_that_are_no_longer_heard_take_the_hardest_drive(monkeypatch):
+    gentler = [rung._replace(backoff_db=5.0) for rung in stations.LADDER[1:]]
+    monkeypatch.setattr(stations, "LADDER", [stations.LADDER[0], *gentler])
+    air = Air(24, step=0.004)
+    for air.snr_db in (24, -2):
+        air.send("a", b"hello")
+        air.run(3)
+    assert air.status("a")["delivered"] == 2
 
 
 def test_losses_correct_an_snr_that_promises_too_much():

@@ -67,6 +67,7 @@ class Protocol:
         self._rung = ladder[0]  # of the latest data
         self._is_known = False  # whether the other has answered this run of ours
         self._is_current = False  # whether its acknowledgement covers our last burst
+        self._was_heard = False  # whether it has heard that burst at all
         self._owes_answer = False
         self._awaited: list[Span] = []  # the data of our last burst, until its fate is known
         self._answered_at = self._their_end = self._reported_at = 0.0
@@ -157,6 +158,7 @@ class Protocol:
             self._run, self._is_known = self._new_run(), False
             return
         self._is_current, self._answered_at = True, now
+        self._was_heard = frame.their_turn == self.turns.number
         self._chooser.report, self._reported_at = frame.report, self.turns.last_end
         if self._awaited:
             lost = sum(not self._outgoing.has_arrived(span) for span in self._awaited)
@@ -203,11 +205,13 @@ class Protocol:
     def _sturdy_rung(self) -> Rung:
         """For a frame without data, which gets through if all else fails.
 
-        It has the drive of the data, since a harder one would distort the SNR that it shows.
+        It has the drive of the data, since a harder one would distort the SNR that it shows. But
+        after a burst that was not heard it has the hardest, or a stale report could keep us mute.
         """
         lowest = self._chooser.ladder[0]
-        usual = self._chooser.rung(0) if self._is_current else lowest
-        return usual._replace(modulator=lowest.modulator)
+        usual = self._chooser.rung(0) if self._is_current and self._was_heard else lowest
+        snr_db = lowest.snr_db + usual.backoff_db - lowest.backoff_db
+        return usual._replace(modulator=lowest.modulator, snr_db=snr_db)
 
     def _data(self, now: float, header_bytes: int) -> list[tuple[Rung, int, bytes]]:
         """The rung, the offset and the data of each frame that a burst has time for."""
