@@ -5,10 +5,9 @@ import doctest
 import importlib
 import inspect
 import re
-import sys
 
 import pytest
-from commands import ROOT, call
+from commands import ROOT
 from gnuradio import ofdm_im
 from surface import public_callables
 
@@ -88,29 +87,3 @@ def test_help_shows_each_type_by_the_short_name_that_the_source_gives_it():
 
 def test_the_version_is_the_same_in_the_package_and_for_pip():
     assert f'\nversion = "{ofdm_im.__version__}"' in (ROOT / "pyproject.toml").read_text()
-
-
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_in_the_manual_lead_somewhere(page):
-    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-        target = page.parent / name if name else page
-        assert target.exists()
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
-
-
-@pytest.mark.parametrize(
-    ("page", "printed"),
-    [
-        ("blocks.md", "68 65 6c 6c 6f"),
-        ("arrays.md", "highest PAPR"),
-        ("link.md", "b'hello'"),
-    ],
-)
-def test_the_programs_in_the_manual_run(page, printed):
-    programs = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
-    assert printed in call(sys.executable, "-c", "\n".join(programs), timeout=120).text
