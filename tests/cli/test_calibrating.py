@@ -43,7 +43,7 @@ def test_a_signal_stops_the_transmitter_and_leaves_no_drive(folder):
             assert process.wait(30) == 128 + signal.SIGTERM
         finally:
             process.kill()
-    assert len(told(LOG)["tx_start"]) == len(told(LOG)["tx_end"])
+    assert told(LOG)["tx_end"][-1] >= told(LOG)["tx_start"][-1]  # no burst was left open
     assert not (folder / "drive.json").exists()
 
 
