@@ -101,4 +101,6 @@ class KissServer:
             pass
         except OSError:
             return False
+        if len(unread) >= _MOST_UNREAD:
+            self._warn("dropped a KISS client that does not read what arrives")
         return len(unread) < _MOST_UNREAD
