@@ -73,10 +73,9 @@ class receiver(KeptAlive, gr.hier_block2):
         If the layout or the candidates change, a frame that is arriving at that moment is lost.
         """
         old, self._link = self._link, checked_link(link)
+        # The frames' headers tell all the rest.
         if (self._link.grid, self._link.candidates) != (old.grid, old.candidates):
-            self._receiving.configure(
-                self._link, self._receiving.iterations
-            )  # headers tell all the rest
+            self._receiving.configure(self._link, self._receiving.iterations)
 
     def set_iterations(self, iterations: int) -> None:
         """Change `iterations`. A frame that is arriving at that moment is lost."""

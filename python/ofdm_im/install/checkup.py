@@ -16,7 +16,6 @@ from .places import DEFINITIONS, MODULE, PACKAGE, ask
 
 _PIP = f"{shlex.quote(sys.executable)} -m pip"
 _GNURADIO = "from gnuradio import gr, blocks; blocks.vector_source_c([1j]); print(gr.version())"
-_OPTIONAL = {"sigmf": "SigMF files"}  # libraries, and what needs each
 _PLACE = "import importlib.util as u; s = u.find_spec({!r}); print(s and s.origin or '')"
 _GTK = "import gi; gi.require_version('Gtk', '3.0'); gi.require_version('PangoCairo', '1.0')"
 _RATES = """
@@ -95,8 +94,8 @@ def check_libraries() -> Iterator[Finding]:
         worked, answer = ask(f"import {name}; print({name}.__version__)")
         if worked:
             yield Finding("ok", f"{name} {answer}")
-        elif name in _OPTIONAL:
-            text = f"{name}, needed only for {_OPTIONAL[name]}, does not import: {answer}"
+        elif name == "sigmf":
+            text = f"sigmf, needed only for SigMF files, does not import: {answer}"
             yield Finding("warning", text, _how_to_install(name))
         else:
             yield Finding("fault", f"{name} does not import: {answer}", _how_to_install(name))

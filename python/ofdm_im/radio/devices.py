@@ -47,9 +47,8 @@ class Radio:
         if transmit and len(channels) > 1:
             raise ValueError("a transmitter takes one channel")
         if device.library == "uhd":
-            channels += [each for each in range(listens_on) if each not in channels][
-                : listens_on - 1
-            ]
+            others = [each for each in range(listens_on) if each not in channels]
+            channels += others[: listens_on - 1]
         controls = self.controls = _open(place, device, transmit, channels)
         with _refusals():
             if transmit:

@@ -67,10 +67,8 @@ class Excerpt:
 
     def _is_latest_best(self) -> bool:
         """A stretch must be stronger by more than chance, as the last one may be short."""
-        is_stronger = self._energy > _CLEARLY_STRONGER * self._best_power * max(
-            self._length, _TRIAL
-        )
-        return is_stronger or not self._best
+        to_beat = _CLEARLY_STRONGER * self._best_power * max(self._length, _TRIAL)
+        return self._energy > to_beat or not self._best
 
 
 @dataclass(frozen=True)

@@ -155,10 +155,8 @@ class PipeOutput(Collector):
             return
         kept = self._keep_partials(lambda _: self._folder / "unpiped") if self._keeps else ""
         if self._rival.exists():
-            self._keeps, kept = (
-                True,
-                f"{kept} Another transfer arrived whole, and is in {self._rival}.",
-            )
+            self._keeps = True
+            kept += f" Another transfer arrived whole, and is in {self._rival}."
         raise self._incomplete(kept)
 
     def close(self) -> None:
@@ -175,9 +173,8 @@ class PipeOutput(Collector):
                 self._choose(incoming, skip=self.chosen.assembler.written)
                 return
             self._warn("another transfer is whole, but a pipe takes one. A folder takes them all")
-            self._has_given_up = (
-                self.chosen.last_heard < incoming.first_heard
-            )  # its sender has gone
+            # If ours has been silent since the other began, its sender has gone.
+            self._has_given_up = self.chosen.last_heard < incoming.first_heard
             with self._retiring(incoming) as draft:
                 draft.replace(self._rival)
 

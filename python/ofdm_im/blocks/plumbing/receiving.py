@@ -104,9 +104,8 @@ class Receiving:
         self._name, self._rate = self.inlets[0].alias(), sample_rate or DEFAULT_RATE
         self._watch = FailureWatch(self.counters, sample_rate, self._name if log_causes else None)
         self._heard, self._reported = dict.fromkeys(PORTS, False), (Counters(), "")
-        self._received = self._origin = (
-            0  # the first inlet's samples, and those before `_next` began
-        )
+        self._received = 0  # the first inlet's samples
+        self._origin = 0  # those of them before the present demodulator began
         self._lock, self._running, self._ended = threading.Lock(), set[_Inlet](), set[_Inlet]()
 
     @property
