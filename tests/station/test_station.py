@@ -6,7 +6,7 @@ from binascii import crc_hqx
 import numpy as np
 import pytest
 from commands import ROOT
-from gnuradio.ofdm_im import Drive, FrontEnd, Link, Station, demodulate, modulate
+from gnuradio.ofdm_im import CandidateSet, Drive, FrontEnd, Link, Station, demodulate, modulate
 from gnuradio.ofdm_im.dsp.channel import add_noise
 from gnuradio.ofdm_im.station import ladder
 from gnuradio.ofdm_im.station.air import Pair
@@ -44,6 +44,14 @@ def test_goodput_is_near_the_tables_row(rng):
 def test_other_layouts_carry_data_through_fading(rng, link):
     payloads = [rng.bytes(size) for size in rng.integers(1, 4096, 30)]
     assert carried(pair_of(15, link, doppler_hz=2), payloads, 5) == payloads
+
+
+def test_with_a_users_candidates_every_rung_is_received():
+    link = Link(candidates=CandidateSet.random(Link().modulation, 4, seed=7))
+    rungs = ladder.ladder_for(link)
+    frames = np.concatenate([rung.modulator(bytes(200)) for rung in rungs])
+    assert [each.mode for each in demodulate(frames, link)] == [rung.link.mode for rung in rungs]
+    assert len(rungs) == len(ladder.MODES)
 
 
 def test_a_station_that_hears_itself_and_frames_of_tx_answers_neither():

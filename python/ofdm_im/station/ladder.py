@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..link.header import opening_symbols
 from ..link.layout import Layout
-from ..link.mode import group_sizes
+from ..link.mode import Mode, group_sizes
 from ..link.modulator import Modulator
 from ..link.settings import Link
 from ..power.drive import Drive
@@ -44,8 +44,11 @@ def ladder_for(link: Link, drive: Drive | None = None) -> list[Rung]:
     for k, n, order, rate, snr_db in MODES:
         if n in group_sizes(grid):
             k, n = (plain, plain) if k == n else (k, n)
-            mode = link.replace(n=n, k=k, order=order, rate=rate, code="ldpc")
-            rungs.append(Rung(Modulator(mode), snr_db + fill_db))
+            mode, candidates = Mode(n, k, order, rate, "ldpc"), link.candidates
+            if not isinstance(candidates, int):  # a user's set does not suit every group size
+                candidates = link.candidate_set(mode)
+            modulator = Modulator(link.replace(**vars(mode), candidates=candidates))
+            rungs.append(Rung(modulator, snr_db + fill_db))
     return rungs if drive is None else _driven(rungs, drive)
 
 
