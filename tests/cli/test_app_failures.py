@@ -135,3 +135,4 @@ def test_a_sink_may_link_to_nowhere_but_not_to_itself(app, folder, data):
     app("tx --input data --sink nowhere.wav")
     (folder / "itself.cf32").symlink_to("itself.cf32")
     assert "back to itself" in app("tx --input data --sink itself.cf32", 2).err
+    assert "back to itself" in app("design --out itself.cf32", 2).err

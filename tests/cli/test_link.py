@@ -87,6 +87,7 @@ def test_the_demonstration_reports_each_second(app):
         ("--sink - --source -", "--name"),
         ("--name a --sink a.cf32 --source -", "both pipes"),
         ("--name a --sink - --source - --tun 10.0.0.1", "10.0.0.1/24"),
+        ("--name a --sink - --source - --tun ''", "10.0.0.1/24"),
         ("--name a --sink - --source - --kiss 0", "1 to 65535"),
         ("--name a --sink soapy:hackrf --source soapy:hackrf --freq 915M", "half duplex"),
         ("--demo --kiss 8001", "takes no"),

@@ -105,7 +105,7 @@ def _open_ports(
     if args.kiss is not None:  # it goes first, or TCP would leave it no room in the queue
         server = KissServer(host_and_port(args.kiss), MOST_PAYLOAD_BYTES, progress.warn)
         ports.append(stack.enter_context(contextlib.closing(server)))
-    if args.tun:
+    if args.tun is not None:
         ports.append(tun := stack.enter_context(contextlib.closing(Tun(args.tun))))
         text = f"{tun.name} has the address {args.tun}. Anyone in range can send packets into it"
         progress.emit("interface", {"name": tun.name, "address": args.tun}, text)

@@ -25,15 +25,15 @@ def check_different(read: str, written: str) -> None:
 
 def check_results(paths: list[Path | None], read: list[Path]) -> None:
     """Make the results' folders if need be. No result may be one of the files that are `read`."""
+    from ...files.streams import writable_path
+
     taken = list(read)
     for path in filter(None, paths):
         if any(is_same_file(path, other) for other in taken):
             raise BadInput(f"{path} would be overwritten. Give the result a name of its own")
-        if path.is_dir():
-            raise BadInput(f"{path} is a folder. Give the name of a file")
         if not path.exists():
             output_folder(path.parent)
-        taken.append(path)
+        taken.append(writable_path(str(path)))
 
 
 def output_folder(folder: Path) -> Path:
