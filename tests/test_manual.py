@@ -33,12 +33,9 @@ GUIDES = [page for page in PAGES if page.name not in SPECIFICATIONS]
 SHRUNK = {"trials": 200, "packets": 40, "packet_size": 10, "workers": 1}
 DEMO = "--duration 1.1"  # `link --demo` then reports once
 
-# A command that needs a radio, root, a window or another program is only parsed. So is
-# `doctor`, which spends seconds on timing the machine, and which its own test runs.
-ONLY_PARSED = re.compile(
-    r"soapy:|uhd:|pluto:|udp:|--tun|--kiss|--scheduler|register|ping_link|companion (?!--compile)"
-    r"|doctor"
-)
+# A command that needs a radio, root, a window or another program is only parsed. So are `doctor`
+# and the compiling of examples, which take seconds, and which their own tests run in the same way.
+ONLY_PARSED = re.compile(r"soapy:|uhd:|pluto:|udp:|--tun|--scheduler|companion|build/|doctor")
 RUN_IN_A_SHELL = {"ofdm-im", "python", "cat", "echo", "head"}
 # These install, need root, run for minutes, or are other people's.
 NOT_RUN = re.compile(
@@ -61,27 +58,24 @@ def parsed(command):
     return [main._parse(shlex.split(each, comments=True)) for each in found]
 
 
-def run_here(args, status, app):
-    with mock.patch.object(main, "_parse", return_value=args):
-        return "".join(app("", status))
+def files_here():
+    return {path.name: path.read_bytes() for path in Path.cwd().iterdir() if path.is_file()}
 
 
-def run_study(command, args, app, studies):
-    """Run it shrunk. If it reads no file and another page has run it, copy that run's files."""
-    vars(args).update({name: SHRUNK[name] for name in SHRUNK if getattr(args, name, 0) != 0})
-    args.slm_only = True  # `backoff` then leaves the tuning of drives to `tune`
-    if command in studies and not any(map(os.path.isfile, re.split("[ :+]", command))):
-        printed, files = studies[command]
-        for file in files:
-            shutil.copy(file, ".")
-        return printed
-    before = set(Path.cwd().iterdir())
-    printed = run_here(args, 0, app)
-    studies[command] = printed, list(filter(Path.is_file, set(Path.cwd().iterdir()) - before))
+def run_once(command, args, status, app, runs):
+    """Run it in this process. If another page has done so on the same input, take that result."""
+    before = files_here()
+    key = command.strip(), *(before.get(word) for word in re.findall(r"[^ :+]+", command))
+    if key not in runs:
+        with mock.patch.object(main, "_parse", return_value=args):
+            runs[key] = "".join(app("", status)), files_here().items() - before.items()
+    printed, written = runs[key]
+    for name, content in written:
+        Path(name).write_bytes(content)
     return printed
 
 
-def run_command(line, app, studies):
+def run_command(line, app, runs):
     """What the command prints, or None if it is not run; and whether it was shrunk."""
     command, _, comment = line.removeprefix(".venv/bin/").partition(" #")
     status = int(comment.split()[-1]) if "exits with" in comment else 0
@@ -90,11 +84,12 @@ def run_command(line, app, studies):
         assert (ROOT / f"examples/{name}.grc").exists()
     if NOT_RUN.match(command) or ONLY_PARSED.search(command):
         return None, False
-    if stages and {"trials", "packets"} & set(vars(stages[0])):
-        return run_study(command.strip(), stages[0], app, studies), True
-    # `companion` replaces its process by Companion's, so it needs one of its own, as pipes do.
-    if stages and not re.search(r" [|<>] |companion", command):
-        return run_here(stages[0], status, app), False
+    if stages and not re.search(r" [|<>] ", command):
+        settings = vars(stages[0])
+        if is_study := "trials" in settings or "packets" in settings:
+            settings.update({name: SHRUNK[name] for name in SHRUNK if settings.get(name, 0) != 0})
+            settings["slm_only"] = True  # `backoff` then leaves the tuning of drives to `tune`
+        return run_once(command, stages[0], status, app, runs), is_study
     assert command.split()[0] in RUN_IN_A_SHELL, f"say whether this is to be run: {command}"
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     done = call("bash", "-o", "pipefail", "-c", command, status=status, env={"PATH": path})
@@ -115,18 +110,17 @@ def check_shown(shown, printed, labels_only):
 
 
 @pytest.fixture(scope="module")
-def studies():
-    """What each study that has been run printed, and the files that it left."""
+def runs():
+    """What each command that has been run printed, and the files that it left."""
     return {}
 
 
 @pytest.mark.parametrize("page", GUIDES, ids=lambda page: page.name)
 def test_a_pages_commands_and_programs_run_and_print_what_it_shows(
-    page, app, folder, capfd, monkeypatch, studies
+    page, app, folder, capfd, monkeypatch, runs
 ):
     for name in ("LICENSE", "README.md"):
         shutil.copy(ROOT / name, folder)
-    monkeypatch.setenv("HOME", str(folder))  # where Companion keeps its cache
     monkeypatch.setattr(ofdm_im, "compare", functools.partial(ofdm_im.compare, **SHRUNK))
     # Rendering would take a third of the time, and each study's own test looks at its plots.
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
@@ -135,7 +129,7 @@ def test_a_pages_commands_and_programs_run_and_print_what_it_shows(
     for before, language, code in code_blocks(page):
         if language == "sh":
             lines = code.replace("\\\n", " ").replace("|\n", "| ").splitlines()
-            results = [run_command(line, app, studies) for line in lines]
+            results = [run_command(line, app, runs) for line in lines]
         elif language == "python":
             if file := re.search(r"Save it as `(.*)`", before):
                 (folder / file[1]).write_text(code)
