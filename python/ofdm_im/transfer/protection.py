@@ -98,7 +98,10 @@ class Protector:
             asked = self._clock()
         yield from repairs
         if segment:
-            total = self._like_a_row(len(segment)) if first else self._share(len(segment))
+            if self._is_idle:  # a stream of datagrams ends at the cost at which it ran
+                total = self._affordable(segment, idle - spent)
+            else:
+                total = self._like_a_row(len(segment)) if first else self._share(len(segment))
             yield from self._repairs(first, segment, total, turn)
 
     def _is_overdue(self, oldest: _Sent, now: float, idle: float) -> bool:

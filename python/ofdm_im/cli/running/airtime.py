@@ -25,6 +25,8 @@ class Airtime:
         """Count a frame that lasts so long."""
         now = time.monotonic()
         self._due = max(self._due, now) + seconds * (1 + _CLOCK_ERROR)
+        if not self._busy:  # the wait for the first datagram says nothing of the load
+            self._window_start = now
         self._busy += seconds
         if (elapsed := now - self._window_start) > _WINDOW_SECONDS:
             if self._busy > _FULL * elapsed and not self._has_warned:
