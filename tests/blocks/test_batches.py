@@ -7,6 +7,7 @@ from flowgraphs import listen, payloads_of, run, tagged_bytes
 from gnuradio import blocks, gr, ofdm_im
 from gnuradio.ofdm_im import Link, Packet, modulate
 from gnuradio.ofdm_im.blocks.plumbing import base, pdus
+from gnuradio.ofdm_im.link.selection_ahead import SelectionAhead
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -46,3 +47,16 @@ def test_the_blocks_fall_back_on_gnu_radios_own_way_to_its_buffers(monkeypatch):
     messages = listen(top, rx)
     run(top)
     assert payloads_of(messages()) == [b"the long way"]
+
+
+def test_a_backlog_is_selected_ahead_and_a_lone_packet_is_not(rng, monkeypatch):
+    begun, begin = [], SelectionAhead._begin
+    monkeypatch.setattr(SelectionAhead, "_begin", lambda s, p: begun.extend(p) or begin(s, p))
+    for count in (1, 100):
+        top, sink = gr.top_block(), blocks.vector_sink_c()
+        payloads = [rng.bytes(500) for _ in range(count)]
+        top.connect(tagged_bytes(payloads), ofdm_im.stream_transmitter(), sink)
+        run(top)
+        assert np.array_equal(sink.data(), np.concatenate([*map(modulate, payloads)]))
+        assert len(set(begun)) == len(begun)
+        assert len(begun) > 50 if count > 1 else not begun

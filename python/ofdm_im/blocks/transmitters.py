@@ -18,6 +18,7 @@ from .. import checks
 from ..arrays import Samples
 from ..fec.coding import MOST_BYTES
 from ..link.modulator import Modulator, Payload, checked_payload
+from ..link.selection_ahead import BATCHES
 from ..link.settings import Link, checked_link
 from ..power.level import with_gain
 from .plumbing import buffers, pdus
@@ -30,6 +31,7 @@ from .plumbing.timing import TX_TIME
 
 MOST_GAP = 1 << 24
 _SILENCE: Samples = np.zeros(0, np.complex64)
+_BATCH_SAMPLES = buffers.MOST_SAMPLES // 2  # the most that a call of `work` has room for
 _IDLE_BUFFER = 1 << 15  # in a continuous stream of unknown rate, a packet waits behind these zeros
 
 
@@ -112,15 +114,18 @@ class _Bursts(Guarded, GeneralBlock):
             elif self._zeros:
                 count = min(self._zeros, len(out) - written)
                 out[written : written + count], self._zeros = 0, self._zeros - count
-            elif written and self._next_burst_length() > len(out) - written:
+            elif written and self._next_batch_length() > len(out) - written:
                 break  # the next call may have room for all of it, and for others beside it
             else:
                 count = self._begin_bursts(out[written:], self.nitems_written(0) + written)
             written += count
         return written
 
-    def _next_burst_length(self) -> int:
-        return self._modulate.frame_samples(len(self._queue[0].payload)) + self._gap
+    def _next_batch_length(self) -> int:
+        """Of the next burst, or of all those that were begun together with it."""
+        modulate = self._modulate
+        count = max(1, modulate.ahead.next_count) if modulate.ahead else 1
+        return count * (modulate.frame_samples(len(self._queue[0].payload)) + self._gap)
 
     def _begin_bursts(self, out: Samples, offset: int) -> int:
         """Write the next bursts of one length that fit into `out`, and return their samples' count.
@@ -129,7 +134,11 @@ class _Bursts(Guarded, GeneralBlock):
         """
         modulate, gap = self._modulate, self._gap
         size = modulate.frame_samples(len(self._queue[0].payload))
-        packets = self._take_alike(len(out) // (size + gap))
+        most = len(out) // (size + gap)
+        if modulate.ahead:
+            modulate.ahead.fill(self._next_alike(BATCHES * max(1, _BATCH_SAMPLES // size)))
+            most = min(most, modulate.ahead.next_count or most)
+        packets = self._take_alike(most)
         if size + gap > len(out):
             self._current, self._zeros, count = packets[0], gap, 0
             self._frame = self._level(modulate(self._current.payload))
@@ -143,6 +152,13 @@ class _Bursts(Guarded, GeneralBlock):
             self.add_item_tag(0, offset, CHANGE, pmt.PMT_NIL)
         self._used = modulate
         return count
+
+    def _next_alike(self, count: int) -> list[bytes]:
+        """The next `count` payloads if so many wait and have one length, and else none."""
+        if len(self._queue) < count:
+            return []
+        payloads = [self._queue[i].payload for i in range(count)]  # others may append meanwhile
+        return payloads if len(set(map(len, payloads))) == 1 else []
 
     def _take_alike(self, most: int) -> list[Outgoing]:
         """The next packet, and those of its length that already wait behind it, up to `most`."""

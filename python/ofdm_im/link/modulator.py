@@ -15,6 +15,7 @@ from . import header, side_information
 from .header_fields import Header
 from .layout import fade_in
 from .ofdm import synthesize
+from .selection_ahead import SelectionAhead
 from .settings import FRAME_POWER, Link, checked_link
 from .word_mapper import WordMapper
 
@@ -43,6 +44,8 @@ class Modulator:
         self._map = WordMapper(im.unit_power_alphabet(), data)
         slm = side_information.whole_symbol_candidates(layout, link.candidate_set())
         self._select = slm.selector(link.oversampling) if slm.count > 1 else None
+        #: Whoever knows which payloads come next may `fill` this.
+        self.ahead = SelectionAhead(self._mapped, self._select) if self._select else None
         # One more row, which changes nothing, is the "candidate" of the preamble and the header.
         self._unchanged = slm.count
         order = np.argsort(slm.permutations, axis=1)
@@ -69,7 +72,7 @@ class Modulator:
         layout, length = self.link.grid, len(payloads[0])
         opening, size = self._opening(length), self.frame_samples(length)
         assert len(rows) == len(payloads) and rows.shape[1] >= size and rows.flags.c_contiguous
-        blocks, index = self.symbols(payloads)
+        blocks, index = (self.ahead and self.ahead.take(payloads)) or self.symbols(payloads)
         rows[:, : len(opening)], rows[:, size:] = opening, 0
         in_frame = np.arange(len(opening) - layout.taper, size - layout.taper, layout.period)
         starts = np.arange(0, rows.size, rows.shape[1])[:, None] + in_frame
@@ -77,11 +80,15 @@ class Modulator:
 
     def symbols(self, payloads: list[bytes]) -> tuple[Samples, Integers]:
         """The payloads' symbols before SLM, shape (symbols, fft_size), and their candidates."""
+        blocks = self._mapped(payloads).reshape(-1, self.link.grid.fft_size)
+        return blocks, self._select(blocks)[0] if self._select else np.zeros(len(blocks), np.int64)
+
+    def _mapped(self, payloads: list[bytes]) -> Samples:
+        """The symbols before SLM, shape (payloads, symbols, fft_size)."""
         code = payload_code(len(payloads[0]), self.link.code, self.link.rate, self._bits_per_symbol)
         frames = self._empty_symbols(code.symbols).repeat(len(payloads), axis=0)
         self._map(code.code_words(protect_each(payloads)), code.places, frames)
-        blocks = frames.reshape(-1, self.link.grid.fft_size)
-        return blocks, self._select(blocks)[0] if self._select else np.zeros(len(blocks), np.int64)
+        return frames
 
     def _synthesize(self, blocks: Samples, index: Integers, starts: Integers, out: Samples) -> None:
         prefix, ramp = self.link.grid.prefix, self.link.grid.ramp
@@ -112,7 +119,7 @@ def _modulator(link: Link, thread: int) -> Modulator:
 
 
 def modulate(payload: Payload, link: Link | None = None) -> Samples:
-    """One frame, complex64 of shape (samples,), for a payload of 1 to 4,095 bytes.
+    """One frame, complex64, for a payload of 1 to 4,095 bytes.
 
     Its mean power is 1/16, and no sample exceeds magnitude 1.
 
