@@ -48,8 +48,8 @@ class FailureWatch:
 
     def add(self, samples: Samples, link: Link) -> None:
         """Take the receiver's next samples."""
-        if not self._has_headers():
-            self._keep_if_strongest(samples)
+        for first in range(0, 0 if self._has_headers() else len(samples), _EXCERPT // 2):
+            self._keep_if_strongest(samples[first : first + _EXCERPT // 2])
         now = time.monotonic()
         if self._due is None:
             self._due = now + _FIRST_SECONDS
@@ -71,7 +71,8 @@ class FailureWatch:
         return self._counters.frames > self._counters.bad_headers
 
     def _keep_if_strongest(self, samples: Samples) -> None:
-        some = samples[:: max(1, len(samples) // _POWER_SAMPLES)]
+        # A copy, since OpenBLAS reads past the end of a strided view, and so of the buffer.
+        some = samples[:: max(1, len(samples) // _POWER_SAMPLES)].copy()
         power = float(np.vdot(some, some).real) / max(1, len(some))
         if power > _STRONGER * self._power:
             self._excerpt, self._room, self._power = [], _EXCERPT, power
