@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..arrays import Floats, Samples
-from .stretches import Stretches
 
 MOST_OVERSAMPLING = 8
 
@@ -80,7 +79,13 @@ def stream_papr_db(samples: ArrayLike, probability: float = 1e-3, stretch: int =
     stretch = checks.whole("stretch", stretch, 1, 2**31)
     if len(samples) < stretch or not samples.any():
         raise ValueError(f"samples must hold a signal of at least {stretch} samples")
-    stretches = Stretches(stretch, oversampling=4)
-    _, power = stretches.feed(np.pad(samples, (0, stretches.reach)))
+    # The whole stream is at hand, so it is interpolated exactly, which no short filter does.
+    size, used = scipy.fft.next_fast_len(len(samples)), len(samples) // stretch * stretch
+    spectrum = scipy.fft.fft(samples, size)
+    quarter_sample = np.exp(0.5j * np.pi * scipy.fft.fftfreq(size)).astype(np.complex64)
+    envelope = np.abs(samples[:used])
+    for _ in range(3):
+        spectrum *= quarter_sample
+        envelope = np.maximum(envelope, np.abs(scipy.fft.ifft(spectrum)[:used]))
     mean_power = float(np.mean(np.abs(samples) ** 2, dtype=np.float64))
-    return float(np.quantile(decibels(power.max(axis=1) / mean_power), 1 - probability))
+    return float(np.quantile(papr_db(envelope.reshape(-1, stretch), mean_power), 1 - probability))
