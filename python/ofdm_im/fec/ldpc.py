@@ -18,7 +18,7 @@ from .ldpc_graph import COLUMNS, Graph
 SCALE = 12
 CERTAIN = 2000  # the largest message: a belief, which sums 12 and a soft bit, must fit in 16 bits
 MARGIN = SHORT_LANES  # before each column of `Beliefs.bits`
-_PATIENCE = 8  # iterations in which no fewer checks fail, after which the decoder has stalled
+_PATIENCE = 9  # iterations in which no fewer checks fail, after which the decoder has stalled
 _LANE_NUMBERS = np.arange(SHORT_LANES, dtype=np.int16)
 
 
