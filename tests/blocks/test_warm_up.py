@@ -35,6 +35,8 @@ class Loads(numba.core.event.Listener):
 def loads_while_running(case, air):
     exec(case["recipe"], names := {})
     top, block = gr.top_block(), names["self"].block
+    if isinstance(block, ofdm_im.link_station):  # it sends only on a free channel
+        air = np.pad(air, (400_000, 0))
     for port, (dtype, length) in enumerate(case["inputs"]):
         if dtype == "complex":
             source = blocks.vector_source_c(air[: len(air) // length * length], False, length)

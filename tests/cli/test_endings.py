@@ -25,6 +25,7 @@ RECORDINGS = ["air.cf32", "air.wav", "air.sigmf-meta"]
 def full_disk(monkeypatch):
     """Files may grow no further than the largest is now."""
     most = max(path.stat().st_size for path in Path().rglob("*") if path.is_file())
+    most = max(most, 2000)  # pytest keeps standard error in a file too
     resource.setrlimit(resource.RLIMIT_FSIZE, (most + 3, resource.RLIM_INFINITY))
 
 

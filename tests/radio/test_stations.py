@@ -43,10 +43,11 @@ def test_two_usrps_carry_kiss_both_ways(folder):
             command += ["--rx-channel", "0,1"] * (name == "b")
             air = {"B210_TO": name, "B210_FROM": other, "B210_TX_SLACK": 1, "B210_RX_SLACK": 5}
             client = attached("b210", sys.executable, "-c", CLIENT, name, *command, **air)
-            ends.append(stack.enter_context(started(*client, bufsize=0)))
+            log = stack.enter_context(open(f"{name}.log", "wb"))  # a pipe could fill
+            ends.append(stack.enter_context(started(*client, bufsize=0, stderr=log)))
             stack.callback(ends[-1].communicate, b"\n\n", 30)
-        for end in ends:
-            eventually(lambda end=end: b'"connected": true' in end.stderr.readline(), 120)
+        logs = [folder / f"{name}.log" for name in "ab"]
+        eventually(lambda: all(b'"connected": true' in log.read_bytes() for log in logs), 120)
         for end in ends:
             end.stdin.write(b"\n")
         for end, other in zip(ends, (b"b", b"a"), strict=True):

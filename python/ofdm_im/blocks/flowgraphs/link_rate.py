@@ -2,6 +2,7 @@
 
 import statistics
 import time
+from typing import cast
 
 import numpy as np
 from gnuradio import blocks, gr
@@ -26,7 +27,8 @@ def highest_rate(link: Link, snr_db: float) -> float:
     """In samples a second, for frames without gaps. It leaves out only the radio's driver."""
     rng = np.random.default_rng(0)
     frames = np.concatenate([modulate(rng.bytes(_BYTES), link) for _ in range(_DIFFERENT_FRAMES)])
-    air = FrontEnd(*_FRONT_END, link=link).up(add_noise(frames, snr_db, FRAME_POWER, rng)).tolist()
+    heard = FrontEnd(*_FRONT_END, link=link).up(add_noise(frames, snr_db, FRAME_POWER, rng))
+    air = cast(list[complex], heard.tolist())
     count = _SAMPLES // link.frame_samples(_BYTES)
     samples, data = count * link.frame_samples(_BYTES), list(rng.bytes(count * _BYTES))
 
