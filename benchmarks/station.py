@@ -99,11 +99,15 @@ def tcp() -> None:
         a, b = stack.enter_context(air.linked(flags, map(namespaces.inside, (near, far))))
         a.stderr.readline(), b.stderr.readline()  # each has made its interface
         stack.enter_context(commands.started(*namespaces.inside(far, "iperf3", "--server")))
-        namespaces.ping(near, 3)
         client = namespaces.inside(
             near, "iperf3", "--json", "-t", 12, "-c", namespaces.ADDRESSES[1]
         )
-        ends = [json.loads(commands.call(*client).text)["end"] for _ in range(5)]
+        ends = []
+        for _ in range(5):
+            namespaces.ping(near, 10)  # until the link is up, and the last run is over
+            result = json.loads(commands.call(*client).text)
+            assert "error" not in result, result["error"]
+            ends.append(result["end"])
     rate = statistics.median(end["sum_received"]["bits_per_second"] for end in ends) / 1e6
     delay = statistics.median(end["streams"][0]["sender"]["mean_rtt"] for end in ends) / 1e6
     header = ["Mbit/s", "share", "TCP's round trip, s"]
