@@ -57,7 +57,7 @@ CASES: dict[str, Callable[[], Rate]] = {
     "receiver, 500 bytes, MS/s": lambda: _receiving(500, 1000, 30),
     "the same at 4.5 dB": lambda: _receiving(500, 1000, 4.5),
     "the same at 1.5 dB": lambda: _receiving(500, 400, 1.5),
-    "receiver on noise, MS/s": lambda: _receiving(4095, 500, -60),
+    "receiver on noise, MS/s": lambda: _receiving(4095, 150, -60),
     "latency, 100 bytes, ms": lambda: lambda: programs.latency_ms(100)[0],
     "latency, 500 bytes, ms": lambda: lambda: programs.latency_ms(500)[0],
 }

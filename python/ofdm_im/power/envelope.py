@@ -6,23 +6,10 @@ import numpy as np
 
 from ..arrays import Samples
 from ..simd.jit import Array, inline, kernel
-from ..simd.lanes import (
-    Lanes,
-    at,
-    gather,
-    load,
-    maximum,
-    minimum,
-    power,
-    splat,
-    sqrt,
-    store,
-    where_greater,
-)
+from ..simd.lanes import Lanes, at, load, maximum, minimum, power, splat, sqrt, store, where_greater
 from ..simd.vector_types import LANES
 
 _FEW_STEPS = 8
-_TILE = 512  # samples whose places in a table are found at once
 _UNITS = 1e6  # of energy, in a sample of magnitude 1
 _LARGEST_POWER = 1e36  # beyond this a float32 is about to overflow
 
@@ -145,13 +132,10 @@ def add_with_gains(samples: Array, levels: Array, gains: Array, out: Array) -> N
                 gain += ramp * (at(gains, i + 1) - at(gains, i))
             store(out, t, load(out, t) + load(samples, t) * gain)
         return
-    entries, floors, next_gains = np.empty(_TILE, np.int32), np.empty(_TILE, np.float32), gains[1:]
-    for first in range(0, len(out), _TILE):
-        count = min(_TILE, len(out) - first)
-        for i in range(count):
-            entry = np.int32(min(at(levels, first + i) * np.float32(steps), np.float32(steps - 1)))
-            entries[i], floors[i] = entry, entry
-        for i in range(0, count, LANES):
-            t, low, high = first + i, gather(gains, entries, i), gather(next_gains, entries, i)
-            gain = low + (high - low) * (load(levels, t) * steps - load(floors, i))
-            store(out, t, load(out, t) + load(samples, t) * gain)
+    for t in range(len(out)):
+        position = at(levels, t) * np.float32(steps)
+        step = min(int(position), steps - 1)
+        low, high, share = at(gains, step), at(gains, step + 1), position - np.float32(step)
+        real = low.real + (high.real - low.real) * share
+        imaginary = low.imag + (high.imag - low.imag) * share
+        out[t] += at(samples, t) * np.complex64(complex(real, imaginary))
