@@ -1,4 +1,4 @@
-"""This checkout beside another of any release, taking turns in one run. Takes about three minutes.
+"""This checkout beside another of any release, taking turns in one run. Takes about six minutes.
 
 Each version runs in a process of its own, which uses only names that every release has.
 """
@@ -19,7 +19,7 @@ import programs
 from common import Rate, medians, on_air, payloads, table
 from gnuradio import blocks, gr, ofdm_im
 
-ROUNDS = 9
+ROUNDS = 21
 
 
 def _megasamples(samples: int, *chain: Any) -> float:
