@@ -31,7 +31,8 @@ GUIDES = [page for page in PAGES if page.name not in SPECIFICATIONS]
 # Every study gets these settings, so that it takes seconds and not minutes. Its figures are then
 # rough, so only the labels of its tables are compared with the page's.
 SHRUNK = {"trials": 200, "packets": 40, "packet_size": 10, "workers": 1}
-DEMO = "--duration 1.1"  # `link --demo` then reports once
+# `link --demo` then reports once. Rounding can decide a frame in a fade, and so all later figures.
+DEMO = "--duration 1.1"
 
 # A command that needs a radio, root, a window or another program is only parsed. So are `doctor`
 # and the compiling of examples, which take seconds, and which their own tests run in the same way.
@@ -89,7 +90,7 @@ def run_command(line, app, runs):
         if is_study := "trials" in settings or "packets" in settings:
             settings.update({name: SHRUNK[name] for name in SHRUNK if settings.get(name, 0) != 0})
             settings["slm_only"] = True  # `backoff` then leaves the tuning of drives to `tune`
-        return run_once(command, stages[0], status, app, runs), is_study
+        return run_once(command, stages[0], status, app, runs), is_study or "--demo" in command
     assert command.split()[0] in RUN_IN_A_SHELL, f"say whether this is to be run: {command}"
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     done = call("bash", "-o", "pipefail", "-c", command, status=status, env={"PATH": path})
