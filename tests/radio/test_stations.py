@@ -34,11 +34,13 @@ finally:
 
 
 def test_two_usrps_carry_kiss_both_ways(folder):
+    """One of them listens on both its antennas."""
     line = "link --sink uhd:type=b200 --source uhd:type=b200 --freq 915M --rate 250k --kiss 8001"
     with contextlib.ExitStack() as stack:
         ends = []
         for name, other in ("ab", "ba"):
             command = [*OFDM_IM, *line.split(), "--name", name, "--json", "--duration", 150]
+            command += ["--rx-channel", "0,1"] * (name == "b")
             air = {"B210_TO": name, "B210_FROM": other, "B210_TX_SLACK": 1, "B210_RX_SLACK": 5}
             client = attached("b210", sys.executable, "-c", CLIENT, name, *command, **air)
             log = stack.enter_context(open(f"{name}.log", "wb"))  # a pipe could fill

@@ -109,7 +109,8 @@ public:
         for (; outgoing.size() && outgoing[0].accepted_at <= time; outgoing.pop_front()) transmit(outgoing[0]);
         for (; events.size() && events[0].first <= time; events.pop_front()) replies.push_back(events[0].second);
         for (; replies.size() && awaiting_replies.size(); replies.pop_front()) fill(awaiting_replies, replies[0]);
-        while (receive(0, time) | receive(1, time)) {}  // the two channels' packets take turns
+        // The oldest packet goes first. If one channel filled every transfer, UHD would wait for ever.
+        while (receive(packet_due(1) < packet_due(0), time)) {}
         return std::min({idle, packet_due(0), packet_due(1), events.size() ? events[0].first : idle,
                          outgoing.size() ? outgoing[0].accepted_at : idle});
     }
