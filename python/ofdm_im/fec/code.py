@@ -19,6 +19,7 @@ class Decoder(abc.ABC):
     # What decoding has cost since this was last set to 0, in nanoseconds on a typical processor.
     # It is counted and never timed, so that a limit on it gives the same results everywhere.
     work = 0.0
+    was_easy = False  # the last message took fewer iterations than `ldpc.EASY`
 
     @abc.abstractmethod
     def decode(self, soft: Floats) -> Bits:

@@ -53,13 +53,14 @@ class _Viterbi(Decoder):
         self._code, self._scale, self._steps = code, 1.0, code.word_size // 2
         self._padded = np.empty(-(-code.word_size // 32) * 32, np.int16)
         self._word, self._extrinsic = self._padded[: code.word_size], np.empty_like(self._padded)
+        self._rounded = np.empty(len(code.places), np.int16)
         self._paths = np.empty(self._steps, np.int64)
         self._forward = np.empty(32 * len(self._padded), np.int16)
 
     def decode(self, soft: Floats) -> Bits:
         code = self._code
         self.work += _VITERBI_WORK * code.word_size
-        self._scale = deinterleave(soft, code.places, 0.0, self._word)
+        self._scale = deinterleave(soft, code.places, self._rounded, self._word)
         if code.rate == "none":
             return np.packbits(self._word < 0)
         message = np.empty(code.message_bytes, np.uint8)

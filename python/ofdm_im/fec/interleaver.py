@@ -47,10 +47,11 @@ def collect_signs(soft: Array, places: Array, word: Array) -> bool:
 
 
 @routine
-def collect(soft: Array, places: Array, given_scale: float, word: Array) -> float:
+def collect(soft: Array, places: Array, given_scale: float, steps: Array, word: Array) -> float:
     """Write the code word as shorts, each the sum of its soft bits. Returns their scale.
 
-    With a `given_scale` of 0, one is chosen to suit the soft bits' mean size.
+    With a `given_scale` of 0, one is chosen to suit the soft bits' mean size. They are first
+    rounded to the shorts `steps`, since a loop that also moves them would use no SIMD.
     """
     size = np.float32(0)
     for i in range(0 if given_scale else len(places)):
@@ -62,17 +63,18 @@ def collect(soft: Array, places: Array, given_scale: float, word: Array) -> floa
         return 1.0
     limit = np.float32(SOFT_LIMIT)
     for i in range(len(places)):
-        step = min(max(at(soft, i) * scale, -limit), limit)
-        word[np.uint32(at(places, i))] += np.int32(np.rint(step))
+        steps[i] = np.int32(np.rint(min(max(at(soft, i) * scale, -limit), limit)))
+    for i in range(len(places)):
+        word[np.uint32(at(places, i))] += at(steps, i)
     for i in range(len(word)):
         word[i] = min(max(word[i], -SOFT_LIMIT), SOFT_LIMIT)
     return float(scale)
 
 
 @fixed_kernel
-def deinterleave(soft: Array, places: Array, given_scale: float, word: Array) -> float:
-    """`collect`, for Python."""
-    return collect(soft, places, given_scale, word)
+def deinterleave(soft: Array, places: Array, steps: Array, word: Array) -> float:
+    """`collect` at a scale of its own choice, for Python."""
+    return collect(soft, places, 0.0, steps, word)
 
 
 @kernel

@@ -6,38 +6,55 @@ two sizes of message, one for its least certain bit and one for all the others (
 min* rule of Jones, Vallés, Smith and Villasenor, 2003). Soft bits are `SCALE`·log P(0)/P(1).
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
+from ..simd.bundles import Bundle
 from ..simd.jit import Array, fixed_kernel, inline, kernel, routine
 from ..simd.lanes import Lanes, at, load, maximum, minimum, shift_right, store, where_greater
 from ..simd.vector_types import SHORT_LANES
+from .interleaver import collect
 from .ldpc_graph import COLUMNS, Graph
 
 SCALE = 12
-CERTAIN = 2000  # the largest message: a belief, which sums 12 and a soft bit, must fit in 16 bits
+_CERTAIN = 2000  # the largest message: a belief, which sums 12 and a soft bit, must fit in 16 bits
 MARGIN = SHORT_LANES  # before each column of `Beliefs.bits`
 _PATIENCE = 9  # iterations in which no fewer checks fail, after which the decoder has stalled
+#: A word that takes fewer iterations has met all its checks, as the decoder cannot have stalled.
+EASY = _PATIENCE
 _LANE_NUMBERS = np.arange(SHORT_LANES, dtype=np.int16)
 
 
-class Beliefs(NamedTuple):
-    """A decoder's state, all in int16."""
+@dataclass(frozen=True, eq=False)
+class Beliefs(Bundle):
+    """A decoder's state, in int16, and how its code word is sent."""
 
+    graph: Graph
     bits: Array  # (24, MARGIN + Z + 64): each column, and then its start again, as it is a ring
     channel: Array  # (24·Z,): the soft bits that those include
     messages: Array  # (edges, Z in whole vectors): each check's last message to each of its bits
     inputs: Array  # (24, 32): the messages from their bits to the checks at hand
+    word: Array  # (24·Z,): a round's new soft bits
+    steps: Array  # working memory for `collect`
+    places: Array  # int32: as in `Code`
+    filler_start: int  # the bits from here to `filler_stop` are zeros, and are not sent
+    filler_stop: int
 
 
-def new_beliefs(graph: Graph) -> Beliefs:
+def new_beliefs(graph: Graph, places: Array, filler: slice) -> Beliefs:
     vectors = -(-graph.size // SHORT_LANES)
     return Beliefs(
-        bits=np.zeros((COLUMNS, MARGIN + graph.size + 2 * SHORT_LANES), np.int16),
-        channel=np.zeros(COLUMNS * graph.size, np.int16),
-        messages=np.zeros((len(graph.columns), vectors * SHORT_LANES), np.int16),
-        inputs=np.zeros((COLUMNS, SHORT_LANES), np.int16),
+        graph=graph,
+        bits=np.empty((COLUMNS, MARGIN + graph.size + 2 * SHORT_LANES), np.int16),
+        channel=np.empty(COLUMNS * graph.size, np.int16),
+        messages=np.empty((len(graph.columns), vectors * SHORT_LANES), np.int16),
+        inputs=np.empty((COLUMNS, SHORT_LANES), np.int16),
+        word=np.empty(COLUMNS * graph.size, np.int16),
+        steps=np.empty(len(places), np.int16),
+        places=places,
+        filler_start=filler.start,
+        filler_stop=filler.stop,
     )
 
 
@@ -126,25 +143,25 @@ def _bits_to_checks(graph: Graph, b: Beliefs, row: int, t: int) -> None:
 
 @inline
 def _combine_inputs(inputs: Array, count: int, in_use: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """The size of each check's weakest input, and its messages to that bit and to the rest."""
-    weakest, without_weakest, sign = in_use * CERTAIN, in_use * CERTAIN, in_use
+    """Each check's weakest input, the sum of all the others, and in its sign bit their parity."""
+    weakest, without_weakest, parity = in_use * _CERTAIN, in_use * _CERTAIN, in_use
     for i in range(count):
         value = load(inputs, SHORT_LANES * i)
-        sign = where_greater(0, value, 0 - sign, sign)
         without_weakest = _box_plus(without_weakest, maximum(_size(value), weakest))
-        weakest = minimum(_size(value), weakest)
-    return weakest, without_weakest * sign, _box_plus(without_weakest, weakest) * sign
+        weakest, parity = minimum(_size(value), weakest), parity ^ value
+    return weakest, without_weakest, parity
 
 
 @inline
 def _checks_to_bits(graph: Graph, b: Beliefs, row: int, t: int) -> None:
     """Replace each check's last message to each of its bits, in b.messages and in the beliefs."""
     first, last = graph.row_starts[row], graph.row_starts[row + 1]
-    weakest, to_weakest, to_rest = _combine_inputs(b.inputs, last - first, _checks_in_use(graph, t))
+    weakest, to_weakest, parity = _combine_inputs(b.inputs, last - first, _checks_in_use(graph, t))
+    to_rest = _box_plus(to_weakest, weakest)
     for edge in range(first, last):
         value, slot = load(b.inputs, SHORT_LANES * (edge - first)), edge * b.messages.shape[1] + t
-        message = where_greater(_size(value), weakest, to_rest, to_weakest)
-        message = where_greater(0, value, 0 - message, message)  # less the bit's own sign
+        is_odd = shift_right(parity ^ value, 15)  # −1 where the other bits' parity is odd
+        message = (where_greater(_size(value), weakest, to_rest, to_weakest) ^ is_odd) - is_odd
         column_start = at(graph.columns, edge) * b.bits.shape[1] + MARGIN
         change = message - load(b.messages, slot)
         _add_to_ring(b.bits, column_start, _ring_place(graph, edge, t), graph.size, change)
@@ -157,23 +174,23 @@ def _failed_checks(graph: Graph, b: Beliefs) -> int:
     failed, count = load(_LANE_NUMBERS, 0) * 0, 0
     for row in range(len(graph.row_starts) - 1):
         for t in range(0, graph.size, SHORT_LANES):
-            parity = failed * 0  # −1 where it is odd
+            parity = failed * 0
             for edge in range(graph.row_starts[row], graph.row_starts[row + 1]):
-                parity = where_greater(0, _beliefs_of(graph, b, edge, t), -1 - parity, parity)
-            failed -= parity * _checks_in_use(graph, t)
+                parity ^= _beliefs_of(graph, b, edge, t)
+            failed -= shift_right(parity, 15) * _checks_in_use(graph, t)
     store(b.inputs, 0, failed)
     for lane in range(SHORT_LANES):
         count += at(b.inputs, lane)
     return count
 
 
-@fixed_kernel
-def propagate(graph: Graph, b: Beliefs, word: Array, most_iterations: int, signs: Array) -> int:
-    """Take `word` in place of the last soft bits, and iterate until all checks hold or it stalls.
-
-    Writes the likeliest code word to `signs`, and returns the number of iterations.
-    """
-    size = graph.size
+@inline
+def _take_soft_bits(graph: Graph, b: Beliefs, soft: Array) -> None:
+    """Put them in place of the last ones, in b.channel and in the beliefs."""
+    size, word = graph.size, b.word
+    collect(soft, b.places, float(SCALE), b.steps, word)
+    for i in range(b.filler_start, b.filler_stop):
+        word[i] = _CERTAIN
     for column in range(COLUMNS):
         bits, first = b.bits[column, MARGIN:], size * column
         for t in range(size):
@@ -182,6 +199,18 @@ def propagate(graph: Graph, b: Beliefs, word: Array, most_iterations: int, signs
             bits[t + size] = bits[t]
     for i in range(len(word)):
         b.channel[i] = word[i]
+
+
+@routine
+def propagate(b: Beliefs, soft: Array, is_new: bool, most_iterations: int, signs: Array) -> int:
+    """Iterate until all checks hold or it stalls, and write the likeliest code word to `signs`.
+
+    Returns the number of iterations. Unless the frame `is_new`, it goes on from its last messages.
+    """
+    graph, size = b.graph, b.graph.size
+    if is_new:
+        b.bits[:], b.channel[:], b.messages[:] = 0, 0, 0
+    _take_soft_bits(graph, b, soft)
     fewest, fewest_at = COLUMNS * size, 0
     for iteration in range(1, most_iterations + 1):
         for row in range(len(graph.row_starts) - 1):
@@ -194,8 +223,13 @@ def propagate(graph: Graph, b: Beliefs, word: Array, most_iterations: int, signs
         if count == 0 or iteration - fewest_at >= _PATIENCE:
             break
     for column in range(COLUMNS):
+        first = b.bits.shape[1] * column + MARGIN
         for t in range(size):
-            signs[np.uint64(size * column + t)] = (
-                at(b.bits, b.bits.shape[1] * column + MARGIN + t) < 0
-            )
+            signs[np.uint64(size * column + t)] = at(b.bits, first + t) < 0
     return iteration
+
+
+@fixed_kernel
+def decode(b: Beliefs, soft: Array, is_new: bool, most_iterations: int, signs: Array) -> int:
+    """`propagate`, for Python."""
+    return propagate(b, soft, is_new, most_iterations, signs)

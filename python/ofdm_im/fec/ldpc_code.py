@@ -3,9 +3,10 @@
 import numpy as np
 
 from ..arrays import Bits, Floats, Integers
+from ..simd.vector_types import SHORT_LANES
 from . import ldpc
 from .code import Code, Decoder
-from .interleaver import deinterleave, spread_extrinsic
+from .interleaver import spread_extrinsic
 from .ldpc_graph import COLUMNS, MESSAGE_COLUMNS, lifted_graph, message_columns
 
 _ITERATIONS = 20  # in a round. Each round goes on from the messages of the one before
@@ -48,18 +49,24 @@ class LdpcCode(Code):
     def decoder(self) -> Decoder:
         return _BeliefPropagation(self)
 
+    def new_beliefs(self) -> ldpc.Beliefs:
+        return ldpc.new_beliefs(self.graph, self.places, self.filler)
+
+    def work(self, iterations: int) -> float:
+        """Of a round: see `Decoder.work`."""
+        vectors = len(self.graph.columns) * -(-self.graph.size // SHORT_LANES)
+        return _BIT_WORK * len(self.places) + _VECTOR_WORK * vectors * iterations
+
 
 class _BeliefPropagation(Decoder):
     def __init__(self, code: LdpcCode) -> None:
-        self._code, self._beliefs = code, ldpc.new_beliefs(code.graph)
+        self._code, self._beliefs, self._is_new = code, code.new_beliefs(), True
 
     def decode(self, soft: Floats) -> Bits:
-        code, beliefs = self._code, self._beliefs
-        word, signs = np.empty(code.word_size, np.int16), np.empty(code.word_size, np.uint8)
-        deinterleave(soft, code.places, float(ldpc.SCALE), word)
-        word[code.filler] = ldpc.CERTAIN
-        iterations = ldpc.propagate(code.graph, beliefs, word, _ITERATIONS, signs)
-        self.work += _BIT_WORK * soft.size + _VECTOR_WORK * beliefs.messages.size / 32 * iterations
+        code, signs = self._code, np.empty(self._code.word_size, np.uint8)
+        iterations = ldpc.decode(self._beliefs, soft, self._is_new, _ITERATIONS, signs)
+        self._is_new, self.was_easy = False, iterations < ldpc.EASY
+        self.work += code.work(iterations)
         return np.packbits(signs[: code.filler.start])
 
     def extrinsic(self, weight: float) -> tuple[Floats, float]:

@@ -42,7 +42,7 @@ class Antenna:
         self._acquirer = Acquirer(layout)  # for retries, as the scanner's may be at work
         self._remedies = Remedies(layout, self._acquirer, budget)
         self._acquisition_work = ACQUISITION_WORK * opening_symbols(layout) * layout.period
-        self._easy_header: int | None = None  # that of the last frame, if it had no bit error
+        self._easy_header: int | None = None  # that of the last frame, if it was easy to decode
         self._waiting: list[Reception] = []
 
     def store(self, chunk: Samples) -> None:
@@ -60,7 +60,7 @@ class Antenna:
                 first = stretch.origin + frame.found.first
                 self._finish(first + self._acquirer.reach)
                 if frame.found.header == self._easy_header and not (self._waiting or self.details):
-                    taken = self._take_error_free(stretch, index)
+                    taken = self._take_easy(stretch, index)
                 if not taken:
                     self._admit(Reception(self.scanner.buffer, first, frame))
                 index += taken or 1
@@ -100,7 +100,7 @@ class Antenna:
                 continue
             self._remedies.filter(reception)
             decoded = reception.decoded = self._decoder([reception.signal()], self.details)
-            self._easy_header = frame.found.header if decoded.was_error_free else None
+            self._easy_header = frame.found.header if decoded.was_easy else None
             if decoded.payload is None and self._remedies.retry(reception):
                 bisect.insort(self._waiting, reception, key=BY_END)
                 continue
@@ -108,17 +108,17 @@ class Antenna:
                 reception.carriers = self._decoder.latest_carriers(frame)
             self.finished.append(reception)
 
-    def _take_error_free(self, stretch: Stretch, index: int) -> int:
+    def _take_easy(self, stretch: Stretch, index: int) -> int:
         """`_admit` and `_finish` for many frames of a strong signal at once, with the same results.
 
-        It takes frames from `index` on, for as long as they have one header and no bit error, and
-        returns how many. For short frames, that saves a quarter of the receiver's time.
+        It takes frames from `index` on, for as long as they have one header and are easy, and
+        returns how many. For short or dense frames, that saves a quarter of the receiver's time.
         """
         if not (spans := self._spans_in_turn(stretch, index)):
             return 0
         origin, frames, buffer, taken = stretch.origin, stretch.frames, self.scanner.buffer, 0
         samples = buffer.view(origin, stretch.until)
-        for decoded in self._decoder.decode_error_free(samples, np.array(spans), frames[index]):
+        for decoded in self._decoder.decode_easy(samples, np.array(spans), frames[index]):
             first, end = spans[taken]
             self._budget.earn(origin + first + self._acquirer.reach, spent=self._acquisition_work)
             self._budget.earn(origin + end, end - first, spent=decoded.work)

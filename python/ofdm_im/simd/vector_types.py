@@ -131,7 +131,7 @@ def _register(function: Any, name: str) -> None:
             lower_builtin(function, ours, other)(lower)
 
 
-for _name in ("add", "sub", "mul"):
+for _name in ("add", "sub", "mul", "xor"):  # the last is for shorts alone
     _register(getattr(operator, _name), _name)
     _register(getattr(operator, f"i{_name}"), _name)
 _register(operator.truediv, "div")

@@ -12,6 +12,8 @@ from ...dsp.index_modulation import IndexModulation
 from ...fec.code import PUNCTURED, Code
 from ...fec.codes import payload_code
 from ...fec.coding import verify, verify_each
+from ...fec.ldpc import Beliefs
+from ...fec.ldpc_code import LdpcCode
 from ...link import side_information
 from ...link.header import opening_symbols
 from ...link.header_fields import Header
@@ -42,7 +44,7 @@ class Decoded(NamedTuple):
     payload: bytes | None  # None if the CRC fails
     report: PassReport  # of the last pass that tracked
     work: float  # of the last round
-    was_error_free: bool  # the signs of its first soft bits were enough
+    was_easy: bool  # `decode_easy` would have decoded it too
     constellation: Samples | None = None
 
 
@@ -79,6 +81,7 @@ class PayloadDecoder:
         self._modulation = functools.lru_cache(_MOST_MODULATIONS)(self._new_modulation)
         self._plan = functools.lru_cache(_MOST_PLANS)(self._new_plan)
         self._work_space = functools.lru_cache(1)(self._new_work_space)  # most headers repeat
+        self._beliefs = functools.lru_cache(1)(_new_beliefs)
 
     def prepare(self) -> None:
         """Load the kernels, by passes over nothing."""
@@ -142,7 +145,8 @@ class PayloadDecoder:
             votes = plan.costs[1].affordable_votes(self._budget, plan.code.symbols)
             job = job._replace(prior=prior, votes_a_symbol=votes)
         points = _constellation(job.carriers, plan.demapper, mode) if details else None
-        return Decoded(payload, report, work, bool(payload) and decoder is None, points)
+        was_easy = bool(payload) and (not decoder or (decoder.was_easy and not rounds.number))
+        return Decoded(payload, report, work, was_easy, points)
 
     def equalise(self, signal: Signal, job: Job | None = None) -> Carriers:
         """A frame's carriers, by a first pass or by that of `job`."""
@@ -157,34 +161,43 @@ class PayloadDecoder:
         """A copy of those of `frame`, which has just been decoded."""
         return sum_of([self._work_space(self._plan(frame.header)).job.carriers])
 
-    def decode_error_free(
-        self, samples: Samples, spans: Integers, frame: Frame
-    ) -> Iterator[Decoded]:
-        """`frame` and those after it, up to one that needs more than the signs of its soft bits.
+    def decode_easy(self, samples: Samples, spans: Integers, frame: Frame) -> Iterator[Decoded]:
+        """`frame` and those after it, while each has no error or few that an LDPC code corrects.
 
         `spans` says where they start and end. Their work is left for the caller to spend.
         """
         plan = self._plan(frame.header)
-        job, words, _ = self._work_space(plan)
+        code, (job, words, _), beliefs = plan.code, self._work_space(plan), self._beliefs(plan.code)
         for first in range(0, len(spans), len(words)):
             batch = spans[first : first + len(words)], frame._replace(row=frame.row + first)
-            for payload, report in zip(*self._track(plan, samples, *batch, job), strict=True):
+            for payload, report in zip(
+                *self._track(plan, samples, *batch, job, beliefs), strict=True
+            ):
                 if payload is None:
                     return
                 work = plan.costs[0].total(report.demappings, report.votes)
+                if report.iterations and isinstance(code, LdpcCode):
+                    work += code.work(report.iterations)
                 yield Decoded(payload, report, work, True)
 
     def _track(
-        self, plan: _Plan, samples: Samples, spans: Integers, frame: Frame, job: Job
+        self,
+        plan: _Plan,
+        samples: Samples,
+        spans: Integers,
+        frame: Frame,
+        job: Job,
+        beliefs: Beliefs | None = None,
     ) -> tuple[list[bytes | None], list[PassReport]]:
-        """The payloads and the reports of the frames up to the first with a doubtful bit.
+        """The payloads and the reports of the frames up to the one where `track_frames` stops.
 
         That one's payload is None, and so is one whose CRC fails.
         """
         code, (_, words, reports) = plan.code, self._work_space(plan)
         stages = self._geometry, plan.demapper, self._tracker
+        decoding = code.places, beliefs or _unused_beliefs(), beliefs is not None
         count = track_frames(
-            *stages, samples, spans, frame.frames, frame.row, job, code.places, words, reports
+            *stages, samples, spans, frame.frames, frame.row, job, *decoding, words, reports
         )
         payloads = verify_each(code.messages_of(words[:count])) if count else []
         if count < len(spans):
@@ -223,6 +236,16 @@ class PayloadDecoder:
         demapper = new_demapper(layout, im, self._link.candidate_set(Mode(n, k, order, "none")))
         first, later = (PassCost.of(layout, im.alphabet, p, self._budget) for p in (False, True))
         return demapper, (first, later)
+
+
+def _new_beliefs(code: Code) -> Beliefs | None:
+    return code.new_beliefs() if isinstance(code, LdpcCode) else None
+
+
+@functools.cache
+def _unused_beliefs() -> Beliefs | None:
+    """A kernel is compiled for one type of each argument, so it cannot be given None."""
+    return _new_beliefs(payload_code(1, "ldpc", "1/2", LANES))
 
 
 def _constellation(carriers: Carriers, demapper: Demapper, mode: Mode) -> Samples:

@@ -7,6 +7,7 @@ to soft bits, and needs no samples.
 
 import numpy as np
 
+from ...fec import ldpc
 from ...fec.interleaver import collect_signs
 from ...simd.jit import Array, fixed_kernel, inline
 from ...simd.lanes import load, splat, store
@@ -34,6 +35,7 @@ class PassReport:
     carrier_lost: bool  # for more of the frame than its code can make up for
     demappings: int
     votes: int
+    iterations: int  # of the LDPC decoder, if the pass ran it
 
 
 @inline
@@ -81,13 +83,16 @@ def track_frames(
     first_row: int,
     job: Job,
     places: Array,
+    beliefs: ldpc.Beliefs,
+    corrects: bool,
     words: Array,
     reports: Array,
 ) -> int:
     """Do `job` for the frames from `first_row` on. Each gets a report and its code word's signs.
 
     A row of `spans` says where a frame's own samples start and end. This stops at a frame with a
-    doubtful bit, whose carriers and soft bits stay in `job`. Returns how many frames had none.
+    doubtful bit, whose carriers and soft bits stay in `job`, unless it `corrects` an LDPC code and
+    finds that easy. Returns how many frames came before that one.
     """
     for index in range(len(spans)):
         row, report = first_row + index, reports[index]
@@ -97,8 +102,13 @@ def track_frames(
         _report(g, t, frames.found[row], job.most_erased, report)
         report.demappings, report.votes = d.verdict.demappings, d.verdict.votes
         _erase_silent_symbols(d, job)
-        if not collect_signs(job.soft, places, words[index]):
-            return index
+        report.iterations, word = 0, words[index]
+        if not collect_signs(job.soft, places, word):
+            if not corrects or report.carrier_lost:
+                return index
+            report.iterations = ldpc.propagate(beliefs, job.soft, np.bool_(True), ldpc.EASY, word)
+            if report.iterations == ldpc.EASY:
+                return index
     return len(spans)
 
 

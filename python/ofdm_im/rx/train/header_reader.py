@@ -34,6 +34,7 @@ class HeaderReader(Bundle):
     equalised: Array  # complex64 (C,)
     sums: Array  # complex64 (bits,)
     soft: Array  # float32 (symbols·bits,)
+    steps: Array  # int16: the same, rounded
     word: Array  # int16: the soft code word
     paths: Array  # the Viterbi decoder's
     message: Array  # uint8: the header's bytes
@@ -54,6 +55,7 @@ def new_header_reader(layout: Layout) -> HeaderReader:
         equalised=np.zeros(used, np.complex64),
         sums=np.zeros(code.bits_per_symbol, np.complex64),
         soft=np.zeros(len(code.places), np.float32),
+        steps=np.zeros(len(code.places), np.int16),
         word=np.zeros(word_length, np.int16),
         paths=np.zeros(word_length // 2, np.int64),
         message=np.zeros(code.message_bytes, np.uint8),
@@ -119,7 +121,7 @@ def _passes_check(number: int, size: int) -> bool:
 def read_header(h: HeaderReader, seen: Array, e: Estimate) -> int:
     """The header's bytes as a big-endian number, or BAD_HEADER."""
     _despread(h, seen, e)
-    collect(h.soft, h.places, 0.0, h.word)
+    collect(h.soft, h.places, 0.0, h.steps, h.word)
     convolutional.best_path(h.word, h.paths, h.word[:0], h.message)
     number = 0
     for byte in h.message:
