@@ -132,13 +132,16 @@ def test_frames_that_others_have_overrun_are_dropped_once_the_budget_is_spent(rn
     assert len(demappings) < 300
 
 
-def test_the_shortcut_for_error_free_frames_changes_no_result(rng, monkeypatch):
-    sizes, levels = [40] * 30 + [41, 41, 7] * 3, [1] * 12 + [0.1] * 3 + [1] * 24
-    frames = [modulate(rng.bytes(n)) * level for n, level in zip(sizes, levels, strict=True)]
-    frames[20] = frames[20][:900]
-    x, taken = channel.add_noise(np.concatenate(frames), 25, FRAME_POWER, rng), []
-    take = Antenna._take_error_free
-    monkeypatch.setattr(Antenna, "_take_error_free", lambda *a: taken.append(take(*a)) or taken[-1])
+@pytest.mark.parametrize(
+    "link, snr_db", [(Link(), 25), (Link(k=4, order=16, rate="1/2", code="ldpc"), 9)]
+)
+def test_the_shortcut_for_easy_frames_changes_no_result(rng, monkeypatch, link, snr_db):
+    sizes, levels = [40] * 30 + [41, 41, 7] * 3, [1] * 12 + [0.1, 0.1, 0.5] + [1] * 24
+    frames = [modulate(rng.bytes(n), link) * each for n, each in zip(sizes, levels, strict=True)]
+    frames[20] = frames[20][:-200]
+    x, taken = channel.add_noise(np.concatenate(frames), snr_db, FRAME_POWER, rng), []
+    take = Antenna._take_easy
+    monkeypatch.setattr(Antenna, "_take_easy", lambda *a: taken.append(take(*a)) or taken[-1])
     quick, plain = Demodulator(), Demodulator(details=True)
     assert quick.feed(x) + quick.flush() == plain.feed(x) + plain.flush()
     assert quick.counters == plain.counters

@@ -11,7 +11,7 @@ PUNCTURED = 2  # in a code word of bits, for one that was not sent
 
 
 class Decoder(abc.ABC):
-    """Decodes one frame, in as many rounds as it is given better soft bits for.
+    """Decodes a frame, in as many rounds as it is given better soft bits for.
 
     Soft bits are log P(0)/P(1), in the order of `Code.places`.
     """
@@ -19,7 +19,7 @@ class Decoder(abc.ABC):
     # What decoding has cost since this was last set to 0, in nanoseconds on a typical processor.
     # It is counted and never timed, so that a limit on it gives the same results everywhere.
     work = 0.0
-    was_easy = False  # the last message took fewer iterations than `ldpc.EASY`
+    is_new = True  # set this again for each frame, since a round may build on the one before
 
     @abc.abstractmethod
     def decode(self, soft: Floats) -> Bits:
@@ -75,7 +75,7 @@ class Code(abc.ABC):
 
     @abc.abstractmethod
     def decoder(self) -> Decoder:
-        """A decoder for one frame."""
+        """A decoder for one thread."""
 
     def encode(self, message: Bits) -> Bits:
         """The bits of all symbols, in one row."""

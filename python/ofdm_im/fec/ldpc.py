@@ -33,7 +33,9 @@ class Beliefs(Bundle):
     graph: Graph
     bits: Array  # (24, MARGIN + Z + 64): each column, and then its start again, as it is a ring
     channel: Array  # (24·Z,): the soft bits that those include
-    messages: Array  # (edges, Z in whole vectors): each check's last message to each of its bits
+    messages: Array  # (vectors, edges, 32): each check's last message to each of its bits
+    ring_places: Array  # int32 (vectors, edges): where in their column those 32 bits start,
+    starts: Array  # and where in `bits`
     inputs: Array  # (24, 32): the messages from their bits to the checks at hand
     word: Array  # (24·Z,): a round's new soft bits
     steps: Array  # working memory for `collect`
@@ -43,12 +45,16 @@ class Beliefs(Bundle):
 
 
 def new_beliefs(graph: Graph, places: Array, filler: slice) -> Beliefs:
-    vectors = -(-graph.size // SHORT_LANES)
+    vectors, edges = -(-graph.size // SHORT_LANES), len(graph.columns)
+    width = MARGIN + graph.size + 2 * SHORT_LANES
+    ring_places = (SHORT_LANES * np.arange(vectors)[:, None] + graph.shifts) % graph.size
     return Beliefs(
         graph=graph,
-        bits=np.empty((COLUMNS, MARGIN + graph.size + 2 * SHORT_LANES), np.int16),
+        bits=np.empty((COLUMNS, width), np.int16),
         channel=np.empty(COLUMNS * graph.size, np.int16),
-        messages=np.empty((len(graph.columns), vectors * SHORT_LANES), np.int16),
+        messages=np.empty((vectors, edges, SHORT_LANES), np.int16),
+        ring_places=ring_places.astype(np.int32),
+        starts=(width * graph.columns + MARGIN + ring_places).astype(np.int32),
         inputs=np.empty((COLUMNS, SHORT_LANES), np.int16),
         word=np.empty(COLUMNS * graph.size, np.int16),
         steps=np.empty(len(places), np.int16),
@@ -102,10 +108,11 @@ def _box_plus(a: Lanes, b: Lanes) -> Lanes:
 
 
 @inline
-def _add_to_ring(bits: Array, column_start: int, place: int, size: int, change: Lanes) -> None:
-    """Add to 32 beliefs from `place` on, and to the copies that make their column a ring."""
-    i = column_start + place
-    store(bits, i, load(bits, i) + change)
+def _store_in_ring(b: Beliefs, slot: int, beliefs: Lanes) -> None:
+    """Replace 32 beliefs, and change alike the copies that make their column a ring."""
+    bits, size, i, place = b.bits, b.graph.size, at(b.starts, slot), at(b.ring_places, slot)
+    change = beliefs - load(bits, i)
+    store(bits, i, beliefs)
     if place + SHORT_LANES > size:
         store(bits, i - size, load(bits, i - size) + change)
     if place < SHORT_LANES:
@@ -119,26 +126,18 @@ def _checks_in_use(graph: Graph, t: int) -> Lanes:
 
 
 @inline
-def _ring_place(graph: Graph, edge: int, t: int) -> int:
-    """Where in its column the bit lies that `edge` joins to check t."""
-    place = t + at(graph.shifts, edge)
-    return place - graph.size * (place >= graph.size)
+def _slots(graph: Graph, row: int, t: int) -> tuple[int, int]:
+    """Where the edges of the checks t to t + 31 of a row start in b.starts, and their count."""
+    first = at(graph.row_starts, row)
+    return len(graph.columns) * (t // SHORT_LANES) + first, at(graph.row_starts, row + 1) - first
 
 
 @inline
-def _beliefs_of(graph: Graph, b: Beliefs, edge: int, t: int) -> Lanes:
-    """Those of the bits that `edge` joins to the checks t to t + 31."""
-    column_start = at(graph.columns, edge) * b.bits.shape[1] + MARGIN
-    return load(b.bits, column_start + _ring_place(graph, edge, t))
-
-
-@inline
-def _bits_to_checks(graph: Graph, b: Beliefs, row: int, t: int) -> None:
+def _bits_to_checks(b: Beliefs, first: int, count: int) -> None:
     """Write b.inputs: each bit's belief, less the check's own last message to it."""
-    first = graph.row_starts[row]
-    for edge in range(first, graph.row_starts[row + 1]):
-        last_message = load(b.messages, edge * b.messages.shape[1] + t)
-        store(b.inputs, SHORT_LANES * (edge - first), _beliefs_of(graph, b, edge, t) - last_message)
+    for i in range(count):
+        last_message = load(b.messages, SHORT_LANES * (first + i))
+        store(b.inputs, SHORT_LANES * i, load(b.bits, at(b.starts, first + i)) - last_message)
 
 
 @inline
@@ -153,19 +152,16 @@ def _combine_inputs(inputs: Array, count: int, in_use: Lanes) -> tuple[Lanes, La
 
 
 @inline
-def _checks_to_bits(graph: Graph, b: Beliefs, row: int, t: int) -> None:
+def _checks_to_bits(b: Beliefs, first: int, count: int, in_use: Lanes) -> None:
     """Replace each check's last message to each of its bits, in b.messages and in the beliefs."""
-    first, last = graph.row_starts[row], graph.row_starts[row + 1]
-    weakest, to_weakest, parity = _combine_inputs(b.inputs, last - first, _checks_in_use(graph, t))
+    weakest, to_weakest, parity = _combine_inputs(b.inputs, count, in_use)
     to_rest = _box_plus(to_weakest, weakest)
-    for edge in range(first, last):
-        value, slot = load(b.inputs, SHORT_LANES * (edge - first)), edge * b.messages.shape[1] + t
+    for i in range(count):
+        value = load(b.inputs, SHORT_LANES * i)
         is_odd = shift_right(parity ^ value, 15)  # −1 where the other bits' parity is odd
         message = (where_greater(_size(value), weakest, to_rest, to_weakest) ^ is_odd) - is_odd
-        column_start = at(graph.columns, edge) * b.bits.shape[1] + MARGIN
-        change = message - load(b.messages, slot)
-        _add_to_ring(b.bits, column_start, _ring_place(graph, edge, t), graph.size, change)
-        store(b.messages, slot, message)
+        _store_in_ring(b, first + i, value + message)
+        store(b.messages, SHORT_LANES * (first + i), message)
 
 
 @routine
@@ -174,9 +170,9 @@ def _failed_checks(graph: Graph, b: Beliefs) -> int:
     failed, count = load(_LANE_NUMBERS, 0) * 0, 0
     for row in range(len(graph.row_starts) - 1):
         for t in range(0, graph.size, SHORT_LANES):
-            parity = failed * 0
-            for edge in range(graph.row_starts[row], graph.row_starts[row + 1]):
-                parity ^= _beliefs_of(graph, b, edge, t)
+            (first, edges), parity = _slots(graph, row, t), failed * 0
+            for slot in range(first, first + edges):
+                parity ^= load(b.bits, at(b.starts, slot))
             failed -= shift_right(parity, 15) * _checks_in_use(graph, t)
     store(b.inputs, 0, failed)
     for lane in range(SHORT_LANES):
@@ -215,8 +211,9 @@ def propagate(b: Beliefs, soft: Array, is_new: bool, most_iterations: int, signs
     for iteration in range(1, most_iterations + 1):
         for row in range(len(graph.row_starts) - 1):
             for t in range(0, size, SHORT_LANES):
-                _bits_to_checks(graph, b, row, t)
-                _checks_to_bits(graph, b, row, t)
+                first, edges = _slots(graph, row, t)
+                _bits_to_checks(b, first, edges)
+                _checks_to_bits(b, first, edges, _checks_in_use(graph, t))
         count = _failed_checks(graph, b)
         if count < fewest:
             fewest, fewest_at = count, iteration

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..arrays import Bits, Floats, Integers
-from ..simd.vector_types import SHORT_LANES
 from . import ldpc
 from .code import Code, Decoder
 from .interleaver import spread_extrinsic
@@ -47,30 +46,27 @@ class LdpcCode(Code):
         return words
 
     def decoder(self) -> Decoder:
-        return _BeliefPropagation(self)
-
-    def new_beliefs(self) -> ldpc.Beliefs:
-        return ldpc.new_beliefs(self.graph, self.places, self.filler)
-
-    def work(self, iterations: int) -> float:
-        """Of a round: see `Decoder.work`."""
-        vectors = len(self.graph.columns) * -(-self.graph.size // SHORT_LANES)
-        return _BIT_WORK * len(self.places) + _VECTOR_WORK * vectors * iterations
+        return LdpcDecoder(self)
 
 
-class _BeliefPropagation(Decoder):
+class LdpcDecoder(Decoder):
     def __init__(self, code: LdpcCode) -> None:
-        self._code, self._beliefs, self._is_new = code, code.new_beliefs(), True
+        self._code, self.beliefs = code, ldpc.new_beliefs(code.graph, code.places, code.filler)
+        self.iterations = 0  # of the last round
+
+    def work_of(self, iterations: int) -> float:
+        """Of a round: see `Decoder.work`."""
+        vectors = self.beliefs.starts.size
+        return _BIT_WORK * len(self._code.places) + _VECTOR_WORK * vectors * iterations
 
     def decode(self, soft: Floats) -> Bits:
-        code, signs = self._code, np.empty(self._code.word_size, np.uint8)
-        iterations = ldpc.decode(self._beliefs, soft, self._is_new, _ITERATIONS, signs)
-        self._is_new, self.was_easy = False, iterations < ldpc.EASY
-        self.work += code.work(iterations)
-        return np.packbits(signs[: code.filler.start])
+        signs = np.empty(self._code.word_size, np.uint8)
+        self.iterations = ldpc.decode(self.beliefs, soft, self.is_new, _ITERATIONS, signs)
+        self.is_new, self.work = False, self.work + self.work_of(self.iterations)
+        return np.packbits(signs[: self._code.filler.start])
 
     def extrinsic(self, weight: float) -> tuple[Floats, float]:
-        code, beliefs = self._code, self._beliefs
+        code, beliefs = self._code, self.beliefs
         posterior = beliefs.bits[:, ldpc.MARGIN : ldpc.MARGIN + code.graph.size].ravel()
         self.work += _BIT_WORK * len(code.places)
         known, soft = posterior - beliefs.channel, np.empty(len(code.places), np.float32)

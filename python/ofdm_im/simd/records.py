@@ -2,6 +2,7 @@
 
 import collections
 import functools
+import itertools
 from typing import Any, TypeVar
 
 import numpy as np
@@ -38,4 +39,5 @@ def _tuple_type(fields: type) -> Any:
 
 def read_records(fields: type[R], records: np.ndarray) -> list[R]:
     """Copies of `records` that Python too can address as `record.name`, and quickly."""
-    return list(map(_tuple_type(fields)._make, records.tolist()))  # type: ignore[arg-type]
+    kind = _tuple_type(fields)  # type: ignore[arg-type]
+    return list(map(tuple.__new__, itertools.repeat(kind), records.tolist()))

@@ -24,6 +24,7 @@ class Geometry(Bundle):
     slack: int  # samples by which a path may be early or late, and still fill that window
     frequency: Array  # float32 (C,), in carrier spacings
     bins: Array  # int32 (C,): where an inverse FFT of the samples leaves each carrier
+    ramp: Array  # complex64 (C,): undoes the phases that the window's early start gives them
     overhead: Array  # int32 (8,): which carriers are the overhead carriers
     pilots: Array  # int32: which are pilots, among those and besides
     cover: Array  # complex64: the factor on each symbol of the preamble
@@ -34,14 +35,16 @@ class Geometry(Bundle):
 def geometry_of(layout: Layout) -> Geometry:
     frequencies, window = np.sort(layout.frequencies), (layout.prefix + layout.taper) // 2
     extra_pilots, overhead = np.split(layout.ranks[layout.data_carriers :], [-OVERHEAD])
+    slack = layout.prefix - window
     return Geometry(
         fft_size=layout.fft_size,
         period=layout.period,
         taper=layout.taper,
         window=window,
-        slack=layout.prefix - window,
+        slack=slack,
         frequency=frequencies.astype(np.float32),
         bins=(-frequencies % layout.fft_size).astype(np.int32),
+        ramp=np.exp(2j * np.pi * slack / layout.fft_size * frequencies).astype(np.complex64),
         overhead=overhead.copy(),
         pilots=np.r_[overhead[list(PILOTS)], extra_pilots],
         cover=preamble.cover(layout),

@@ -6,9 +6,12 @@ import numpy as np
 
 from ...simd.batch_fft import BatchFft, transform_rows
 from ...simd.jit import Array, inline, routine
-from ...simd.lanes import cis, complex_total, gather, load, load_split, splat, store, store_split
+from ...simd.lanes import cis, complex_total, gather, load, rect, splat, store
 from ...simd.vector_types import LANES
 from .geometry import Geometry
+
+# A slope is mostly under this many radians across the band. Four terms of exp then err by 10⁻⁷.
+_SLIGHT = 0.08
 
 
 class Lock(NamedTuple):
@@ -96,14 +99,12 @@ def analyse(
     """
     cut_windows(g, fft, samples, lock.start + elapsed, count, lock.dc)
     transform_rows(fft, fft.reversal)
-    carriers, slope = len(g.bins), 2 * np.pi * g.slack / g.fft_size
-    for c in range(0, carriers, LANES):
-        store_split(fft.work, c // LANES, cis(load(g.frequency, c) * slope))
+    carriers = len(g.bins)
     rotation, next_symbol = phasor(-lock.offset * elapsed), phasor(-lock.offset * g.period)
     for lane in range(count):
         row = fft.rows[lane]
         for c in range(0, carriers, LANES):
-            ramp = load_split(fft.work, c // LANES) * rotation
+            ramp = load(g.ramp, c) * rotation
             store(out, carriers * lane + c, gather(row, g.bins, c) * ramp)
         rotation *= next_symbol
 
@@ -111,5 +112,8 @@ def analyse(
 @routine
 def rotate(g: Geometry, carriers: Array, size: float, phase: float, slope: float) -> None:
     """Multiply each of `carriers` (C,) by size·exp(j·(phase + slope·its frequency))."""
+    common, is_slight = cis(splat(phase)) * size, abs(slope) * g.fft_size < _SLIGHT
     for c in range(0, len(carriers), LANES):
-        store(carriers, c, load(carriers, c) * (cis(load(g.frequency, c) * slope + phase) * size))
+        x = load(g.frequency, c) * slope
+        tilt = rect(1.0 - x * x * 0.5, x - x * x * x * (1 / 6)) if is_slight else cis(x)
+        store(carriers, c, load(carriers, c) * (common * tilt))

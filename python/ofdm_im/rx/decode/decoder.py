@@ -1,19 +1,20 @@
 """From a frame's samples, as one or more antennas have received them, to its payload."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from operator import methodcaller
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Integers, Samples
 from ...dsp.index_modulation import IndexModulation
-from ...fec.code import PUNCTURED, Code
+from ...fec.code import PUNCTURED, Code, Decoder
 from ...fec.codes import payload_code
 from ...fec.coding import verify, verify_each
-from ...fec.ldpc import Beliefs
-from ...fec.ldpc_code import LdpcCode
+from ...fec.ldpc import EASY, Beliefs
+from ...fec.ldpc_code import LdpcCode, LdpcDecoder
 from ...link import side_information
 from ...link.header import opening_symbols
 from ...link.header_fields import Header
@@ -81,7 +82,7 @@ class PayloadDecoder:
         self._modulation = functools.lru_cache(_MOST_MODULATIONS)(self._new_modulation)
         self._plan = functools.lru_cache(_MOST_PLANS)(self._new_plan)
         self._work_space = functools.lru_cache(1)(self._new_work_space)  # most headers repeat
-        self._beliefs = functools.lru_cache(1)(_new_beliefs)
+        self._decoder: Callable[[Code], Decoder] = functools.lru_cache(1)(methodcaller("decoder"))
 
     def prepare(self) -> None:
         """Load the kernels, by passes over nothing."""
@@ -132,8 +133,8 @@ class PayloadDecoder:
             if payload or report.carrier_lost:
                 break
 
-            decoder = decoder or plan.code.decoder()
-            decoder.work = 0.0
+            decoder = self._decoder(plan.code)
+            decoder.work, decoder.is_new = 0.0, rounds.number == 0
             payload = verify(decoder.decode(job.soft))
             if not (is_over := payload or rounds.is_last):
                 prior, confidence = decoder.extrinsic(DAMPING)
@@ -145,7 +146,8 @@ class PayloadDecoder:
             votes = plan.costs[1].affordable_votes(self._budget, plan.code.symbols)
             job = job._replace(prior=prior, votes_a_symbol=votes)
         points = _constellation(job.carriers, plan.demapper, mode) if details else None
-        was_easy = bool(payload) and (not decoder or (decoder.was_easy and not rounds.number))
+        was_quick = isinstance(decoder, LdpcDecoder) and decoder.iterations < EASY
+        was_easy = bool(payload) and (not decoder or (was_quick and rounds.number == 0))
         return Decoded(payload, report, work, was_easy, points)
 
     def equalise(self, signal: Signal, job: Job | None = None) -> Carriers:
@@ -167,17 +169,15 @@ class PayloadDecoder:
         `spans` says where they start and end. Their work is left for the caller to spend.
         """
         plan = self._plan(frame.header)
-        code, (job, words, _), beliefs = plan.code, self._work_space(plan), self._beliefs(plan.code)
+        (job, words, _), decoder = self._work_space(plan), self._decoder(plan.code)
+        ldpc = decoder if isinstance(decoder, LdpcDecoder) else None
         for first in range(0, len(spans), len(words)):
             batch = spans[first : first + len(words)], frame._replace(row=frame.row + first)
-            for payload, report in zip(
-                *self._track(plan, samples, *batch, job, beliefs), strict=True
-            ):
+            for payload, report in zip(*self._track(plan, samples, *batch, job, ldpc), strict=True):
                 if payload is None:
                     return
                 work = plan.costs[0].total(report.demappings, report.votes)
-                if report.iterations and isinstance(code, LdpcCode):
-                    work += code.work(report.iterations)
+                work += ldpc.work_of(report.iterations) if ldpc and report.iterations else 0
                 yield Decoded(payload, report, work, True)
 
     def _track(
@@ -187,7 +187,7 @@ class PayloadDecoder:
         spans: Integers,
         frame: Frame,
         job: Job,
-        beliefs: Beliefs | None = None,
+        ldpc: LdpcDecoder | None = None,
     ) -> tuple[list[bytes | None], list[PassReport]]:
         """The payloads and the reports of the frames up to the one where `track_frames` stops.
 
@@ -195,7 +195,7 @@ class PayloadDecoder:
         """
         code, (_, words, reports) = plan.code, self._work_space(plan)
         stages = self._geometry, plan.demapper, self._tracker
-        decoding = code.places, beliefs or _unused_beliefs(), beliefs is not None
+        decoding = code.places, ldpc.beliefs if ldpc else _unused_beliefs(), ldpc is not None
         count = track_frames(
             *stages, samples, spans, frame.frames, frame.row, job, *decoding, words, reports
         )
@@ -238,14 +238,10 @@ class PayloadDecoder:
         return demapper, (first, later)
 
 
-def _new_beliefs(code: Code) -> Beliefs | None:
-    return code.new_beliefs() if isinstance(code, LdpcCode) else None
-
-
 @functools.cache
-def _unused_beliefs() -> Beliefs | None:
+def _unused_beliefs() -> Beliefs:
     """A kernel is compiled for one type of each argument, so it cannot be given None."""
-    return _new_beliefs(payload_code(1, "ldpc", "1/2", LANES))
+    return LdpcDecoder(LdpcCode(1, "1/2", np.zeros((1, 1), np.int32))).beliefs
 
 
 def _constellation(carriers: Carriers, demapper: Demapper, mode: Mode) -> Samples:

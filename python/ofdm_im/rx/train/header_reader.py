@@ -11,7 +11,17 @@ from ...link.header_fields import CRC_MASKS
 from ...link.layout import Layout
 from ...simd.bundles import Bundle
 from ...simd.jit import Array, inline, routine
-from ...simd.lanes import at, complex_total, gather, load, splat, store, times_conjugate
+from ...simd.lanes import (
+    at,
+    complex_total,
+    gather,
+    load,
+    load_split,
+    rect,
+    splat,
+    store,
+    times_conjugate,
+)
 from ...simd.vector_types import LANES
 from ..common.frames import Estimate
 from ..common.geometry import ascending
@@ -26,7 +36,7 @@ _MASKS = tuple(CRC_MASKS.values())
 class HeaderReader(Bundle):
     """The tables of `link.header`, and working memory for one thread."""
 
-    shares: Array  # complex64 (symbols, C, bits)
+    shares: Array  # float32 (symbols, bits/8, C, 2, 8): real and imaginary parts, as they are read
     places: Array  # int32 (symbols·bits,): which bit of the code word each of those is
     powers: Array  # float32 (C,): the header's mean power on each carrier
     pairs: Array  # int32 (C,): chips are real, so mirrored carriers say the same and share a number
@@ -46,8 +56,9 @@ def new_header_reader(layout: Layout) -> HeaderReader:
     (code, shares), used = header.spreading(layout), layout.used
     word_length = code.word_length(code.message_bytes, code.rate)
     symbols = np.pad(preamble.carriers(layout), ((0, code.symbols), (0, 0)))
+    vectors = shares[:, np.argsort(layout.ranks)].reshape(code.symbols, used, -1, LANES)
     return HeaderReader(
-        shares=np.ascontiguousarray(shares[:, np.argsort(layout.ranks)]),
+        shares=np.stack([vectors.real, vectors.imag], axis=3).swapaxes(1, 2).copy(),
         places=code.places,
         powers=ascending(layout, header.carrier_power(layout)).astype(np.float32),
         pairs=abs((np.sort(layout.frequencies) + used // 4) % used - used // 2).astype(np.int32),
@@ -81,7 +92,7 @@ def _weigh_pairs(h: HeaderReader, e: Estimate) -> float:
 @inline
 def _despread(h: HeaderReader, seen: Array, e: Estimate) -> None:
     """Equalise the header's symbols, `seen` (symbols, C), and write h.soft."""
-    (symbols, carriers, bits), snr = h.shares.shape, _weigh_pairs(h, e)
+    symbols, carriers, bits, snr = len(h.shares), len(h.pairs), len(h.sums), _weigh_pairs(h, e)
     noise = (1 + 1 / snr) / (2 * carriers * snr)  # of one symbol's phase, as measured below
     phase, variance = 0.0, 0.0
     for s in range(symbols):
@@ -91,13 +102,14 @@ def _despread(h: HeaderReader, seen: Array, e: Estimate) -> None:
             store(h.equalised, c, times_conjugate(load(seen, carriers * s + c), channel) * weight)
         squares = splat(0j)
         for b in range(0, bits, LANES):
-            even, odd = splat(0j), splat(0j)
-            for c in range(0, carriers, 2):
-                i = (carriers * s + c) * bits + b
-                even += times_conjugate(splat(at(h.equalised, c)), load(h.shares, i))
-                odd += times_conjugate(splat(at(h.equalised, c + 1)), load(h.shares, i + bits))
-            store(h.sums, b, even + odd)
-            squares += (even + odd) * (even + odd)
+            of_real, of_imag = splat(0j), splat(0j)
+            for c in range(carriers):
+                share = load_split(h.shares, carriers * ((bits * s + b) // LANES) + c)
+                of_real += share.real * at(h.equalised, c)
+                of_imag += share.imag * at(h.equalised, c)
+            sums = rect(of_real.real + of_imag.imag, of_real.imag - of_imag.real)
+            store(h.sums, b, sums)
+            squares += sums * sums
         # The squares of real chips show twice the phase that has crept in since the preamble.
         error = complex_total(squares) * phasor(-2 * phase)
         variance += _PHASE_WANDER + noise / 2
@@ -132,7 +144,7 @@ def read_header(h: HeaderReader, seen: Array, e: Estimate) -> int:
 @routine
 def rebuild_header(h: HeaderReader) -> None:
     """Write the symbols of the header that was just read to the last rows of h.known."""
-    symbols, carriers, bits = h.shares.shape
+    symbols, carriers, bits = len(h.shares), len(h.pairs), len(h.sums)
     convolutional.code_word(h.message, h.bits)
     for i in range(len(h.soft)):
         h.soft[i] = 1 - 2 * np.float32(at(h.bits, at(h.places, i)))
@@ -140,5 +152,6 @@ def rebuild_header(h: HeaderReader) -> None:
         for c in range(carriers):
             sum_ = splat(0j)
             for b in range(0, bits, LANES):
-                sum_ += load(h.shares, (carriers * s + c) * bits + b) * load(h.soft, bits * s + b)
+                share = load_split(h.shares, carriers * ((bits * s + b) // LANES) + c)
+                sum_ += share * load(h.soft, bits * s + b)
             h.known[len(h.known) - symbols + s, c] = complex_total(sum_)

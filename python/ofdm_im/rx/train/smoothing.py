@@ -57,14 +57,15 @@ def _match_path(g: Geometry, raw: Array, weights: Array, slope: float) -> tuple[
 @routine
 def strongest_path(g: Geometry, raw: Array, weights: Array, delay: int) -> tuple[complex, float]:
     """The gain and the phase slope of the one path, near `delay`, that best explains `raw`."""
-    per_sample, slope, strongest = -2 * np.pi / g.fft_size, 0.0, -1.0
+    per_sample, slope, gain, step = -2 * np.pi / g.fft_size, 0.0, 0j, 0.0
     for near in range(delay - 1, delay + 2):
-        size = magnitude(_match_path(g, raw, weights, near * per_sample)[0])
-        if size > strongest:
-            slope, strongest = near * per_sample, size
+        its_gain, its_step = _match_path(g, raw, weights, near * per_sample)
+        if near < delay or magnitude(its_gain) > magnitude(gain):
+            slope, gain, step = near * per_sample, its_gain, its_step
     for _ in range(_NEWTON_STEPS):  # to a fraction of a sample
-        slope += min(max(_match_path(g, raw, weights, slope)[1], per_sample / 2), -per_sample / 2)
-    return _match_path(g, raw, weights, slope)[0], slope
+        slope += min(max(step, per_sample / 2), -per_sample / 2)
+        gain, step = _match_path(g, raw, weights, slope)
+    return gain, slope
 
 
 @routine
