@@ -1,4 +1,4 @@
-"""Each way to install ends with a loopback that runs and blocks that Companion finds."""
+"""Each way to install ends with a modem that runs and blocks that Companion finds."""
 
 import json
 import shutil
@@ -8,7 +8,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from commands import ROOT, call
+from commands import ROOT, call, ofdm_im
 
 OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index", "--disable-pip-version-check"]
 
@@ -48,11 +48,14 @@ def test_a_wheel_and_a_git_url_install_the_same_working_files(folder, python, so
         names = [name for name in archive.namelist() if name.startswith("gnuradio/")]
         assert all(archive.read(name) == (site / name).read_bytes() for name in names)
     assert "gnuradio/__init__.py" not in names
+    modules = (path.relative_to(ROOT / "python") for path in ROOT.glob("python/ofdm_im/**/*.py"))
+    assert {f"gnuradio/{path}" for path in modules} <= set(names)
     assert "gnuradio/ofdm_im/dsp/tables/n16-g4-u4.json" in names
     assert (folder / "venv/share/gnuradio/grc/blocks/ofdm_im_link.block.yml").exists()
     command, env = python.with_name("ofdm-im"), {"HOME": folder}
     assert call(command, "--version").text.split()[1] == wheel.name.split("-")[1]
-    assert "identical" in call(command, "loopback", env=env).text
+    call(command, "tx", "--sink", "air.cf32", input=b"hello", env=env)
+    assert ofdm_im("rx", "--source", "air.cf32").text == "hello"  # by our kernels, to save time
     check_companion(command, env)
 
 
