@@ -81,10 +81,15 @@ def test_streams_may_start_a_second_apart_and_drift_by_200_ppm(rng):
     assert received(radio(rng, x, WEAK, 2_000_000, 100), radio(rng, x, WEAK, 0, -100)) == payloads
 
 
-def test_a_radio_that_starts_late_joins_in(rng):
-    payloads = numbered(60)
-    late = radio(rng, sent(payloads)[30 * PERIOD :], WEAK)
-    assert received(radio(rng, sent(payloads), WEAK), late) == payloads[30:]
+@pytest.mark.parametrize("missed, delay", [(1, 0), (30, 0), (30, 700)])
+@pytest.mark.parametrize("snr_db", [STRONG, WEAK])
+@pytest.mark.parametrize("link", [Link(), Link(candidates=1)], ids=["unlike", "alike"])
+def test_a_radio_that_starts_late_joins_in(rng, missed, delay, snr_db, link):
+    """Without SLM, the frames of similar packets are alike on most carriers."""
+    payloads = numbered(missed + 24)
+    x = np.concatenate([np.pad(modulate(payload, link), 50) for payload in payloads])
+    streams = radio(rng, x, snr_db), radio(rng, x[missed * PERIOD :], snr_db, delay)
+    assert received(*streams, link=link) == payloads[missed * (snr_db == WEAK) :]
 
 
 @pytest.mark.parametrize("snr_db", [STRONG, 3])
@@ -220,6 +225,36 @@ def test_packets_are_not_held_back_once_the_lag_is_known(rng):
     payloads = numbered(40)
     a, b = radio(rng, sent(payloads, missing={30}), STRONG), radio(rng, sent(payloads), STRONG, 999)
     assert [packet.payload for packet in Demodulator(antennas=2).feed([a, b])] == payloads
+
+
+def test_nor_after_a_pause_in_which_the_clocks_drifted_apart(rng):
+    x = np.concatenate([sent(numbered(20)), np.zeros(500_000), sent([b"again"]), np.zeros(999)])
+    streams = [radio(rng, x, STRONG, ppm=ppm) for ppm in (100, -100)]
+    assert Demodulator(antennas=2).feed(streams)[-1].payload == b"again"
+
+
+def test_the_last_frames_of_a_stream_that_stalls_are_not_held_for_ever(rng):
+    streams = [radio(rng, sent(numbered(3)), STRONG), np.zeros(2 * STALL, np.complex64)]
+    packets = Demodulator(antennas=2, max_skew=50_000).feed(streams)
+    assert [packet.payload for packet in packets] == numbered(3)
+
+
+def test_frames_that_came_too_late_are_forgotten(rng):
+    """One stream has half the pace of the other, and none of its frames."""
+    receiver, waiting = Demodulator(antennas=2, max_skew=0), []
+    fast, slow = (radio(rng, sent([name] * n), STRONG) for name, n in ((b"a", 200), (b"b", 80)))
+    for _ in range(30):
+        receiver.feed([fast, slow])
+        waiting.append(len(receiver._antennas[1].finished))
+    assert waiting[-1] <= waiting[19] + 1
+
+
+def test_a_strong_copy_that_was_cut_off_does_not_stop_two_weak_ones(rng):
+    payloads = [rng.bytes(300) for _ in range(20)]
+    x = sent(payloads)
+    is_early = np.arange(len(x)) % (len(x) // 20) < 2400
+    streams = radio(rng, x * is_early, 3), radio(rng, x, WEAK), radio(rng, x, WEAK)
+    assert received(*streams) == payloads
 
 
 OTHERS = {

@@ -92,7 +92,7 @@ class Combiner:
         decoded, payload = first.decoded, next((c.payload for c in copies if c.payload), None)
         self._budget.earn(self._elapsed, first.end - first.first)
         work = self._decoder.pass_work(first.frame)
-        if (details or not payload) and (not first.is_overrun or self._budget.allows(work)):
+        if details or not payload:
             decoded = self._decode_sum(copies, details)
             # A copy that was disturbed during its payload can do more harm than its weights allow.
             steady = [each for each in copies if each.decoded.report.excess <= UNSTEADY]
@@ -175,9 +175,7 @@ class Combiner:
     ) -> bool:
         """Give their stream the lag that our frames `a` and their frames `b` show, if any."""
         was = theirs.lag - ours.lag
-        # A lag that a third stream has set may hold only after samples were lost.
-        is_direct = self._have_agreed(ours, theirs) or not (ours.is_paired or theirs.is_paired)
-        lag = self._matcher.find_lag(a, b, was if is_direct else None, self._widest, if_plain)
+        lag = self._matcher.find_lag(a, b, was, self._widest, if_plain)
         if lag is not None:
             if abs(lag - was) > self._widest:
                 self._agreed = {pair for pair in self._agreed if theirs not in pair}
@@ -185,7 +183,6 @@ class Combiner:
             if any(each.end == a[0].end + lag for each in b):
                 self._copy_lags[ours, theirs] = lag
             theirs.lag, ours.paired_at, theirs.paired_at = ours.lag + lag, ours.time, ours.time
-            theirs.too_late = min(theirs.too_late, ours.time + theirs.lag - self._widest)
             theirs.find_next()
         return lag is not None
 

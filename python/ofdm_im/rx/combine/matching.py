@@ -54,7 +54,7 @@ class Matcher:
         self,
         ours: list[Reception],
         theirs: list[Reception],
-        was: int | None,
+        was: int,
         tolerance: int,
         if_plain: bool,
     ) -> int | None:
@@ -72,8 +72,7 @@ class Matcher:
             return None
         our_ends, their_ends = (np.array([each.end for each in side]) for side in (ours, theirs))
         trials = []
-        lags |= set() if was is None else {was}
-        for lag in sorted(lags, key=lambda lag: (abs(lag - (was or 0)), lag)):
+        for lag in sorted(lags, key=lambda lag: (abs(lag - was), lag)):
             near = their_ends.searchsorted(our_ends + lag - tolerance).clip(max=len(theirs) - 1)
             paired = np.flatnonzero(abs(their_ends[near] - our_ends - lag) <= tolerance)
             pairs = [(ours[i], theirs[near[i]]) for i in paired[:PROBES]]
@@ -81,8 +80,7 @@ class Matcher:
             self._credit -= len(pairs)
             if max(scores, default=0) > ALIKE:
                 a, b = pairs[np.argmax(np.greater(scores, ALIKE))]
-                mean = sum(scores) / (len(scores) + 1)  # the 1 makes few pairs count for less
-                trials.append(_Trial(mean, len(paired), b.end - a.end))
+                trials.append(_Trial(sum(scores) / len(scores), len(paired), b.end - a.end))
         best = max((trial.mean for trial in trials), default=0)
         tied = [trial for trial in trials if trial.mean > best - _TIE]
         return max(tied, key=lambda trial: trial.pairs).lag if tied else None
