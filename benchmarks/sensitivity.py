@@ -73,6 +73,7 @@ def noise() -> None:
         for name, link, guess in [
             *((f"U={count}", Link(candidates=count), 1.25) for count in (1, 16, 64, 256)),
             ("plain OFDM, QPSK 1/2", Link(k=4, rate="1/2"), 2),
+            ("plain OFDM, QPSK, LDPC 1/2", Link(k=4, rate="1/2", code="ldpc"), 0.5),
             ("n=16, k=2, 1/2", ROBUST, -3),
             ("paper layout", Link("paper"), -4),
             ("uncoded QPSK, U=1", Link(k=4, rate="none", candidates=1), 10.5),

@@ -60,6 +60,11 @@ def test_a_pipe_gets_one_sample_for_each_at_once_and_its_end_is_a_clean_one():
         assert (link.stdout.read(), link.wait(30)) == (b"", 0)
 
 
+def test_a_pipe_that_waits_for_the_station_to_begin_is_warned_of():
+    with started(*OFDM_IM, *air.PIPES, "--name", "a", "--quiet") as link:
+        assert b"must write first" in link.stderr.readline()
+
+
 def test_a_second_pipe_is_a_second_antenna(folder):
     """The first is a dead cable, so only the second can have heard the call."""
     caller = Station(name="b", sample_rate=2e6, seed=0)

@@ -102,6 +102,7 @@ def test_silence_is_told_from_clipping_and_from_other_signals(sent, why, rng):
         (0.9 * np.exp(0.2j * np.pi * np.arange(50_000) * 1.0001), "only a tone"),
         (0.1 * band_of_noise(rng, 100_000, 0.2, 0.1) + 0.01 * noise, "200 kHz wide lies at +400"),
         (band_of_noise(rng, 100_000, -0.37, 0.25) + 0.1 * noise, "cut off by the edge"),
+        *((sent(flags), "another --fft-size") for flags in ("--fft-size 256", "--prefix 8")),
         (np.frombuffer(rng.bytes(80_000), np.complex64), "cannot be samples: check --format"),
     ]
     for samples, words in cases:

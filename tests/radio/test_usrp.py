@@ -127,4 +127,5 @@ def test_a_missing_usrp_is_reported_with_the_file_sink(data):
     message = app_with("b210", "tx --input data --sink uhd:type=b200,serial=7 --freq 1G", 1).stderr
     assert "no radio found" in message
     assert "--sink frames.sigmf-meta" in message
+    assert "KeyError" not in message
     assert not Path("b210.log").exists()

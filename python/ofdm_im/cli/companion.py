@@ -43,5 +43,7 @@ def run(args: argparse.Namespace) -> int:
             raise BadInput("--register and --unregister take no flowgraph")
         return _register(undo=args.unregister)
     if args.compile is not None and not args.flowgraphs:
-        raise BadInput("--compile needs a flowgraph")
+        raise BadInput(
+            "--compile needs a flowgraph after its folder, as in --compile build first_link"
+        )
     return companion.start(args.flowgraphs, args.compile)

@@ -144,7 +144,8 @@ def _predict(args: argparse.Namespace, link: Link, limits: Limits, plot: Path) -
     stages.draw_spectra(plot, f"Output of {short_name(name)}, tuned for {limits}", amplifier, rows)
     print(f"{stages.summary(rows, limits)}\n\n{args.out}: {_described(drive)}")
     print(f"{plot}: the spectra\n{_gain_advice(drive, amplifier)}")
-    print("This ACLR is a prediction. Before you transmit, measure it with `ofdm-im tune --check`.")
+    check = "tune --check DRIVE --sink RADIO --source RADIO"
+    print(f"This ACLR is a prediction. Before you transmit, measure it with `ofdm-im {check}`.")
     if isinstance(amplifier, MemoryPolynomial) and not amplifier.variants:
         warn(f"{name} does not say how wrong it may be. Make it again with `ofdm-im fit-hpa`")
     return drive
@@ -190,7 +191,8 @@ def _gain_advice(drive: Drive, amplifier: AmplifierModel) -> str:
 
     if not isinstance(amplifier, MemoryPolynomial):
         over = 20 * math.log10(drive.full_scale / amplifier.saturation_input)
-        return f"Set the radio's gain so that its full scale is {over:+.1f} dB from saturation."
+        level = f"{abs(over):.1f} dB {'above' if over >= 0 else 'below'} the input that saturates"
+        return f"Set the radio's gain so that its full scale is {level} the amplifier."
     if drive.full_scale == 1:
         return "Transmit with the radio, frequency and --gain of the measurement."
     return f"Set the radio's gain so that its full scale is an input of {drive.full_scale:.4g}."

@@ -25,9 +25,10 @@ def format_of(path: FilePath, sample_format: str | None = None) -> SampleFormat:
     ending = Path(path).suffix.lower().lstrip(".")
     name = sample_format or _OTHER_ENDINGS.get(ending, ending)
     if not sample_format and name not in RAW_FORMATS:
+        radio = ". Radios have names such as soapy:hackrf" * (str(path) == Path(path).stem)
         raise ValueError(
             f"{path}: the name does not show the format of the samples. End it in "
-            f".{', .'.join(RAW_FORMATS)}, .wav or .sigmf-meta, or give --format"
+            f".{', .'.join(RAW_FORMATS)}, .wav or .sigmf-meta, or give --format{radio}"
         )
     return SampleFormat(name)
 

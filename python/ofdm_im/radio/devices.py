@@ -1,6 +1,7 @@
 """Opens a radio through gr-soapy, gr-uhd or gr-iio, and sets it up for a link."""
 
 import contextlib
+import re
 import weakref
 from collections.abc import Callable, Iterator
 
@@ -122,10 +123,9 @@ def _open(place: str, device: Device, transmit: bool, channels: list[int]) -> Co
             channel, job = max(channels), "transmit" if transmit else "receive"
             how = f" on channel {channel}. Channels count from 0" if channel else ". Name another"
             raise ValueError(f"{place} cannot {job}{how}") from None
-        flag = "--sink" if transmit else "--source"
+        reason = re.sub(r"\w+Error: | for -+>.*", "", reason)  # UHD's types, and the address again
         raise JobFailed(
-            f"no radio found for {place} ({reason}). Check its cable and driver, or use a file "
-            f"instead: {flag} frames.sigmf-meta"
+            f"no radio found for {place} ({reason}). Check its cable and driver"
         ) from None
 
 

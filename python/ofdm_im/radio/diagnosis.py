@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Samples
-from ..link.layout import LAYOUTS
+from ..link.layout import FFT_SIZES, LAYOUTS
 from ..link.settings import Link
 from ..rx.demodulator import Demodulator
 from .front_end import MOST_RATIO, FrontEnd, occupied_share
@@ -129,10 +129,16 @@ def _likeliest_signal(
 ) -> tuple[float, float] | None:
     hertz = current.radio_rate * np.array([-1 if current.swap_iq else 1, 1])
     for band in bands:
-        if band.prominence > _PROMINENT or is_bursty(samples):
+        if band.prominence > _PROMINENT or is_bursty(samples) or _is_ofdm(samples, band):
             return tuple(hertz * (band.centre, band.width))
     tone = find_tone(samples)
     return None if tone is None else tuple(hertz * (tone, 0))
+
+
+def _is_ofdm(samples: Samples, band: Band) -> bool:
+    """A signal that fills most of the band has the spectrum of noise, but shows its prefix."""
+    stretch = occupied_share(Link()) / band.width
+    return any(prefix_lag(samples[:_TRIAL], size * stretch) for size in FFT_SIZES)
 
 
 def _find_cure(samples: Samples, current: FrontEnd, bands: list[Band]) -> FrontEnd | None:

@@ -74,7 +74,7 @@ def _about_signal(centre: float, width: float, radio_rate: float) -> str:
         return ""
     if abs(centre) + width / 2 > _EDGE * radio_rate and abs(centre) > width / 4:
         return "It is cut off by the edge of the band. If it is the right one, tune towards it."
-    return "It may have another --layout, be another kind of signal, or be too weak."
+    return "It may have another --fft-size or --prefix, be another kind of signal, or be too weak."
 
 
 def _flags(cure: FrontEnd, tuning: Tuning, is_radio: bool) -> str:

@@ -2,6 +2,8 @@
 
 import argparse
 import contextlib
+import math
+import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -19,6 +21,8 @@ from ...station.protocol import GAP
 from ...station.station import LEAD_SECONDS, STEP_SECONDS, SampleQueue, Station
 from ..options.samples import is_radio, request_from
 from ..reports.progress import Progress
+
+_PATIENCE_SECONDS = 3.0  # for a pipe's first samples. The program behind it may still be starting
 
 
 class _Bursts:
@@ -54,7 +58,7 @@ def open_air(
         raise BadInput("--sink and --source must both be radios, or both pipes such as -")
     if args.radio_rate or args.shift or args.swap_iq or args.ppm:
         raise BadInput("pipes carry the link's own samples, so leave out the flags for radios")
-    return _open_pipes(args, station)
+    return _open_pipes(args, station, progress)
 
 
 def _abreast(streams: list[Iterator[Samples]]) -> Iterator[Samples]:
@@ -72,7 +76,9 @@ def _oversampling(station: Station) -> int:
 
 
 @contextlib.contextmanager
-def _open_pipes(args: argparse.Namespace, station: Station) -> Iterator[Iterator[None]]:
+def _open_pipes(
+    args: argparse.Namespace, station: Station, progress: Progress
+) -> Iterator[Iterator[None]]:
     oversampling = _oversampling(station)
     front_end = tune_file(request_from(args, station.link, oversampling)).front_end
     bursts, unsent = _Bursts(station, front_end, args.level), SampleQueue()
@@ -80,7 +86,12 @@ def _open_pipes(args: argparse.Namespace, station: Station) -> Iterator[Iterator
     step = max(1, round(STEP_SECONDS * station.sample_rate))
 
     def steps() -> Iterator[None]:
+        warn_at = time.monotonic() + _PATIENCE_SECONDS
         for chunk in _abreast([read_pipe(pipe, sample_format) for pipe in pipes]):
+            if chunk.size or time.monotonic() > warn_at:
+                warn_at = math.inf
+                if not chunk.size:
+                    progress.warn("no samples have come from --source, which must write first")
             for first in range(0, chunk.shape[1], step):
                 yield  # first, so that an answer to what has just arrived can go at once
                 heard = chunk[:, first : first + step]

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from ...arrays import Samples
 from ...blocks.flowgraphs.radio_streams import RadioReader, RadioWriter
 from ...dsp.streaming import Stream
-from ...errors import BadInput
+from ...errors import BadInput, JobFailed
 from ...files.streams import private_stdout
 from ...link.settings import Link
 from ...radio.devices import Radio
@@ -93,13 +93,21 @@ class RadioSource(Source):
         return f"{lost * bool(self._overflows)} {super().advice()}".strip()
 
 
+def _open_one_way(place: str, request: Request, transmit: bool) -> Radio:
+    try:
+        return Radio(place, request, transmit)
+    except JobFailed as missing:
+        flag = "--sink" if transmit else "--source"
+        raise JobFailed(f"{missing}, or use a file instead: {flag} frames.sigmf-meta") from None
+
+
 @contextlib.contextmanager
 def open_radio_sink(
     args: argparse.Namespace, request: Request, drive: Stream | None, progress: Progress
 ) -> Iterator[RadioSink]:
     """The sink that the flags describe. When the context ends well, all has been sent."""
     with private_stdout():
-        radio = Radio(args.sink, request, transmit=True)
+        radio = _open_one_way(args.sink, request, transmit=True)
         report_radio(progress, radio)
         bursts = BurstMaker(radio.front_end, args.gap, args.level, drive, separate=True)
         with (writer := RadioWriter(radio)).running():
@@ -112,7 +120,7 @@ def open_radio_source(args: argparse.Namespace, progress: Progress) -> Iterator[
     """The source that the flags describe. The radios run until the context ends."""
     link, radios = link_from(args), []
     for place in args.source:
-        radios.append(Radio(place, source_request(args, place, link), transmit=False))
+        radios.append(_open_one_way(place, source_request(args, place, link), transmit=False))
         report_radio(progress, radios[-1])
     source = RadioSource(radios, args, progress.warn)
     with contextlib.ExitStack() as stack:
