@@ -95,6 +95,7 @@ def test_the_demonstration_reports_each_second(app):
         ("--name a --sink - --source - --tun ''", "10.0.0.1/24"),
         ("--name a --sink - --source - --kiss 0", "1 to 65535"),
         ("--name a --sink soapy:hackrf --source soapy:hackrf --freq 915M", "half duplex"),
+        ("--name a --sink - --source - -", "twice"),
         ("--demo --kiss 8001", "takes no"),
     ],
 )

@@ -66,6 +66,18 @@ def test_an_outage_of_ten_seconds_loses_nothing(latency, seed):
     assert air.arrived["b"] == numbered(600)
 
 
+@pytest.mark.parametrize("latency", [0.06, 0.3])
+@pytest.mark.parametrize("is_connected", [False, True])
+def test_nor_does_it_when_both_call(latency, is_connected):
+    for seed in range(15):
+        air = Air(0, latency, seed=seed, step=0.01)
+        air.run(6 * is_connected)
+        air.send("a", b"x"), air.send("b", b"y")
+        for air.loss, seconds in [(1, 10), (0, 12)]:
+            air.run(seconds)
+        assert (air.arrived["b"], air.arrived["a"]) == ([b"x"], [b"y"])
+
+
 def test_a_longer_outage_drops_and_counts_and_the_link_goes_on():
     air = Air(step=0.01)
     air.run(1)
@@ -77,6 +89,40 @@ def test_a_longer_outage_drops_and_counts_and_the_link_goes_on():
     air.send("a", b"in time")
     air.run(1)
     assert air.arrived["b"] == [b"in time"]
+
+
+def test_an_outage_of_one_direction_is_one_too():
+    air = Air(step=0.01)
+    air.run(1)
+    air.b.hear = lambda *_: None
+    air.send("a", b"unheard")
+    air.run(12, lambda: air.send("b", b"anyone?"))
+    assert (air.status("a")["dropped"], air.status("a")["connected"]) == (1, False)
+
+
+def test_of_two_calls_that_cross_one_is_answered_at_once():
+    delivered = 0
+    for seed in range(20):
+        air = Air(latency=0.3, seed=seed, step=0.01)
+        air.send("a", b"x"), air.send("b", b"y")
+        air.run(5)
+        delivered += bool(air.arrived["a"] and air.arrived["b"])
+    assert delivered >= 16
+
+
+def test_a_flow_of_small_payloads_leaves_room_for_a_large_one():
+    air, large = Air(5, step=0.004), bytes(65_535)
+    sources = Source(air, "a", [large]), Source(air, "a", numbered(10_000))
+    air.run(1, sources[1])
+    air.run(3, lambda: [source() for source in sources])
+    assert large in air.arrived["b"]
+
+
+def test_a_station_of_the_same_name_counts_as_foreign():
+    air = Air(step=0.01)
+    air.b.name = "a"
+    air.run(3)
+    assert (air.status("a")["foreign_frames"] > 0, air.status("a")["peer"]) == (True, None)
 
 
 @pytest.mark.parametrize("restarted", "ab")
@@ -111,7 +157,7 @@ def test_an_idle_link_is_silent_but_for_its_names(loss):
     air.run(10)
     assert max(air.busy.values()) < 0.01 * 10
     before = [air.status(name)["frames_sent"] for name in "ab"]
-    air.run(20.1)
+    air.run(19.7)
     assert [air.status(name)["frames_sent"] for name in "ab"] == [before[0] + 10, before[1]]
 
 

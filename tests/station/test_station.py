@@ -64,6 +64,15 @@ def test_a_station_that_hears_itself_and_frames_of_tx_answers_neither():
     assert (total, station.receive(), status["peer"], status["foreign_frames"]) == (0, [], None, 12)
 
 
+@pytest.mark.parametrize("antennas", [1, 2])
+def test_it_listens_before_it_talks(antennas):
+    station, frame = Station(name="a", antennas=antennas, seed=0), modulate(bytes(4000))
+    heard = np.tile(np.pad(frame, (0, 100_000 - len(frame) % 1000)), (antennas, 1))
+    chunks = np.split(heard, heard.shape[1] // 1000, axis=1)
+    sent = np.concatenate([station.exchange(chunk) for chunk in chunks])
+    assert np.flatnonzero(sent)[0] > len(frame)
+
+
 def test_it_gives_exact_zeros_between_its_frames_however_the_stream_is_cut(rng):
     station = Station(name="N0CALL", seed=0)
     counts = rng.integers(0, 3000, 200)
@@ -83,6 +92,7 @@ def test_it_gives_exact_zeros_between_its_frames_however_the_stream_is_cut(rng):
         ({"name": "a\n"}, "printable"),
         ({"name": "a", "peer": "a"}, "different names"),
         ({"sample_rate": 8000}, "at least"),
+        ({"drive": "drive.json"}, "drive must be"),
         ({"identify_seconds": 0.01}, "identify_seconds"),
     ],
 )

@@ -94,7 +94,7 @@ def message_columns(rate: str) -> int:
     return len(MESSAGE_COLUMNS[rate].split())
 
 
-@functools.cache  # there are 8,200 graphs of 2.3 kB, and each takes as long to make as a frame
+@functools.lru_cache(2048)  # of 8,200. Each has 2.3 kB, and takes as long to make as a frame
 def lifted_graph(rate: str, size: int) -> Graph:
     """The graph for columns of `size` bits. The light columns, which are last, choose first."""
     message = MESSAGE_COLUMNS[rate].split()

@@ -26,7 +26,7 @@ class Tun:
             interface = ipaddress.IPv4Interface(address)
         except ValueError:
             interface = None
-        if interface is None or "/" not in address:
+        if interface is None or "/" not in address or interface.ip.is_multicast:
             raise BadInput(f"--tun {address}: write an IPv4 address and its prefix, as 10.0.0.1/24")
         if sys.platform != "linux":
             raise JobFailed("--tun needs Linux. Use --kiss")

@@ -45,6 +45,10 @@ class Antenna:
         self._easy_header: int | None = None  # that of the last frame, if it was easy to decode
         self._waiting: list[Reception] = []
 
+    @property
+    def is_in_frame(self) -> bool:
+        return bool(self._waiting)
+
     def store(self, chunk: Samples) -> None:
         """Copy the next samples, which are contiguous and complex64."""
         self.scanner.append(

@@ -78,6 +78,11 @@ class Demodulator:
         """Whether the latest samples that were searched held a frame's opening."""
         return any(antenna.scanner.sees_frames for antenna in self._antennas)
 
+    @property
+    def is_in_frame(self) -> bool:
+        """Whether a frame has begun at any antenna, and has not yet ended."""
+        return any(antenna.is_in_frame for antenna in self._antennas)
+
     def prepare(self) -> None:
         """Load every kernel now, so that no frame has to wait for one to be compiled."""
         load_kernels()

@@ -30,6 +30,7 @@ _BURST_SECONDS, _FADING_BURST_SECONDS, _LONGEST_BURST_SECONDS = 0.35, 0.08, 2.0
 _ROUND_TRIPS_A_BURST = 4
 _QUEUED_BURSTS = 1.25  # enough to fill each burst. More would only add delay
 _FRAMES_A_BURST, _LEAST_FRAME_BYTES = 6, 800  # shorter frames would be mostly header
+_EARLY = 0.98  # of its period, a name is due. That leaves time for the frame and a busy channel
 _CALLS = 8  # to find the other station, while there is no data for it
 
 
@@ -70,7 +71,7 @@ class Protocol:
         self._was_heard = False  # whether it has heard that burst at all
         self._owes_answer = False
         self._awaited: list[Span] = []  # the data of our last burst, until its fate is known
-        self._answered_at = self._their_end = self._reported_at = 0.0
+        self._their_end = self._reported_at = 0.0
         self._snr_db: float | None = None
         self._counts = collections.Counter[str]()
 
@@ -80,7 +81,7 @@ class Protocol:
         room = seconds * MOST_BYTES / self._seconds(self._rung, MOST_BYTES)
         waiting = sum(end - first for first, end in self._outgoing.missing())
         size = LENGTH_BYTES + len(payload)
-        if (waiting and waiting + size > room) or len(self._outgoing) + size > WINDOW:
+        if waiting > room or len(self._outgoing) + size > WINDOW:
             self._counts["refused"] += 1
             return False
         self._outgoing.add(payload, now)
@@ -89,7 +90,10 @@ class Protocol:
     def hear(self, payload: bytes, start: float, end: float, snr_db: float) -> None:
         """Take the payload of a frame that was heard from `start` to `end`."""
         frame = frames.parse(payload)
-        if frame and frame.name == self.name:  # a full-duplex radio hears itself
+        if frame and (frame.name, frame.run) == (
+            self.name,
+            self._run,
+        ):  # a full-duplex radio hears itself
             return
         if not (frame and self._is_for_us(frame)):
             self._counts["foreign_frames"] += 1
@@ -103,30 +107,29 @@ class Protocol:
         self._tracker.add(start, snr_db + frame.backoff_db)
         knows_us = frame.their_run == self._run
         answers = frame.their_turn if knows_us else None
-        has_turn = self.turns.heard(start, self._their_end, answers, frame.is_prompt)
+        wins = self.name < frame.name
+        is_answer = self.turns.heard(start, self._their_end, answers, frame.is_prompt, wins)
         if knows_us:
             self._is_known = self._is_paired = True
             self.incoming.add(frame.base, frame.offset, frame.data)
-            if has_turn:
-                self._take_answer(frame, end)
+            if is_answer:
+                self._take_answer(frame)
 
     def plan(self, now: float) -> list[Transmission]:
         """The burst that starts `now`, if it is time for one."""
-        patience = (
-            OUTAGE_SECONDS + self._burst_seconds(_BURST_SECONDS) + 2 * self.turns.longest_retry
-        )
-        if now > self._answered_at + patience:
+        patience = OUTAGE_SECONDS + self.turns.longest_recovery
+        if now > self.turns.unanswered_since + patience:
             self._outgoing.drop_older_than(now - patience)
         is_calling = not self._is_known and self.turns.misses < _CALLS
         has_business = bool(self._outgoing) or self._owes_answer or is_calling
         is_prompt = self.turns.take_turn(now)
-        if not (has_business or now >= self.turns.last_end + self._identify_seconds):
+        if not (has_business or now >= self.turns.last_end + _EARLY * self._identify_seconds):
             return []
         return self._burst(now, is_prompt) if is_prompt or self.turns.is_free(now) else []
 
     def status(self, now: float) -> dict[str, Any]:
         counts = ("frames_sent", "resends", "refused", "foreign_frames")
-        is_silent = self.turns.misses > 0 and now > self._answered_at + _LONGEST_BURST_SECONDS
+        is_silent = now > self.turns.unanswered_since + _LONGEST_BURST_SECONDS
         return {
             "name": self.name,
             "peer": self.peer if self._is_paired else None,
@@ -150,14 +153,15 @@ class Protocol:
     def _is_for_us(self, frame: Frame) -> bool:
         """The first station that answers us becomes our peer, and stays it."""
         is_addressed = frame.to in (frames.ANYONE, frames.address(self.name))
-        return is_addressed and (frame.name == self.peer or not self._is_paired)
+        is_peer = frame.name == self.peer if self._is_paired else frame.name != self.name
+        return is_addressed and is_peer
 
-    def _take_answer(self, frame: Frame, now: float) -> None:
+    def _take_answer(self, frame: Frame) -> None:
         if not self._outgoing.acknowledge(frame.acknowledged, frame.spans):
             # A false frame has misled it. A new run makes it start afresh at our base.
             self._run, self._is_known = self._new_run(), False
             return
-        self._is_current, self._answered_at = True, now
+        self._is_current = True
         self._was_heard = frame.their_turn == self.turns.number
         self._chooser.report, self._reported_at = frame.report, self.turns.last_end
         if self._awaited:

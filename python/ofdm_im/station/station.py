@@ -53,8 +53,9 @@ class Station:
     Both need the same `link` and `sample_rate`, and a different `name` of up to 32 bytes. Of `link`
     only the layout and the candidates count, since each station picks its own mode. It pairs with
     the station named `peer`, or else with the first that answers. Each frame has its name, and it
-    sends one at least every `identify_seconds`. With a `drive`, it picks by link budget.
-    With several `antennas`, it hears a list of as many streams, which must be in step.
+    sends one at least every `identify_seconds`. With a `drive`, it picks by link budget, and the
+    caller must send each of `frames_due` through its `rung.drive`. With several `antennas`, it
+    hears a list of as many streams, which must be in step.
 
     Its only clock is the count of the samples that it has heard.
 
@@ -89,7 +90,7 @@ class Station:
                 )
         if peer == name:
             raise ValueError("the two stations need different names")
-        self.ladder = ladder_for(self.link, drive)
+        self.ladder = ladder_for(self.link, drive and checks.instance("drive", drive, Drive))
         seconds = checks.real("identify_seconds", identify_seconds, 0, 1e9)
         self._protocol = Protocol(
             name, self.ladder, sample_rate, peer, seconds, random.Random(seed)
@@ -159,8 +160,7 @@ class Station:
         for packet in packets:
             start, end = packet.sample_offset, packet.sample_offset + packet.sample_count
             self._protocol.hear(packet.payload, start / rate, end / rate, packet.snr_db)
-        is_arriving = counters.frames > counters.packets + counters.bad_crcs + counters.bad_headers
-        if is_arriving or packets or counters.bad_crcs > bad_before:
+        if self._demodulator.is_in_frame or packets or counters.bad_crcs > bad_before:
             self._protocol.turns.sense(self._now())
 
     def _checked(self, heard: ArrayLike) -> Samples:

@@ -49,7 +49,11 @@ def add_sink_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_drive_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--level", type=decibels, default=0.0, metavar="DB", help="digital gain; 0 is -12 dBFS"
+        "--level",
+        type=within(decibels, -120, 12),
+        default=0.0,
+        metavar="DB",
+        help="digital gain; 0 is -12 dBFS",
     )
     parser.add_argument(
         "--drive",

@@ -56,6 +56,8 @@ def open_air(
         return _open_radios(args, station, progress)
     if any(is_radio(place) or is_plain_file(place) for place in places) or len(args.rx_channel) > 1:
         raise BadInput("--sink and --source must both be radios, or both pipes such as -")
+    if len(set(args.source)) < len(args.source):
+        raise BadInput("--source names a pipe twice. Each antenna needs its own")
     if args.radio_rate or args.shift or args.swap_iq or args.ppm:
         raise BadInput("pipes carry the link's own samples, so leave out the flags for radios")
     return _open_pipes(args, station, progress)
