@@ -17,8 +17,10 @@ from .. import checks
 from ..arrays import Samples
 from ..files.documents import from_pairs, to_pairs
 from ..simd.fir import add_filtered
+from ..simd.jit import Array, kernel
+from ..simd.lanes import load, power, splat, sqrt, store
 from ..simd.vector_types import LANES
-from .envelope import add_with_gains, clip, magnitudes, zero_padded
+from .envelope import add_with_gains, clipped, zero_padded
 
 MOST_REACH = 64  # of a filter or a term, in samples to each side
 MOST_TERMS = 64
@@ -44,6 +46,9 @@ class Cascade:
         self.terms = [term._replace(gains=np.array(term.gains, np.complex64)) for term in terms]
         self.before, self.after = np.array(before, np.complex64), np.array(after, np.complex64)
         self._term_reach = max(max(abs(m), abs(envelope)) for m, envelope, _ in self.terms)
+        starts = np.cumsum([0, *(len(term.gains) for term in self.terms)], dtype=np.int64)
+        delays = np.array([term[:2] for term in self.terms], np.int64)
+        self._table = delays, starts, np.concatenate([term.gains for term in self.terms])
         #: How many samples on each side an output sample depends on.
         self.reach = len(self.before) // 2 + self._term_reach + len(self.after) // 2
 
@@ -52,13 +57,8 @@ class Cascade:
         inner = self._term_reach + -self._term_reach % (LANES // 2)  # whole vectors lie between
         count, reach = len(samples), self.reach - self._term_reach + inner
         x = zero_padded(samples, reach, reach + -(count + 2 * reach) % LANES)
-        v = clip(filtered(x, self.before), self.span)
-        levels = np.empty(len(v), np.float32)
-        magnitudes(v, 1 / self.span, levels)
-        w = np.zeros(len(v), np.complex64)
-        for delay, envelope_delay, gains in self.terms:
-            delayed, envelope = v[inner - delay :], levels[inner - envelope_delay :]
-            add_with_gains(delayed, envelope, gains, w[inner : len(w) - inner])
+        w = np.empty(len(x), np.complex64)
+        _add_terms(filtered(x, self.before), self.span, *self._table, inner, w)
         return filtered(w, self.after)[reach : reach + count]
 
     @property
@@ -88,11 +88,42 @@ def filtered(samples: Samples, taps: Samples) -> Samples:
     """`samples`, whose number is a multiple of LANES, through a filter with no delay."""
     if len(taps) == 1:
         return samples if taps[0] == 1 else samples * taps[0]
-    padded, out = zero_padded(samples, len(taps) // 2, len(taps) // 2), np.zeros_like(samples)
-    add_filtered(padded.view(np.float32), taps.real[::-1].copy(), out.view(np.float32))
-    padded *= np.complex64(1j)
-    add_filtered(padded.view(np.float32), taps.imag[::-1].copy(), out.view(np.float32))
+    out = np.empty_like(samples)
+    _filter(samples, taps.real[::-1].copy(), taps.imag[::-1].copy(), out)
     return out
+
+
+@kernel
+def _filter(samples: Array, real: Array, imag: Array, out: Array) -> None:
+    """Two filters with real taps, of which the second takes the samples times j."""
+    reach = len(real) // 2
+    padded = np.zeros((2, len(samples) + 2 * reach), np.complex64)
+    plain, turned = padded[0, reach:], padded[1, reach:]
+    for t in range(len(samples)):
+        plain[t], turned[t], out[t] = samples[t], complex(-samples[t].imag, samples[t].real), 0
+    add_filtered(padded[0].view(np.float32), real, out.view(np.float32))
+    add_filtered(padded[1].view(np.float32), imag, out.view(np.float32))
+
+
+@kernel
+def _add_terms(
+    x: Array, span: float, delays: Array, starts: Array, gains: Array, margin: int, w: Array
+) -> None:
+    """w from the filtered input `x`, with zeros in a `margin` at each end.
+
+    This is one kernel because two threads that share a stream wait for each other between calls.
+    """
+    v, levels = np.empty_like(x), np.empty(len(x), np.float32)
+    for t in range(0, len(x), LANES):
+        limited = clipped(load(x, t), span)
+        store(v, t, limited)
+        store(levels, t, sqrt(power(limited)) * (1 / span))
+        store(w, t, splat(0j))
+    for i in range(len(delays)):
+        delayed, envelope = v[margin - delays[i, 0] :], levels[margin - delays[i, 1] :]
+        add_with_gains(
+            delayed, envelope, gains[starts[i] : starts[i + 1]], w[margin : len(w) - margin]
+        )
 
 
 def _stored_row(name: str, pairs: Any, fewest: int, most: int) -> Samples:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Samples
-from ..simd.jit import Array, inline, kernel
+from ..simd.jit import Array, inline, kernel, routine
 from ..simd.lanes import Lanes, at, load, maximum, minimum, power, splat, sqrt, store, where_greater
 from ..simd.vector_types import LANES
 
@@ -110,14 +110,7 @@ def level_with(original: Samples, samples: Samples, reach: int, share: float) ->
     return out
 
 
-@kernel
-def magnitudes(samples: Array, scale: float, out: Array) -> None:
-    """out = scale·|samples|. The length is a multiple of LANES."""
-    for t in range(0, len(out), LANES):
-        store(out, t, sqrt(power(load(samples, t))) * scale)
-
-
-@kernel
+@routine
 def add_with_gains(samples: Array, levels: Array, gains: Array, out: Array) -> None:
     """out[t] += samples[t]·G(levels[t]), where G runs straight through `gains` from 0 to 1.
 
