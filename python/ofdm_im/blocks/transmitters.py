@@ -32,6 +32,7 @@ from .plumbing.timing import TX_TIME
 MOST_GAP = 1 << 24
 _SILENCE: Samples = np.zeros(0, np.complex64)
 _BATCH_SAMPLES = buffers.MOST_SAMPLES // 2  # the most that a call of `work` has room for
+_READ_AHEAD = 256  # packets of a stream, so that the batches of `selection_ahead` never run dry
 _IDLE_BUFFER = 1 << 15  # in a continuous stream of unknown rate, a packet waits behind these zeros
 
 
@@ -315,7 +316,7 @@ class stream_transmitter(_Bursts):
         return [0]  # a block that asks for more than its stream has left is ended at once
 
     def general_work(self, inputs: Any, outputs: Any) -> int:
-        if len(inputs[0]) and not self._queue:
+        if len(inputs[0]) and len(self._queue) < _READ_AHEAD:
             self._read_packets(inputs[0].tobytes())
         elif not self._busy() and self._lookout.ends_at(self.nitems_read(0)):
             if not self._missing:
