@@ -1,4 +1,4 @@
-"""Speed and memory beside the peers, in one run. Takes about five minutes on an idle machine."""
+"""Speed and memory beside the peers, in one run. Takes about six minutes on an idle machine."""
 
 from collections.abc import Iterator
 

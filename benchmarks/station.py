@@ -1,4 +1,4 @@
-"""Two stations over a simulated channel, on their own clock of samples. Takes about five minutes.
+"""Two stations over a simulated channel, on their own clock of samples. Takes about ten minutes.
 
 Goodput is given as a share of the fastest row of the table of modes that the SNR allows.
 """
