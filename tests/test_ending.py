@@ -1,5 +1,6 @@
 import signal
 import sys
+import threading
 import time
 
 import pytest
@@ -62,3 +63,15 @@ def test_a_signal_that_nohup_ignores_stays_ignored():
     finally:
         signal.signal(signal.SIGHUP, before)
     assert stop.cause is None
+
+
+def test_a_signal_that_another_thread_takes_ends_a_call_that_blocks():
+    def take():
+        time.sleep(0.1)
+        signal.pthread_kill(threading.get_ident(), signal.SIGTERM)
+
+    started = time.monotonic()
+    with pytest.raises(Interrupted), ending.stopping_on_signals():
+        threading.Thread(target=take).start()
+        time.sleep(20)
+    assert time.monotonic() - started < 20

@@ -7,6 +7,7 @@ lasts. A signal does not break into that saving, nor into a loop that has deferr
 import contextlib
 import os
 import signal
+import socket
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -68,42 +69,55 @@ class Stop:
         self.cause: Interrupted | None = None
         self._is_deferred = self._is_raised = False
         self._over = threading.Event()
-        self._watchdog = threading.Thread(target=self._watch, daemon=True)
 
     def defer(self) -> None:
         """From now on the caller watches `cause`, and ends by itself. It is raised after that."""
         self._is_deferred = True
 
     def _handle(self, number: int, _: Any) -> None:
-        if self.cause is None:
-            self.cause = Interrupted(number)
-            self._watchdog.start()
+        self.cause = self.cause or Interrupted(number)
         # A second signal must not break off the clean-up.
         if not (self._is_deferred or self._is_raised or _saving.is_set()):
             self._is_raised = True
             raise self.cause
 
-    def _watch(self) -> None:
-        """Raises the signal in a command that is stuck, and ends one that then still is."""
-        assert self.cause
-        waited = 0.0
-        while not self._over.wait(_WATCH_SECONDS):
-            waited = 0.0 if _saving.is_set() else waited + _WATCH_SECONDS
-            if waited > _GRACE_SECONDS:
+    @contextlib.contextmanager
+    def _watched(self, numbers: list[int]) -> Iterator[None]:
+        """Python writes each signal to a socket as it comes, even if its handler has to wait."""
+        written, read = socket.socketpair()
+        written.setblocking(False)
+        before = signal.set_wakeup_fd(written.fileno(), warn_on_full_buffer=False)
+        watchdog = threading.Thread(target=self._watch, args=(read, numbers), daemon=True)
+        watchdog.start()
+        try:
+            yield
+        finally:
+            self._is_raised = True
+            self._over.set()
+            signal.set_wakeup_fd(before)
+            written.close()
+            watchdog.join()
+            read.close()
+
+    def _watch(self, signals: socket.socket, numbers: list[int]) -> None:
+        """Raises the signal in a command that is stuck, and ends one that then still is.
+
+        A signal that comes just before a call that blocks, or to another thread, would not even be
+        handled until that call returns. So it is sent again.
+        """
+        arriving = iter(lambda: int.from_bytes(signals.recv(1), "big"), 0)
+        number, waited = next((each for each in arriving if each in numbers), 0), 0.0
+        while number and not self._over.wait(_WATCH_SECONDS):
+            waited = 0.0 if _saving.is_set() or not self.cause else waited + _WATCH_SECONDS
+            if self.cause and waited > _GRACE_SECONDS:
                 if self._is_raised:
                     os._exit(self.cause.status)
                 self._is_deferred, waited = False, 0.0
-            if not (self._is_deferred or self._is_raised):
-                if sys.platform == "win32":  # where os.kill ends the process outright
-                    signal.raise_signal(self.cause.number)
+            if not (self.cause and (self._is_deferred or self._is_raised)):
+                if sys.platform == "win32":  # which cannot signal a thread
+                    signal.raise_signal(number)
                 else:
-                    os.kill(os.getpid(), self.cause.number)
-
-    def _close(self) -> None:
-        self._is_raised = True
-        self._over.set()
-        if self.cause:
-            self._watchdog.join()
+                    signal.pthread_kill(threading.main_thread().ident or 0, number)
 
 
 def _stop_signals() -> list[int]:
@@ -129,13 +143,13 @@ def stopping_on_signals() -> Iterator[Stop]:
     before = {number: signal.signal(number, stop._handle) for number in _stop_signals()}
     sys.unraisablehook = on_unraisable
     try:
-        yield stop
+        with stop._watched(list(before)):
+            yield stop
     except JobFailed as error:
         if stop.cause is None:
             raise
         add_to_message(stop.cause, error)
     finally:
-        stop._close()
         sys.unraisablehook = report_unraisable
         for number, handler in before.items():
             signal.signal(number, handler)

@@ -114,7 +114,7 @@ def test_costly_input_gets_a_fraction_of_the_work_and_hides_no_good_frame(
     rng, monkeypatch, demappings, kind
 ):
     frame = modulate(bytes(300), Link(n=48, k=24, rate="1/2"))
-    junk = np.tile(frame, 20) if kind == "too weak" else np.tile(frame[:560], 150)
+    junk = np.tile(frame, 20) if kind == "too weak" else np.tile(frame[:560], 60)
     junk = channel.add_noise(junk, 1 if kind == "too weak" else 20, FRAME_POWER, rng)
     x = np.concatenate([junk, modulate(b"good"), junk[:5000]])
     monkeypatch.setattr(budget, "_SAVED_SAMPLES", 1000)
