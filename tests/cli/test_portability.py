@@ -4,6 +4,7 @@ Run as a program, this file is `ofdm-im` with them taken away.
 """
 
 import contextlib
+import functools
 import io
 import os
 import re
@@ -49,6 +50,7 @@ def run_without_posix():
         return real(*lists)
 
     select.select = select_sockets
+    socket.socketpair = functools.partial(socket.socketpair, socket.AF_UNIX)  # Windows uses TCP
     shutil._rmtree_impl, shutil._use_fd_functions = shutil._rmtree_unsafe, False  # as on Windows
     for module, names in POSIX_ONLY.items():
         for name in names.split():
