@@ -51,8 +51,9 @@ def test_a_radio_source_has_an_output_for_each_channel(app, data):
 
 @pytest.fixture
 def on_air(data):
+    """With repair packets, since two antennas at −0.4 dB still lose one frame in a thousand."""
     line = "tx --input data --sink soapy:hackrf --freq 915M --rate 1M --packet-size 100 --level -9"
-    app_with("hackrf", line, **AIR)
+    app_with("hackrf", f"{line} --redundancy 20", **AIR)
     return data
 
 
