@@ -99,7 +99,7 @@ def test_a_radio_that_dies_ends_rx_and_what_arrived_is_kept(app, folder, data, s
     assert (folder / "copy.partial").read_bytes() == data[:1000]
 
 
-@pytest.mark.parametrize("fault", ["dies=1,throws=stop", "fails=1"])
+@pytest.mark.parametrize("fault", ["most=1000,dies=1,throws=stop", "fails=1"])
 def test_a_radio_that_dies_ends_tx(data, soapy, fault):
     flags = ["--input", "data", "--sink", f"{RADIO},{fault}"]
     report = ofdm_im("tx", *flags, *TUNED, env=soapy, status=1).stderr
