@@ -20,6 +20,7 @@ class Decoder(abc.ABC):
     # It is counted and never timed, so that a limit on it gives the same results everywhere.
     work = 0.0
     is_new = True  # set this again for each frame, since a round may build on the one before
+    was_easy = False  # whether the last frame's errors were few enough to correct in a batch
 
     @abc.abstractmethod
     def decode(self, soft: Floats) -> Bits:

@@ -52,7 +52,6 @@ class LdpcCode(Code):
 class LdpcDecoder(Decoder):
     def __init__(self, code: LdpcCode) -> None:
         self._code, self.beliefs = code, ldpc.new_beliefs(code.graph, code.places, code.filler)
-        self.iterations = 0  # of the last round
 
     def work_of(self, iterations: int) -> float:
         """Of a round: see `Decoder.work`."""
@@ -61,8 +60,9 @@ class LdpcDecoder(Decoder):
 
     def decode(self, soft: Floats) -> Bits:
         signs = np.empty(self._code.word_size, np.uint8)
-        self.iterations = ldpc.decode(self.beliefs, soft, self.is_new, _ITERATIONS, signs)
-        self.is_new, self.work = False, self.work + self.work_of(self.iterations)
+        iterations = ldpc.decode(self.beliefs, soft, self.is_new, _ITERATIONS, signs)
+        self.was_easy = self.is_new and iterations < ldpc.EASY
+        self.is_new, self.work = False, self.work + self.work_of(iterations)
         return np.packbits(signs[: self._code.filler.start])
 
     def extrinsic(self, weight: float) -> tuple[Floats, float]:

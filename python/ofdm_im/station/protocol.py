@@ -46,6 +46,11 @@ class Transmission(NamedTuple):
         return np.pad(self.rung.modulator(self.payload), GAP // 2)
 
 
+def shortest_samples(name: str, ladder: Sequence[Rung]) -> int:
+    """Of a frame without data, and its gap."""
+    return ladder[0].modulator.frame_samples(len(Frame(name, 0).pack())) + GAP
+
+
 class Protocol:
     """Call `hear` for each payload that arrives, and `plan` as time passes."""
 
@@ -63,8 +68,8 @@ class Protocol:
         self._run, self._their_run, self._their_turn = self._new_run(), 0, 0
         self._outgoing, self.incoming = Outgoing(base=self._run), Incoming()
         self._tracker, self._chooser = SnrTracker(), ModeChooser(ladder)
-        self.shortest = self._seconds(ladder[0], len(Frame(name, 0).pack()))
-        self.turns = Turns(self.shortest, rng)
+        self._shortest = shortest_samples(name, ladder) / sample_rate
+        self.turns = Turns(self._shortest, rng)
         self._rung = ladder[0]  # of the latest data
         self._is_known = False  # whether the other has answered this run of ours
         self._is_current = False  # whether its acknowledgement covers our last burst
@@ -90,11 +95,8 @@ class Protocol:
     def hear(self, payload: bytes, start: float, end: float, snr_db: float) -> None:
         """Take the payload of a frame that was heard from `start` to `end`."""
         frame = frames.parse(payload)
-        if frame and (frame.name, frame.run) == (
-            self.name,
-            self._run,
-        ):  # a full-duplex radio hears itself
-            return
+        if frame and (frame.name, frame.run) == (self.name, self._run):
+            return  # a full-duplex radio hears itself
         if not (frame and self._is_for_us(frame)):
             self._counts["foreign_frames"] += 1
             return
@@ -236,7 +238,7 @@ class Protocol:
         return pieces
 
     def _burst_seconds(self, least: float) -> float:
-        round_trip = (self.turns.round_trip or 0) + 2 * self.shortest
+        round_trip = (self.turns.round_trip or 0) + 2 * self._shortest
         return min(max(least, _ROUND_TRIPS_A_BURST * round_trip), _LONGEST_BURST_SECONDS)
 
     def _seconds(self, rung: Rung, payload_bytes: int) -> float:

@@ -18,7 +18,7 @@ from ..rx.demodulator import Demodulator
 from . import frames
 from .delivery import MOST_PAYLOAD_BYTES
 from .ladder import ladder_for
-from .protocol import Protocol, Transmission
+from .protocol import Protocol, Transmission, shortest_samples
 
 # For those who call a station.
 STEP_SECONDS = 0.002  # of samples at a time, since it answers only between two calls
@@ -91,14 +91,14 @@ class Station:
         if peer == name:
             raise ValueError("the two stations need different names")
         self.ladder = ladder_for(self.link, drive and checks.instance("drive", drive, Drive))
-        seconds = checks.real("identify_seconds", identify_seconds, 0, 1e9)
-        self._protocol = Protocol(
-            name, self.ladder, sample_rate, peer, seconds, random.Random(seed)
-        )
-        if (shortest := self._protocol.shortest) > _LONGEST_SHORT_FRAME:
-            least = sample_rate * shortest / _LONGEST_SHORT_FRAME
+        shortest = shortest_samples(name, self.ladder)
+        if self.sample_rate < (least := shortest / _LONGEST_SHORT_FRAME):
             raise ValueError(f"sample_rate must be at least {least:.0f} for this layout and name")
-        checks.real("identify_seconds", seconds, shortest / _IDLE_SHARE, 1e9)
+        least = shortest / self.sample_rate / _IDLE_SHARE
+        seconds = checks.real("identify_seconds", identify_seconds, least, 1e9)
+        self._protocol = Protocol(
+            name, self.ladder, self.sample_rate, peer, seconds, random.Random(seed)
+        )
         for rung in self.ladder:
             rung.modulator(b"\0")  # loads the kernels now, and not while samples flow
         skew = round(_SKEW_SECONDS * sample_rate)

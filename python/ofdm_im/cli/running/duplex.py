@@ -90,10 +90,11 @@ def _open_pipes(
     def steps() -> Iterator[None]:
         warn_at = time.monotonic() + _PATIENCE_SECONDS
         for chunk in _abreast([read_pipe(pipe, sample_format) for pipe in pipes]):
-            if chunk.size or time.monotonic() > warn_at:
+            if chunk.size:
                 warn_at = math.inf
-                if not chunk.size:
-                    progress.warn("no samples have come from --source, which must write first")
+            elif time.monotonic() > warn_at:
+                progress.warn("no samples have come from --source, which must write first")
+                warn_at = math.inf
             for first in range(0, chunk.shape[1], step):
                 yield  # first, so that an answer to what has just arrived can go at once
                 heard = chunk[:, first : first + step]

@@ -13,7 +13,7 @@ from ...dsp.index_modulation import IndexModulation
 from ...fec.code import PUNCTURED, Code, Decoder
 from ...fec.codes import payload_code
 from ...fec.coding import verify, verify_each
-from ...fec.ldpc import EASY, Beliefs
+from ...fec.ldpc import Beliefs
 from ...fec.ldpc_code import LdpcCode, LdpcDecoder
 from ...link import side_information
 from ...link.header import opening_symbols
@@ -146,8 +146,7 @@ class PayloadDecoder:
             votes = plan.costs[1].affordable_votes(self._budget, plan.code.symbols)
             job = job._replace(prior=prior, votes_a_symbol=votes)
         points = _constellation(job.carriers, plan.demapper, mode) if details else None
-        was_quick = isinstance(decoder, LdpcDecoder) and decoder.iterations < EASY
-        was_easy = bool(payload) and (not decoder or (was_quick and rounds.number == 0))
+        was_easy = bool(payload) and (not decoder or decoder.was_easy)
         return Decoded(payload, report, work, was_easy, points)
 
     def equalise(self, signal: Signal, job: Job | None = None) -> Carriers:
