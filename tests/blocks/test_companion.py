@@ -205,7 +205,7 @@ def shown():
     return text
 until(lambda: "Received <b>3</b>" in shown())
 assert not any("No packets" in text or "<small>" in text for text in seen)
-assert top.width() >= 900
+assert top.width() >= 900 and "</b> bit/s" in shown()
 top.strobe.set_period(50), top.tx.set_link(top.link.replace(candidates=256))
 until(lambda: "both ends need the same candidates" in shown())
 """

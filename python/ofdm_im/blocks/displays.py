@@ -118,13 +118,14 @@ class link_status(Guarded, gr.basic_block):
 
 def _as_table(verdict: str, health: Health, cause: str) -> str:
     snr, evm = ("–" if x is None else f"{x:.1f} dB" for x in (health.snr_db, health.evm_db))
+    rate = health.bits_per_second
     cells = [
         f"<b>{verdict}</b>",
         f"Received <b>{health.received:,}</b>",
         f"Lost <b>{health.lost:,}</b>",
         f"SNR <b>{snr}</b>",
         f"EVM <b>{evm}</b>",
-        f"<b>{health.bits_per_second / 1e3:,.1f}</b> kbit/s",
+        f"<b>{rate / 1e3:,.1f}</b> kbit/s" if rate >= 1e3 else f"<b>{rate:.0f}</b> bit/s",
     ]
     shares = (22, 19, 14, 15, 15, 15)  # fixed, so that the figures do not jump about
     row = "".join(f"<td width='{s}%'>{cell}</td>" for s, cell in zip(shares, cells, strict=True))
