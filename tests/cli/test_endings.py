@@ -5,6 +5,7 @@ import os
 import re
 import resource
 import signal
+import time
 from pathlib import Path
 
 import numpy as np
@@ -181,17 +182,20 @@ def test_ctrl_c_among_datagrams_ends_a_recording_that_verifies(app, folder):
     line = f"tx --input udp:{port} --sink air.sigmf-meta --json"
 
     def flowing():
-        for _ in range(20):
-            endpoint.sendto(bytes(1316), ("127.0.0.1", port))
-        return any(path.stat().st_size > 10**6 for path in folder.glob("*.sigmf-data"))
+        endpoint.sendto(bytes(1316), ("127.0.0.1", port))
+        time.sleep(0.1)
+        return any(path.stat().st_size > 10**5 for path in folder.glob("*.sigmf-data"))
 
     with endpoint, started(*OFDM_IM, *line.split()) as tx:
         eventually(flowing, 100)
+        for _ in range(50):  # which still wait at the signal, but take only a moment
+            endpoint.sendto(bytes(1316), ("127.0.0.1", port))
         tx.send_signal(signal.SIGINT)
         assert tx.wait(60) == 130
         summary = events(tx.stderr.read().decode())["summary"]
     app("rx --source air.sigmf-meta --output copy")
     assert (folder / "copy").read_bytes() == bytes(summary["bytes"])
+    assert summary["bytes"] > 50 * 1316
 
 
 def test_a_closed_standard_error_costs_neither_the_data_nor_the_status(folder):
