@@ -38,15 +38,18 @@ def test_kiss_frames_cross_in_order_and_sigterm_stops_cleanly(rng):
         assert events(b.stderr.read().decode())["summary"]["received"] == 40
 
 
-def test_ping_crosses_two_interfaces():
+def test_ping_crosses_two_interfaces_with_only_the_privilege_of_the_systemd_unit():
     with contextlib.ExitStack() as stack:
         try:
             spaces = [stack.enter_context(namespaces.namespace()) for _ in range(2)]
         except namespaces.NotAllowed as reason:
             pytest.skip(str(reason))
         flags = [["--tun", f"{address}/24", "--json"] for address in namespaces.ADDRESSES]
-        a, _ = stack.enter_context(air.linked(flags, map(namespaces.inside, spaces), rate=5e5))
+        limited = "setpriv", "--bounding-set=-all,+net_admin", "--inh-caps=-all"
+        prefixes = [namespaces.inside(space, *limited) for space in spaces]
+        a, _ = stack.enter_context(air.linked(flags, prefixes, rate=5e5))
         connected(a)
+        assert "CapEff:\t0000000000001000" in Path(f"/proc/{a.pid}/status").read_text()
         assert "1480 bytes from 10.99.0.2" in namespaces.ping(spaces[0], 3, size=1472)
 
 

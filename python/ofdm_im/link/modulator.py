@@ -20,6 +20,7 @@ from .settings import FRAME_POWER, Link, checked_link
 from .word_mapper import WordMapper
 
 Payload = bytes | bytearray | memoryview | np.ndarray
+_LENGTHS = 64  # of payloads, whose openings are kept. A station has a modulator for each mode
 
 
 def checked_payload(payload: Payload, most: int = MOST_BYTES) -> bytes:
@@ -53,8 +54,8 @@ class Modulator:
         phases = np.vstack([slm.phases, np.ones(layout.fft_size)])
         self._phases = (phases * np.sqrt(FRAME_POWER / layout.used)).astype(np.complex64)
         self._rise = fade_in(layout.taper // 2)
-        self.frame_samples = functools.cache(link.frame_samples)
-        self._opening = functools.lru_cache(maxsize=256)(self._make_opening)
+        self.frame_samples = functools.lru_cache(_LENGTHS)(link.frame_samples)
+        self._opening = functools.lru_cache(_LENGTHS)(self._make_opening)
         self._empty_symbols = functools.lru_cache(maxsize=8)(self._make_empty_symbols)
 
     def __call__(self, payload: bytes) -> Samples:
