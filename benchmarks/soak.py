@@ -1,4 +1,4 @@
-"""Long runs through the blocks: noise alone, and 100,000 packets. Takes about five minutes."""
+"""Long runs: noise alone, 100,000 packets, and a station. Takes about seven minutes."""
 
 import collections
 import os
@@ -53,5 +53,16 @@ def packets() -> None:
     assert not expected and not wrong
 
 
+def station() -> None:
+    """It makes and hears frames of every mode and of random sizes, which fills all its caches."""
+    rng, one = np.random.default_rng(0), ofdm_im.Station()
+    rows = [[0, _resident_mb()]]
+    for _ in range(6):
+        for rung in one.ladder * 400:
+            one.listen(np.pad(rung.modulator(rng.bytes(rng.integers(1, 4096))), 40))
+        rows.append([one.status()["foreign_frames"], _resident_mb()])
+    table("A station's memory", ["frames heard", "resident MB"], rows)
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, [noise, packets])
+    run_parts(__doc__, [noise, packets, station])
