@@ -3,7 +3,6 @@
 import contextlib
 import io
 import json
-import signal
 import socket
 import subprocess
 import sys
@@ -52,23 +51,17 @@ def test_what_the_system_drops_is_counted_too():
 def test_a_radio_that_is_too_slow_gets_fresh_datagrams_and_a_warning(folder, soapy):
     (endpoint, _), port = udp_socket(), free_port()
     line = f"tx --input udp:{port} --sink soapy:driver=ofdmtest,file=air.cf32 --freq 915M --json"
-    command, log = [*OFDM_IM, *line.split(), "--rate=250k", "--redundancy=45"], folder / "log"
-
-    def is_full():
-        endpoint.sendto(bytes(1316), ("127.0.0.1", port))
-        time.sleep(1 / 50)  # three times what the link carries
-        return "lower --redundancy" in log.read_text()
-
-    with endpoint, log.open("w") as errors, started(*command, env=soapy, stderr=errors) as tx:
-        eventually(lambda: '"progress"' in log.read_text(), 100)
-        start = time.monotonic()
-        eventually(is_full, 60)
-        seconds = time.monotonic() - start
-        tx.send_signal(signal.SIGINT)
-        tx.wait(30)
-    summary = events(log.read_text())["summary"]
-    assert summary["dropped_datagrams"] > 20
-    assert summary["packets"] * 17_800 / 250e3 < seconds + 2  # of frames, so none piled up
+    flags = "--rate 250k --redundancy 45 --duration 9"  # time to measure the load twice
+    with endpoint, started(*OFDM_IM, *line.split(), *flags.split(), env=soapy) as tx:
+        eventually(lambda: b'"progress"' in tx.stderr.readline(), 100)
+        while tx.poll() is None:  # three times what the link carries
+            endpoint.sendto(bytes(1316), ("127.0.0.1", port))
+            time.sleep(1 / 40)
+        report = tx.stderr.read().decode()
+    summary = events(report)["summary"]
+    assert "lower --redundancy" in report
+    assert summary["dropped_datagrams"] > 40
+    assert summary["packets"] * 17_800 / 250e3 < 9 + 1.5  # seconds of frames, so none piled up
 
 
 IN_A_GROUP = """

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 import pmt
+from gnuradio import gr
 
 from ...files.streams import PAUSE_SECONDS
 from ...radio.devices import Radio
 from ...radio.drivers.usrp import UsrpControls
 from ...radio.outbox import Outbox, Piece
-from ..plumbing.base import WORK_DONE, GeneralBlock, Guarded, StreamSink, done_message
+from ..plumbing.base import WORK_DONE, Guarded, StreamSink, done_message
 from ..plumbing.timing import TX_FREQ, TX_TIME, checked_time, is_real
 
 LENGTH_TAG = "packet_len"
@@ -18,17 +19,15 @@ _LENGTH, _START, _END, _COMMAND = map(pmt.intern, (LENGTH_TAG, "tx_sob", "tx_eob
 _OPENING_SECONDS = 0.01  # of zeros, for which gr-uhd's thread may be held up between two calls
 
 
-class Feeder(Guarded, GeneralBlock):
+class Feeder(Guarded, gr.basic_block):
     """The source of what an `Outbox` hands to `radio`.
 
     If it `takes_turns` with another station, it adds no zeros, behind which an answer would wait.
     """
 
     def __init__(self, radio: Radio, takes_turns: bool = False) -> None:
-        GeneralBlock.__init__(self, "ofdm_im.feeder", None, [np.complex64])
+        gr.basic_block.__init__(self, "ofdm_im.feeder", None, [np.complex64])
         self._radio, self._controls, self._takes_turns = radio, radio.controls, takes_turns
-        #: The samples that the driver takes at a time: a whole buffer for gr-iio, and else 1.
-        self.multiple: int = radio.controls.block.output_multiple()
         self._begin()
         # The whole lead must fit here, as a driver may have hardly any queue of its own.
         self.set_min_output_buffer(0, BUFFER + self.outbox.most_lead_samples)
@@ -52,39 +51,30 @@ class Feeder(Guarded, GeneralBlock):
         return super().start()
 
     def unread(self) -> int:
-        """The samples that the driver could take, but has not.
-
-        Ask seldom: a call to a stock block takes 0.2 ms, as pybind11 tries every class of block.
-        """
-        waiting = self.nitems_written(0) - self._controls.block.nitems_read(self._controls.port)
-        return waiting - waiting % self.multiple
+        """The samples that the driver could take, but has not. gr-iio takes only whole buffers."""
+        block = self._controls.block
+        waiting = self.nitems_written(0) - block.nitems_read(self._controls.port)
+        return waiting - waiting % block.output_multiple()
 
     def general_work(self, inputs: Any, outputs: Any) -> int:
-        out, unread, done = outputs[0], self.unread(), 0
-        while done < len(out):
-            piece = self.outbox.take(len(out) - done, unread + done - done % self.multiple)
-            if piece is None or not len(piece.samples):
-                break
-            self._tag(piece, self.nitems_written(0) + done)
-            out[done : done + len(piece.samples)] = piece.samples
-            done += len(piece.samples)
-        if not done:
-            if self.outbox.is_done and not self._awaits_its_time():
-                return WORK_DONE
+        piece = self.outbox.take(len(outputs[0]), self.unread())
+        if piece is None and not self._awaits_its_time():
+            return WORK_DONE
+        if piece is None or not len(piece.samples):
             self.outbox.wait()
             self.post(*done_message(False))  # else a source that gave nothing sleeps for 250 ms
-        return done
-
-    def _tag(self, piece: Piece, first: int) -> None:
+            return 0
         if isinstance(self._controls, UsrpControls):
-            self._tag_for_uhd(piece, first, self._controls.lo_offset)
+            self._tag(piece, self._controls.lo_offset)
         elif self._takes_turns:
             for key, value in piece.tags:
-                self.add_item_tag(0, first, key, value)
+                self.add_item_tag(0, self.nitems_written(0), key, value)
+        outputs[0][: len(piece.samples)] = piece.samples
+        return len(piece.samples)
 
-    def _tag_for_uhd(self, piece: Piece, first: int, lo_offset: float) -> None:
+    def _tag(self, piece: Piece, lo_offset: float) -> None:
         """Tell gr-uhd where bursts start and end, and pass on the piece's own tags."""
-        count = len(piece.samples)
+        first, count = self.nitems_written(0), len(piece.samples)
         if not self._in_burst:
             self.add_item_tag(0, first, _START, pmt.PMT_T)
         for key, value in piece.tags:

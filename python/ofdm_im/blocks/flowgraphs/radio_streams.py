@@ -160,7 +160,7 @@ class RadioWriter(_RadioFlowgraph):
         """Push the last burst out of a driver that sends only full buffers."""
         controls = self._radio.controls
         if self.samples > self._pushed_out and not (controls.takes_bursts or self._tags_lengths):
-            known = self._feeder.multiple
+            known = controls.block.output_multiple()  # gr-iio says how long they are
             self._put(Piece(np.zeros(known if known > 1 else DRIVER_BUFFER, np.complex64)))
         self._pushed_out = self.samples
 
@@ -170,9 +170,8 @@ class RadioWriter(_RadioFlowgraph):
             self.check()
 
     def check(self) -> None:
-        """Raise `FlowgraphFailed` unless the radio still works. It looks only now and then."""
-        is_due = time.monotonic() >= self._checked_at + PAUSE_SECONDS
-        if is_due and not self._is_alive(self._feeder.unread() > 0):
+        """Raise `FlowgraphFailed` unless the radio still works."""
+        if not self._is_alive(self._feeder.unread() > 0):
             raise FlowgraphFailed(_STOPPED)
 
     def drain(self) -> None:
